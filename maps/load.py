@@ -1,0 +1,94 @@
+"""Get a prepared map from any source, through the cache."""
+
+from __future__ import annotations
+
+import codecs
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError
+from .roadmap import RoadMap, Route
+from .storage import DAMAGED, cache_folder, check_file, hash_file, hash_values, open_unpacked, staged
+
+if TYPE_CHECKING:
+    from .draft import Draft
+
+MAX_MAP_BYTES = 4e9
+_PREPARATION = 1  # Raise this when readers or cleaning change, so that cached maps are made again.
+_UNREADABLE = (ValueError, KeyError, TypeError, *DAMAGED)
+Box = Sequence[float] | None
+
+
+def load_map(source: str | Path | Any, *, route: Route = "shortest", bbox: Box = None) -> RoadMap:
+    """Return the drivable, strongly connected roads of a map file, or of an OSMnx or NetworkX graph.
+
+    `bbox` is west, south, east, north, in degrees.
+    """
+    if not isinstance(source, str | Path):
+        from .clean import clean
+        from .graphml import read_graph
+
+        return replace(clean(read_graph(source), bbox), route=route)
+    path = Path(source)
+    check_file(path, "map.file", MAX_MAP_BYTES)
+    if path.suffix == ".npz":
+        if bbox is not None:
+            raise InputError(f"map.bbox cannot cut the prepared map {path}. Name the map that it was made from.")
+        try:
+            return RoadMap.open(path, route)
+        except _UNREADABLE as error:
+            raise InputError(f"{path} is not a map that cloakride prepared ({error}).") from error
+    return _prepared(hash_file(path), lambda: _read(path), route, bbox)
+
+
+def load_grid(size: int, block_m: float, *, route: Route = "shortest", bbox: Box = None) -> RoadMap:
+    def draft() -> Draft:
+        from .grid import grid_city
+
+        return grid_city(size, block_m)
+
+    return _prepared(hash_values("grid", size, block_m), draft, route, bbox)
+
+
+def store_map(roads: RoadMap) -> Path:
+    """Put a map that has no file into the cache, so that a scenario can name it."""
+    with staged(path := cache_folder() / "maps" / f"{roads.digest}.npz") as partial:
+        roads.save(partial)
+    return path
+
+
+def _prepared(source_hash: str, draft: Callable[[], Draft], route: Route, bbox: Box) -> RoadMap:
+    path = cache_folder() / "maps" / f"{hash_values(_PREPARATION, source_hash, bbox)}.npz"
+    with suppress(*_UNREADABLE):
+        return RoadMap.open(path, route)
+    from .clean import clean
+
+    roads = clean(draft(), bbox)
+    roads.account["sha256"] = source_hash
+    with suppress(OSError), staged(path) as partial:
+        roads.save(partial)
+    return replace(roads, route=route)
+
+
+def _read(path: Path) -> Draft:
+    """Tell the format from the content, since names mislead."""
+    from .graphml import read_graphml
+    from .osm import read_osm
+
+    try:
+        with path.open("rb") as packed, open_unpacked(path) as file:
+            magic, head = packed.read(2), file.read(65536)
+        if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            head = head.decode("utf-16", "ignore").encode()
+        if b"<graphml" in head:
+            return read_graphml(path)
+        if b"OSMHeader" in head[:32]:
+            return read_osm(path, "pbf")
+        if b"<osm" in head:
+            return read_osm(path, {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2"}.get(magic, "osm"))
+    except DAMAGED as error:
+        raise InputError(f"{path} cannot be read ({error}). Is the file cut short?") from error
+    raise InputError(f"{path} is not GraphML, OSM XML or OSM PBF. It starts with {head[:40]!r}.")

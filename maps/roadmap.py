@@ -1,0 +1,134 @@
+"""A prepared road network."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyproj import Proj
+from scipy.spatial import KDTree
+
+from .arrays import Array, Floats, Ints
+from .storage import hash_values
+
+if TYPE_CHECKING:
+    from .router import Router
+
+Route = Literal["shortest", "fastest"]
+_FAR_AWAY_M = 1e9
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RoadMap:
+    """A strongly connected road network, as read-only arrays.
+
+    A node is a position in `ids`, which holds the map's own id for it. `x` and `y` are metres east and north of the
+    map's middle. Lengths and free-flow times are whole millimetres and milliseconds, so their sums are exact.
+    """
+
+    ids: Array
+    lon: Floats
+    lat: Floats
+    population: Floats  # All zero if the map does not say where people live.
+    tail: Ints
+    head: Ints
+    length_mm: Ints
+    time_ms: Ints
+    bend_start: Ints  # Edge e passes through bends[bend_start[e] : bend_start[e + 1]], as (lon, lat).
+    bends: Floats
+    account: dict[str, Any] = field(default_factory=dict)  # Where the map came from, and what was cut.
+    route: Route = "shortest"
+
+    def __post_init__(self) -> None:
+        for array in self._arrays().values():
+            array.setflags(write=False)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __repr__(self) -> str:
+        return f"RoadMap({len(self):,} nodes, {len(self.tail):,} edges, route={self.route!r})"
+
+    @cached_property
+    def router(self) -> Router:
+        """Exact routes on this map, by the method that suits its size."""
+        from .routers import pick_router
+
+        return pick_router(self)
+
+    @cached_property
+    def digest(self) -> str:
+        return hash_values(*self._arrays().values())
+
+    @property
+    def x(self) -> Floats:
+        return self._xy[0]
+
+    @property
+    def y(self) -> Floats:
+        return self._xy[1]
+
+    def project(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
+        """Turn degrees into the map's metres. What is not on the globe lands very far away."""
+        x, y = np.array(self._projection(_listed(lon), _listed(lat)), dtype=float)
+        lost = ~(np.isfinite(x) & np.isfinite(y))
+        x[lost] = y[lost] = _FAR_AWAY_M
+        return x, y
+
+    def unproject(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+        """Turn the map's metres into longitude and latitude."""
+        lon, lat = np.array(self._projection(_listed(x), _listed(y), inverse=True), dtype=float)
+        return lon, lat
+
+    def snap(self, x: ArrayLike, y: ArrayLike) -> tuple[Ints, Floats]:
+        """Return the node nearest to each point, and how many metres away it is."""
+        gap_m, nodes = self.tree.query(np.stack([x, y], axis=-1))
+        return nodes, gap_m
+
+    @cached_property
+    def tree(self) -> KDTree:
+        return KDTree(self._xy.T)
+
+    def lines(self) -> list[Floats]:
+        """Return each edge's course from tail to head, as rows of x and y."""
+        bends, nodes = np.column_stack(self.project(*self.bends.T)), self._xy.T
+        return [
+            np.concatenate([nodes[tail : tail + 1], bends[first:last], nodes[head : head + 1]])
+            for tail, head, first, last in zip(self.tail, self.head, self.bend_start, self.bend_start[1:])
+        ]
+
+    def save(self, path: Path) -> None:
+        with path.open("wb") as file:
+            np.savez(file, allow_pickle=False, account=json.dumps(self.account), **self._arrays())
+
+    @classmethod
+    def open(cls, path: Path, route: Route = "shortest") -> RoadMap:
+        with path.open("rb") as file, np.load(file) as saved:
+            arrays = {name: saved[name] for name in saved.files}
+        return cls(account=json.loads(arrays.pop("account").item()), route=route, **arrays)
+
+    def _arrays(self) -> dict[str, Array]:
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("account", "route")}
+
+    @cached_property
+    def _projection(self) -> Proj:
+        # The mean of directions, not of degrees, so that a map may straddle the 180th meridian.
+        middle_lon = np.degrees(np.angle(np.exp(1j * np.radians(self.lon)).mean()))
+        return Proj(proj="sterea", lon_0=round(middle_lon, 4), lat_0=round(self.lat.mean(), 4), ellps="WGS84")
+
+    @cached_property
+    def _xy(self) -> Floats:
+        xy = np.array(self.project(self.lon, self.lat))
+        xy.setflags(write=False)
+        return xy
+
+
+def _listed(values: ArrayLike) -> Floats | list[float]:
+    """Keep pyproj from taking an array of one value for a scalar."""
+    array = np.atleast_1d(np.asarray(values, dtype=float))
+    return array.tolist() if array.size == 1 else array
