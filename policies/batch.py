@@ -1,0 +1,184 @@
+"""What a policy is shown, and the check of what it answers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..maps import InputError, RoadMap
+from ..maps.arrays import Array, Bools, Floats, Ints, read_only
+from .cloaks import Cloaks
+from .matching import Matching, Stands
+from .offers import Offer, Passengers
+from .settings import Dispatch
+
+Pairs = Iterable[Any]  # Of two whole numbers each: a list, a generator, or an array with two columns.
+Policy = Callable[["Batch"], Pairs]
+P = TypeVar("P")
+MAX_PAIRS = 200_000_000
+
+
+def oracle(policy: P) -> P:
+    """Declare that a policy sees true positions. Its passengers have cloaks of area 0 in the view, and pay no fees."""
+    policy.is_oracle = True  # type: ignore[attr-defined]
+    return policy
+
+
+class PointCosts(NamedTuple):
+    """For each (passenger, stand) pair on offer, thousandths of the cost to each of the cloak's points."""
+
+    passenger: Ints
+    stand: Ints
+    cost: Array  # [point, pair]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Batch:
+    """The provider's read-only view of one batch.
+
+    Passengers are numbered from 0 in order of request, and drivers from 0 with the longest idle first. Nodes are
+    positions in `roads`.
+    """
+
+    index: int
+    time_s: float
+    roads: RoadMap
+    settings: Dispatch
+    rng: np.random.Generator
+    passenger_ids: Array
+    request_s: Floats
+    cloaks: Cloaks
+    driver_ids: Array
+    driver_nodes: Ints
+    stands: Stands
+    stand_cost: Floats  # `cost` with one column for each stand.
+    is_oracle: bool
+    _answer: Callable[[int, ArrayLike | None, float], int | None] = field(repr=False)
+    _point_nodes: Callable[[], Ints] = field(repr=False)
+
+    @property
+    def n_passengers(self) -> int:
+        return len(self.request_s)
+
+    @property
+    def n_drivers(self) -> int:
+        return len(self.driver_nodes)
+
+    @cached_property
+    def cost(self) -> Floats:
+        """cost[passenger, driver] of the route to the cloak's centre; infinite for a pair that is not on offer."""
+        return read_only(self.stand_cost.take(self.stands.of_driver, axis=1))
+
+    @property
+    def on_offer(self) -> Bools:
+        return self.cost < np.inf
+
+    @property
+    def true_nodes(self) -> Ints:
+        if not self.is_oracle:
+            raise AttributeError("true positions are hidden; only a policy marked @oracle may read true_nodes")
+        return self.cloaks.node
+
+    @cached_property
+    def best(self) -> Matching:
+        """The best matching on the cloaks' centres: most matches, then least cost."""
+        return Matching(self.stand_cost, self.stands, self.roads.router.dearest(self.settings.max_pickup_m))
+
+    @cached_property
+    def point_costs(self) -> PointCosts:
+        passenger, stand = np.divmod(np.flatnonzero(self.stand_cost < np.inf), len(self.stands.nodes))
+        first = np.searchsorted(passenger, np.arange(self.n_passengers + 1))
+        cost = self.roads.router.fan(self._point_nodes(), first, self.stands.nodes[stand])
+        return PointCosts(read_only(passenger), read_only(stand), read_only(cost))
+
+    def offer(self, passenger: int, drivers: ArrayLike | None = None, *, beta: float = np.inf) -> int | None:
+        """Show a passenger some drivers, once a batch, and return the one they choose, or None if there is none.
+
+        By default they are shown every driver on offer whom nobody has chosen yet. They choose with weight
+        exp(-beta * cost to their true position), so by default the nearest.
+        """
+        return self._answer(passenger, drivers, beta)
+
+
+def open_batch(
+    roads: RoadMap,
+    settings: Dispatch,
+    cloaks: Cloaks,
+    true_nodes: Ints,
+    driver_nodes: Ints,
+    *,
+    rngs: tuple[np.random.Generator, np.random.Generator],
+    is_oracle: bool = False,
+    point_nodes: Callable[[], Ints] | None = None,
+    **labels: Any,
+) -> tuple[Batch, list[Offer]]:
+    """Build a policy's view, and the list in which its offers gather. `rngs` are the policy's and the passengers'."""
+    stands = Stands.of(driver_nodes)
+    if len(cloaks) * len(stands.nodes) > MAX_PAIRS:
+        raise InputError(
+            f"A batch has {len(cloaks):,} passengers and drivers at {len(stands.nodes):,} nodes; the limit is "
+            f"{MAX_PAIRS:,} pairs. Lower dispatch.window_s, demand.patience_s or demand.sample."
+        )
+    cost = read_only(roads.router.costs_to(cloaks.node, stands.nodes, max_m=settings.max_pickup_m))
+    passengers = Passengers(roads, true_nodes, stands, cost, rngs[1])
+    batch = Batch(
+        roads=roads,
+        settings=settings,
+        rng=rngs[0],
+        cloaks=cloaks,
+        driver_nodes=read_only(driver_nodes),
+        stands=stands,
+        stand_cost=cost,
+        is_oracle=is_oracle,
+        _answer=lambda *offer: passengers.answer(*offer),
+        _point_nodes=point_nodes or (lambda: roads.snap(*cloaks.points())[0]),
+        **labels,
+    )
+    return batch, passengers.offers
+
+
+def read_pairs(answer: Any, first: str, second: str) -> Ints:
+    """Return a function's answer as an array of whole-number pairs, or raise ValueError."""
+    wanted = f"({first}, {second}) pairs"
+    if not isinstance(answer, Iterable) or isinstance(answer, str | dict):
+        raise ValueError(f"it returned {type(answer).__name__}, not {wanted}")
+    if isinstance(answer, tuple) and len(answer) == 2 and all(isinstance(part, np.ndarray) for part in answer):
+        raise ValueError(f"it returned two arrays, not {wanted}; return zip(*those) instead")
+    listed = answer if isinstance(answer, np.ndarray) else list(answer)
+    if len(listed) == 0:
+        return np.empty((0, 2), np.int64)
+    try:
+        pairs = np.asarray(listed)
+    except ValueError:
+        pairs = np.empty(0)
+    if pairs.shape[1:] != (2,) or pairs.dtype.kind not in "iu":
+        raise ValueError(f"it must return {wanted} of whole numbers, but its answer starts with {listed[0]!r}")
+    return pairs.astype(np.int64)
+
+
+def check_positions(positions: Ints, count: int, kind: str, *, once: bool = True) -> None:
+    listed = positions.tolist()
+    if listed and not 0 <= min(listed) <= max(listed) < count:
+        wrong = next(position for position in listed if not 0 <= position < count)
+        raise ValueError(f"it named {kind} {wrong}, but they are numbered from 0 to {count - 1}")
+    if once and len(set(listed)) < len(listed):
+        raise ValueError(f"it named {kind} {np.bincount(positions).argmax()} twice")
+
+
+def decide(policy: Policy, batch: Batch) -> tuple[Ints, Ints]:
+    """Ask the policy, check its answer, and return the matched passengers in order, with their drivers."""
+    pairs = read_pairs(policy(batch), "passenger", "driver")
+    passengers, drivers = pairs[np.argsort(pairs[:, 0])].T
+    check_positions(passengers, batch.n_passengers, "passenger")
+    check_positions(drivers, batch.n_drivers, "driver")
+    if (too_far := batch.stand_cost[passengers, batch.stands.of_driver[drivers]] == np.inf).any():
+        passenger, driver = passengers[too_far][0], drivers[too_far][0]
+        raise ValueError(
+            f"it paired passenger {passenger} with driver {driver}, who is beyond max_pickup_m: not on offer"
+        )
+    return passengers, drivers

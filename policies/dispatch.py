@@ -1,0 +1,63 @@
+"""The built-in policies. Each takes a batch and gives (passenger, driver) pairs."""
+
+import numpy as np
+
+from ..maps.arrays import Floats
+from .batch import Batch, Pairs, Policy, oracle
+from .matching import Matching
+from .shortlists import shortlists
+
+
+def greedy_cloaked(batch: Batch, beta: float = np.inf) -> Pairs:
+    """In order of request, each passenger takes the nearest of the drivers on offer."""
+    for passenger in range(batch.n_passengers):
+        if (driver := batch.offer(passenger, beta=beta)) is not None:
+            yield passenger, driver
+
+
+def global_cloaked(batch: Batch) -> Pairs:
+    """Algorithm 1 of the paper: the best matching on the cloaks' centres."""
+    return batch.best.pairs()
+
+
+@oracle
+def oracle_optimal(batch: Batch) -> Pairs:
+    """The best matching on true positions."""
+    return batch.best.pairs()
+
+
+def expected_cloaked(batch: Batch) -> Pairs:
+    """The best matching on the expected road cost over each cloak (the idea of Prorok and Kumar, 2017)."""
+    return _on_expected_cost(batch).pairs()
+
+
+def shortlist_cloaked(batch: Batch) -> Pairs:
+    """Match on expected cost, add spare drivers to each passenger's list, and let the passenger take the nearest."""
+    for passenger, drivers in shortlists(batch, _on_expected_cost(batch).pairs()).items():
+        choice = batch.offer(passenger, drivers) if len(drivers) > 1 else None
+        yield passenger, drivers[0] if choice is None else choice
+
+
+def random_cloaked(batch: Batch) -> Pairs:
+    """As greedy, but a passenger picks with weight exp(-beta * cost): our formula for Khazbak et al.'s idea."""
+    assert batch.settings.choice_beta is not None
+    return greedy_cloaked(batch, batch.settings.choice_beta)
+
+
+def _on_expected_cost(batch: Batch) -> Matching:
+    passenger, stand, cost = batch.point_costs
+    mean: Floats = cost.sum(axis=0) / (1000 * len(cost))
+    expected = np.full(batch.stand_cost.shape, np.inf)
+    expected[passenger, stand] = mean
+    return Matching(expected, batch.stands, mean.max(initial=0))
+
+
+POLICIES: dict[str, Policy] = {
+    "greedy-cloaked": greedy_cloaked,
+    "global-cloaked": global_cloaked,
+    "oracle-optimal": oracle_optimal,
+    "expected-cloaked": expected_cloaked,
+    "shortlist-cloaked": shortlist_cloaked,
+    "random-cloaked": random_cloaked,
+}
+PAPER_POLICIES = ("greedy-cloaked", "global-cloaked", "oracle-optimal")

@@ -1,0 +1,112 @@
+"""The compiled matcher, and the single pass that prices every agent's absence.
+
+Rows are passengers. A column stands for `capacity` alike drivers, and a seat is one of those drivers in use. Leaving
+a row unmatched costs `penalty`, which no real cost may exceed. One that outweighs any sum of real costs puts most
+matches first, and least cost second.
+"""
+
+import numpy as np
+from numba import njit
+
+from ..maps.arrays import Floats, Ints
+
+# Each row's seat or -1; each seat's column, row, and dual price (zero or less); the capacity left in each column.
+Solution = tuple[Ints, Ints, Ints, Floats, Ints]
+
+
+@njit(cache=True)
+def solve(cost: Floats, capacity: Ints, penalty: float) -> Solution:
+    """Add rows one by one along shortest augmenting paths.
+
+    A free driver has price zero, so a path ends at the first one that it meets. The search therefore scans only the
+    seats, and each row's nearest free column.
+    """
+    rows = len(cost)
+    seat_of, nearest = np.full(rows, -1), np.full(rows, -2)
+    column_of, owner, price, spare = np.empty(rows, np.int64), np.empty(rows, np.int64), np.zeros(rows), capacity.copy()
+    seat_cost = np.empty((rows, min(rows, capacity.sum())))
+    reach, final, came_from, seats = np.empty(rows), np.empty(rows), np.empty(rows, np.int64), 0
+    for start in range(rows):
+        reach[:seats], final[:seats] = np.inf, np.inf
+        row, so_far, best, last_row = start, 0.0, np.inf, start
+        while True:
+            if nearest[row] == -2 or (nearest[row] >= 0 and spare[nearest[row]] == 0):
+                nearest[row] = _nearest_free(cost[row], spare)
+            way_out = so_far + (cost[row, nearest[row]] if nearest[row] >= 0 else penalty)
+            if way_out < best:
+                best, last_row = way_out, row
+            closest, least, costs = -1, best, seat_cost[row]
+            for seat in range(seats):
+                if final[seat] == np.inf:
+                    through = so_far + costs[seat] - price[seat]
+                    if through < reach[seat]:
+                        reach[seat], came_from[seat] = through, row
+                    if reach[seat] < least:
+                        closest, least = seat, reach[seat]
+            if closest < 0:
+                break
+            final[closest], row = least, owner[closest]
+            so_far = least - (seat_cost[row, closest] - price[closest])
+        for seat in range(seats):
+            price[seat] -= max(best - final[seat], 0)
+        row, seat = last_row, -1
+        if nearest[row] >= 0:
+            seat, seats = seats, seats + 1
+            column_of[seat] = nearest[row]
+            spare[nearest[row]] -= 1
+            seat_cost[:, seat] = cost[:, nearest[row]]
+        while True:
+            seat_of[row], seat, taken = seat, seat_of[row], seat
+            if taken >= 0:
+                owner[taken] = row
+            if row == start:
+                break
+            row = came_from[seat]
+    return seat_of, column_of[:seats], owner[:seats], price[:seats], spare
+
+
+@njit(cache=True)
+def absences(cost: Floats, solution: Solution, penalty: float) -> tuple[Floats, Floats]:
+    """Return, for each seat, how the total (penalties included) changes without its row, and without its driver.
+
+    Either loss is repaired along one alternating path, and the prices make all steps between seats non-negative.
+    """
+    seat_of, column_of, owner, price, spare = solution
+    seats = len(owner)
+    paid = np.array([cost[owner[seat], column_of[seat]] for seat in range(seats)])
+    step = np.empty((seats, seats))  # The priced cost of moving one seat's row to another seat.
+    refill, rehouse = np.zeros(seats), np.empty(seats)
+    for seat in range(seats):
+        costs = cost[owner[seat]]
+        for other in range(seats):
+            step[seat, other] = costs[column_of[other]] - price[other] - (paid[seat] - price[seat])
+        free = _nearest_free(costs, spare)
+        rehouse[seat] = (costs[free] if free >= 0 else penalty) - paid[seat]
+    for row in np.flatnonzero(seat_of < 0):
+        for seat in range(seats):
+            refill[seat] = min(refill[seat], cost[row, column_of[seat]] - penalty)
+    return _relax(refill - price, step) + price - paid, _relax(rehouse + price, step.T.copy()) - price
+
+
+@njit(cache=True)
+def _nearest_free(costs: Floats, spare: Ints) -> int:
+    nearest, least = -1, np.inf
+    for column in range(len(costs)):
+        if costs[column] < least and spare[column] > 0:
+            nearest, least = column, costs[column]
+    return nearest
+
+
+@njit(cache=True)
+def _relax(reach: Floats, step: Floats) -> Floats:
+    """Run Dijkstra on a dense graph, from the starting distances in `reach`."""
+    done = np.zeros(len(reach), np.bool_)
+    for _ in range(len(reach)):
+        closest, least = 0, np.inf
+        for seat in range(len(reach)):
+            if reach[seat] < least and not done[seat]:
+                closest, least = seat, reach[seat]
+        done[closest] = True
+        for seat in range(len(reach)):
+            reach[seat] = min(reach[seat], least + step[closest, seat])
+    return reach

@@ -1,0 +1,114 @@
+"""The sections of a scenario that the scheme's own functions read."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+MAX_AREA_KM2 = 1000.0
+
+
+def _no_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("should be a number, not true or false")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_no_flag)]
+Whole = Annotated[int, BeforeValidator(_no_flag)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Price = Annotated[Number, Field(ge=0, le=1e6)]
+Seconds = Annotated[Number, Field(ge=0, le=86_400)]
+Metres = Annotated[Number, Field(ge=0, le=1e6)]
+Function = str | Callable[..., Any]  # A name, `file.py:name`, or from Python the function itself.
+Shape = Literal["square", "circle", "grid", "laplace"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+def key(default: Any, description: str, *, example: Any = None, **limits: Any) -> Any:
+    """Declare a scenario key. `example` stands in for a default of None in `cloakride init`."""
+    return Field(default, description=description, examples=None if example is None else [example], **limits)
+
+
+class Dispatch(Section):
+    """How the provider matches."""
+
+    policy: Function = key("global-cloaked", "A built-in or installed policy, or file.py:name.")
+    window_s: Number = key(30.0, "Time between batches.", ge=0.01, le=86_400)
+    max_pickup_m: Metres = key(2500.0, "Longest route from a driver to a cloak's centre that is on offer.")
+    shortlist_size: Whole = key(3, "k, the most drivers on a list of shortlist-cloaked.", ge=1, le=50)
+    choice_beta: Number | None = key(
+        None, "Beta of random-cloaked, per unit of cost. Unset: 0.005 a metre or 0.04 a second.", example=0.005, ge=0
+    )
+    options: dict[str, Any] = key({}, "Free settings for your own policy, as batch.settings.options.")
+
+
+class Privacy(Section):
+    """How passengers hide."""
+
+    shape: Shape = key("square", "square, circle, grid or laplace.")
+    mean_area_km2: Number = key(
+        0.25, "Mean privacy requirement; the deviation is a third of it.", ge=0, le=MAX_AREA_KM2
+    )
+    reuse_cloaks: bool = key(False, "A passenger keeps one cloak for each place.")
+
+
+class Pricing(Section):
+    """Fees, discounts and fares, in units of your currency. The logs count its cents."""
+
+    fee_per_km2: Price = key(2.0, "Privacy fee for each km2 of cloak.")
+    passenger_share: Share = key(0.5, "Gamma, the part of the fees that goes back to passengers.")
+    driver_share_of_rest: Share = key(0.5, "Kappa, the drivers' part of the rest.")
+    strategy: Literal["loss", "contribution", "joint"] = key("joint", "loss, contribution or joint.")
+    loss_weight: Share = key(0.5, "Lambda, the weight of loss in the joint strategy.")
+    loss_report: Literal["exact", "bucketed", "estimated"] = key(
+        "exact", "What the provider learns of a loss: exact, bucketed or estimated."
+    )
+    loss_step: Number | None = key(
+        None, "Width of a bucket, in cost. Unset: 250 metres or 30 seconds.", example=250, ge=0.001, le=1e6
+    )
+    rho: Number | None = key(
+        None,
+        "Cost that one cent makes up for, in the fairness measure. Unset: 10 metres or 1 second.",
+        example=10,
+        ge=0,
+    )
+    base_fare: Price = key(2.5, "Fare for getting in.")
+    fare_per_km: Price = key(1.2, "Fare for each kilometre on board.")
+    fare_per_minute: Price = key(0.3, "Fare for each minute driven with the passenger.")
+    commission: Share = key(0.25, "The platform's part of each fare.")
+    surge_max: Number = key(1.0, "Highest fare multiplier; 1 turns surge off.", ge=1, le=100)
+    surge_slope: Number = key(0.5, "Rise of the multiplier for each request per idle driver above 1.", ge=0, le=100)
+    surge_radius_m: Metres = key(1000.0, "Radius in which surge counts requests and idle drivers.")
+
+
+class Behaviour(Section):
+    """How agents decide. All of it is off by default, and every value is an assumption."""
+
+    patience_spread: Number = key(0.0, "Deviation of the logarithm of patience between passengers.", ge=0, le=2)
+    refuse_after_s: Seconds | None = key(None, "Median passenger refuses a pick-up that takes longer.", example=600)
+    cancel_after_s: Seconds | None = key(None, "Median passenger cancels this long after the match.", example=480)
+    tolerance_spread: Number = key(0.4, "Deviation of the logarithm of those two times.", ge=0, le=2)
+    decline_at_m: Metres | None = key(None, "Drivers decline half the pick-ups of this length.", example=2000, gt=0)
+    price_sensitivity: Number = key(0.0, "A passenger books with chance surge ** -this.", ge=0, le=100)
+    memory: Share = key(0.5, "With several days: the weight of earlier days against the latest.")
+    wait_cost_per_hour: Price = key(15.0, "With several days: what an hour's wait is worth to a passenger.")
+    unserved_cost: Price = key(5.0, "With several days: what an unserved request costs a passenger.")
+    tolerated_cost: Price = key(3.0, "With several days: half come back at this burden a request.", gt=0)
+    wanted_per_hour: Price = key(8.0, "With several days: half the drivers come back at these earnings.", gt=0)
+
+
+class Decisions(Section):
+    """Your own function for a decision, as file.py:name or an installed name."""
+
+    patience: Function | None = key(None, "How long a passenger waits for a match.", example="rules.py:patience")
+    surge: Function | None = key(None, "The fare multiplier.", example="rules.py:surge")
+    book: Function | None = key(None, "Whether a passenger books at that fare.", example="rules.py:book")
+    decline: Function | None = key(None, "Whether a driver declines.", example="rules.py:decline")
+    refuse: Function | None = key(None, "Whether a passenger refuses a match.", example="rules.py:refuse")
+    cancel: Function | None = key(None, "When a waiting passenger cancels.", example="rules.py:cancel")
+    passenger_returns: Function | None = key(None, "Whether a passenger comes back.", example="rules.py:returns")
+    driver_returns: Function | None = key(None, "Whether a driver comes back.", example="rules.py:works")
