@@ -1,0 +1,64 @@
+"""The local clock of a run."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..maps.arrays import Floats, Ints
+
+_QUARTER_S = 900  # Every clock change and zone offset is a whole number of these.
+
+
+def localize(times: pd.DatetimeIndex, zone: str | None) -> pd.DatetimeIndex:
+    """Place clock readings in a zone. One that occurs twice means the first; one that is skipped moves on an hour."""
+    if zone is None:
+        return times
+    return times.tz_localize(zone, ambiguous=np.ones(len(times), bool), nonexistent=timedelta(hours=1))
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Seconds are real ones since `start`. `hours` is counted on the local clock, so 24 may last 23 or 25."""
+
+    start: datetime
+    hours: float
+    days: int = 1
+    zone: str | None = None
+
+    @cached_property
+    def origin(self) -> pd.Timestamp:
+        if self.start.tzinfo is not None:
+            return pd.Timestamp(self.start).tz_convert(self.zone)
+        return localize(pd.DatetimeIndex([self.start]), self.zone)[0]
+
+    @cached_property
+    def open_s(self) -> float:
+        """How long requests come, on each day."""
+        close = self.origin.tz_localize(None) + timedelta(hours=self.hours)
+        return float((localize(pd.DatetimeIndex([close]), self.zone)[0] - self.origin).total_seconds())
+
+    @property
+    def day_s(self) -> float:
+        return max(86_400.0, self.open_s)
+
+    @property
+    def close_s(self) -> float:
+        """When requests stop on the last day."""
+        return (self.days - 1) * self.day_s + self.open_s
+
+    def seconds(self, times: pd.DatetimeIndex) -> Floats:
+        return np.asarray((times - self.origin).to_numpy() / np.timedelta64(1, "s"))
+
+    def hour_of(self, seconds: Floats) -> Ints:
+        """Return the hour that the local clock shows."""
+        into_quarter = (self.origin.minute * 60 + self.origin.second) % _QUARTER_S
+        seconds = seconds % self.day_s if self.days > 1 else seconds
+        return self._hours.take(((seconds + into_quarter) // _QUARTER_S).astype(np.int64), mode="clip")
+
+    @cached_property
+    def _hours(self) -> Ints:
+        quarters = pd.date_range(self.origin, periods=int(4 * (self.hours + 24 * 30)), freq=f"{_QUARTER_S}s")
+        return quarters.hour.to_numpy(np.int64)

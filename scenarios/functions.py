@@ -1,0 +1,157 @@
+"""Find a policy or a decision by its name, and report its faults as the user's own."""
+
+import inspect
+import re
+import sys
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from ..maps.errors import InputError, suggest
+from ..maps.storage import hash_file, hash_values
+from ..policies.dispatch import POLICIES
+from ..policies.reposition import REPOSITIONERS
+from ..policies.settings import Function
+
+_OUR_FOLDERS = tuple(str(Path(__file__).parents[1] / folder) for folder in ("maps", "policies", "scenarios", "sim"))
+_BUILT_IN: dict[str, Mapping[str, Callable[..., Any]]] = {
+    "dispatch.policy": POLICIES,
+    "fleet.reposition": REPOSITIONERS,
+}
+
+
+@dataclass(frozen=True)
+class Found:
+    """A function, with the words by which messages name it."""
+
+    label: str
+    call: Callable[..., Any]
+
+    def fault(self, where: str, error: BaseException) -> InputError:
+        return InputError(f"{self.label} failed {where}: {_describe(error)}")
+
+
+def find_function(key: str, function: Function) -> Found:
+    """Return the function that scenario key `key` names. A file is run afresh, and a class gets a new instance."""
+    label = f"Policy {short_name(function)!r}" if key == "dispatch.policy" else f"{key} {short_name(function)!r}"
+    try:
+        found = _look_up(key, function) if isinstance(function, str) else function
+        found = found() if inspect.isclass(found) else found
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{label} cannot be loaded: {_describe(error)}") from error
+    if not callable(found):
+        raise InputError(f"{label} is {type(found).__name__}, not a function.")
+    return Found(label, found)
+
+
+def short_name(function: Function) -> str:
+    """Return a name fit for tables: a file's folder is left off."""
+    if not isinstance(function, str):
+        built_in = (name for known in _BUILT_IN.values() for name, value in known.items() if value is function)
+        return next(built_in, getattr(function, "__name__", type(function).__name__))
+    file, _, name = function.rpartition(":")
+    return f"{Path(file).name}:{name}" if file.endswith(".py") else function
+
+
+def reference(function: Function) -> str:
+    """Return the text that finds this function again, or `python:NAME` if only the running program has it."""
+    name = short_name(function)
+    if isinstance(function, str):
+        return function
+    if any(known.get(name) is function for known in _BUILT_IN.values()):
+        return name
+    module = inspect.getmodule(function)
+    file = source_file(function)
+    return f"{file}:{name}" if file and getattr(module, name, None) is function else f"python:{name}"
+
+
+def source_file(function: Function) -> Path | None:
+    """Return the Python file that a reference names, or that defines a function."""
+    if isinstance(function, str):
+        return Path(function.rpartition(":")[0]) if ".py:" in function else None
+    file = getattr(inspect.getmodule(function), "__file__", None)
+    return Path(file).resolve() if file and file.endswith(".py") and Path(file).is_file() else None
+
+
+def function_hash(key: str, function: Function) -> str | None:
+    """Hash a user's code, with the files beside it that it imports. A built-in name gives None."""
+    if reference(function) in _BUILT_IN.get(key, ()):
+        return None
+    if isinstance(function, str):
+        file = source_file(function) or source_file(_look_up(key, function))
+        return hash_values([hash_file(path) for path in with_local_imports(file)] if file else function)
+    import cloudpickle
+
+    try:
+        pickled = cloudpickle.dumps(function).hex()
+    except (TypeError, ValueError, AttributeError):
+        pickled = str(id(function))
+    file = source_file(function) if function.__module__ != "__main__" else None
+    return hash_values(pickled, file and hash_file(file))
+
+
+def with_local_imports(file: Path) -> list[Path]:
+    """Return a Python file, and the modules in its folder that it imports, directly or not."""
+    files = [file]
+    for each in files:
+        for line in re.findall(r"^\s*(?:from\s+(\w+)|import\s+([\w ,.]+))", each.read_text(errors="replace"), re.M):
+            for name in re.findall(r"\w+", " ".join(line)):
+                if (sibling := file.with_name(f"{name}.py")).is_file() and sibling not in files:
+                    files.append(sibling)
+    return files
+
+
+def _look_up(key: str, name: str) -> Any:
+    built_in = _BUILT_IN.get(key, {})
+    if name in built_in:
+        return built_in[name]
+    if file := source_file(name):
+        return _from_file(key, file, name.rpartition(":")[2])
+    if name.startswith("python:"):
+        raise InputError(f"{key} was the Python object {name[7:]!r}. Pass it again, or put it in a file.")
+    if name.endswith(".py"):
+        raise InputError(f"{key}: add the function's name to {name!r}, as in {name}:my_function.")
+    from importlib.metadata import entry_points
+
+    installed = entry_points(group="cloakride.policies" if key == "dispatch.policy" else "cloakride.decisions")
+    if name in installed.names:
+        return installed[name].load()
+    known = [*built_in, *sorted(installed.names), "file.py:name"]
+    raise InputError(f"{key}: there is no {name!r}. {suggest(name, known)}")
+
+
+def _from_file(key: str, file: Path, name: str) -> Any:
+    if not file.is_file():
+        raise InputError(f"{key}: the file {file} does not exist.")
+    module = ModuleType(f"cloakride_user_{hash_values(str(file))[:12]}")
+    module.__file__ = str(file)
+    sys.modules[module.__name__] = module
+    before = set(sys.modules)
+    sys.path.append(str(file.parent))  # Last, so that a user's file shadows no library.
+    try:
+        exec(compile(file.read_bytes(), str(file), "exec"), vars(module))
+    finally:
+        sys.path.remove(str(file.parent))
+        for sibling in with_local_imports(file):  # They are read afresh for the next run too.
+            if sibling.stem not in before:
+                sys.modules.pop(sibling.stem, None)
+    if not hasattr(module, name):
+        own = [n for n, value in vars(module).items() if getattr(value, "__module__", None) == module.__name__]
+        raise InputError(f"{key}: {file} has no {name!r}. {suggest(name, own) if own else 'It defines no function.'}")
+    return getattr(module, name)
+
+
+def _describe(error: BaseException) -> str:
+    """Say what went wrong, and at which line of the user's code."""
+    frames = [
+        frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(_OUR_FOLDERS)
+    ]
+    if not frames:
+        return str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
+    frame = [frame for frame in frames if frame.filename == frames[0].filename][-1]
+    return f"{type(error).__name__}: {error} ({frame.filename}, line {frame.lineno})"
