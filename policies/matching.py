@@ -68,6 +68,9 @@ class Matching:
         self._solution = matching_kernels.solve(self._cost, stands.size, self._penalty)
         _, self._columns, self._rows, _, _ = self._solution
 
+    def __len__(self) -> int:
+        return len(self._rows)
+
     @property
     def total(self) -> float:
         return float(self._cost[self._rows, self._columns].sum())
