@@ -6,7 +6,7 @@ import json
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import IO, TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -104,7 +104,10 @@ class RoadMap:
 
     def save(self, path: Path) -> None:
         with path.open("wb") as file:
-            np.savez(file, allow_pickle=False, account=json.dumps(self.account), **self._arrays())
+            self.write(file)
+
+    def write(self, file: IO[bytes]) -> None:
+        np.savez(file, account=json.dumps(self.account), **self._arrays())  # type: ignore[arg-type]
 
     @classmethod
     def open(cls, path: Path, route: Route = "shortest") -> RoadMap:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from . import hub_kernels, table_kernels
-from .arrays import Array, Floats, Ints
+from .arrays import Array, Floats, Ints, read_only
 from .roadmap import RoadMap
 from .router import NO_LIMIT_MM, Router
 from .storage import cached_arrays
@@ -22,32 +22,34 @@ def pick_router(roads: RoadMap) -> Router:
 
 
 class TableRouter(Router):
-    """Looks routes up in a table of all pairs."""
+    """Looks routes up in tables of all pairs. `table` gives weights[target, source] that are already known."""
 
     def __init__(self, roads: RoadMap, table: Ints | None = None) -> None:
         super().__init__(roads)
 
         def build() -> tuple[Array, ...]:
             everyone = np.arange(len(roads))
-            return (self._matrix(everyone, everyone, NO_LIMIT_MM),)
+            weights = self._matrix(everyone, everyone, NO_LIMIT_MM) if table is None else table
+            other = weights.astype(np.int32)  # A weight's low half.
+            weights >>= 32
+            return read_only(weights.astype(np.int32)), read_only(other)
 
-        if table is None:
-            small = len(roads) < _WORTH_CACHING_NODES
-            (table,) = build() if small else cached_arrays(f"{roads.digest}.{roads.route}", ("table",), build)
-        table.setflags(write=False)
-        self._table = table
+        fleeting = table is not None or len(roads) < _WORTH_CACHING_NODES
+        key = "" if fleeting else f"{roads.digest}.{roads.route}"
+        self._costs_of, self._others = build() if fleeting else cached_arrays(key, ("cost", "other"), build)
 
     def fan(self, targets: Ints, first: Ints, sources: Ints) -> Array:
-        return table_kernels.fan(self._table, self._nodes(targets), first, self._nodes(sources))
+        return table_kernels.fan(self._costs_of, self._nodes(targets), first, self._nodes(sources))
 
     def _pairs(self, sources: Ints, targets: Ints) -> Ints:
-        return self._table[targets, sources]
+        return self._costs_of[targets, sources].astype(np.int64) << 32 | self._others[targets, sources]
 
     def _costs(self, targets: Ints, sources: Ints, max_mm: int) -> Floats:
-        return table_kernels.costs(self._table, targets, sources, self._shift, max_mm)
+        length_mm = self._costs_of if self._shift else self._others
+        return table_kernels.costs(self._costs_of, length_mm, targets, sources, max_mm)
 
     def _nearest(self, targets: Ints, sources: Ints) -> Ints:
-        return table_kernels.nearest(self._table, targets, sources)
+        return table_kernels.nearest(self._costs_of, targets, sources) << 32
 
 
 class HubRouter(Router):

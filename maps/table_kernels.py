@@ -1,41 +1,43 @@
-"""Compiled look-ups in a full table of weights[target, source]. See search_kernels for what a weight is."""
+"""Compiled look-ups in full tables of thousandths of cost[target, source].
+
+They are bound by memory, so a table holds 4 bytes a pair. An unsigned index is not checked for being negative.
+"""
 
 import numpy as np
 from numba import njit
 
 from .arrays import Array, Floats, Ints
-from .search_kernels import FAR, LOW
 
 
 @njit(cache=True)
-def costs(table: Ints, targets: Ints, sources: Ints, shift: int, max_mm: int) -> Floats:
+def costs(cost: Array, length_mm: Array, targets: Ints, sources: Ints, max_mm: int) -> Floats:
     result = np.empty((len(targets), len(sources)))
     for row in range(len(targets)):
-        weights = table[targets[row]]
+        to_target, lengths = cost[targets[row]], length_mm[targets[row]]
         for column in range(len(sources)):
-            weight = weights[np.uint32(sources[column])]  # An unsigned index is not checked for being negative.
-            result[row, column] = (weight >> 32) / 1000 if (weight >> shift) & LOW <= max_mm else np.inf
+            source = np.uint32(sources[column])
+            result[row, column] = to_target[source] / 1000 if lengths[source] <= max_mm else np.inf
     return result
 
 
 @njit(cache=True)
-def nearest(table: Ints, targets: Ints, sources: Ints) -> Ints:
+def nearest(cost: Array, targets: Ints, sources: Ints) -> Ints:
     result = np.empty(len(targets), np.int64)
     for row in range(len(targets)):
-        weights, least = table[targets[row]], FAR
+        to_target, least = cost[targets[row]], np.iinfo(np.int32).max
         for source in sources:
-            least = min(least, weights[np.uint32(source)])
+            least = min(least, to_target[np.uint32(source)])
         result[row] = least
     return result
 
 
 @njit(cache=True)
-def fan(table: Ints, targets: Ints, first: Ints, sources: Ints) -> Array:
+def fan(cost: Array, targets: Ints, first: Ints, sources: Ints) -> Array:
     result = np.empty((targets.shape[1], len(sources)), np.int32)
     for group in range(len(targets)):
         own = sources[first[group] : first[group + 1]]
         for point in range(targets.shape[1]):
-            weights, row = table[targets[group, point]], result[point, first[group] : first[group + 1]]
+            to_target, row = cost[targets[group, point]], result[point, first[group] : first[group + 1]]
             for column in range(len(own)):
-                row[column] = weights[np.uint32(own[column])] >> 32
+                row[column] = to_target[np.uint32(own[column])]
     return result

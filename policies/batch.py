@@ -14,7 +14,7 @@ from ..maps import InputError, RoadMap
 from ..maps.arrays import Array, Bools, Floats, Ints, read_only
 from .cloaks import Cloaks
 from .matching import Matching, Stands
-from .offers import Offer, Passengers
+from .offers import Offer, Passengers, pairs_on_offer
 from .settings import Dispatch
 
 Pairs = Iterable[Any]  # Of two whole numbers each: a list, a generator, or an array with two columns.
@@ -50,16 +50,24 @@ class Batch:
     roads: RoadMap
     settings: Dispatch
     rng: np.random.Generator
-    passenger_ids: Array
     request_s: Floats
     cloaks: Cloaks
-    driver_ids: Array
     driver_nodes: Ints
     stands: Stands
     stand_cost: Floats  # `cost` with one column for each stand.
     is_oracle: bool
     _answer: Callable[[int, ArrayLike | None, float], int | None] = field(repr=False)
+    _answer_in_turn: Callable[[float], Ints] = field(repr=False)
     _point_nodes: Callable[[], Ints] = field(repr=False)
+    _ids: Callable[[], tuple[Array, Array]] = field(repr=False)
+
+    @cached_property
+    def passenger_ids(self) -> Array:
+        return read_only(self._ids()[0])
+
+    @cached_property
+    def driver_ids(self) -> Array:
+        return read_only(self._ids()[1])
 
     @property
     def n_passengers(self) -> int:
@@ -91,8 +99,8 @@ class Batch:
 
     @cached_property
     def point_costs(self) -> PointCosts:
-        passenger, stand = np.divmod(np.flatnonzero(self.stand_cost < np.inf), len(self.stands.nodes))
-        first = np.searchsorted(passenger, np.arange(self.n_passengers + 1))
+        first, stand = pairs_on_offer(self.stand_cost)
+        passenger = np.arange(self.n_passengers).repeat(np.diff(first))
         cost = self.roads.router.fan(self._point_nodes(), first, self.stands.nodes[stand])
         return PointCosts(read_only(passenger), read_only(stand), read_only(cost))
 
@@ -103,6 +111,10 @@ class Batch:
         exp(-beta * cost to their true position), so by default the nearest.
         """
         return self._answer(passenger, drivers, beta)
+
+    def offer_in_turn(self, *, beta: float = np.inf) -> Ints:
+        """Make the default offer to every passenger in order of request, and return (passenger, choice) pairs."""
+        return self._answer_in_turn(beta)
 
 
 def open_batch(
@@ -115,7 +127,10 @@ def open_batch(
     rngs: tuple[np.random.Generator, np.random.Generator],
     is_oracle: bool = False,
     point_nodes: Callable[[], Ints] | None = None,
-    **labels: Any,
+    ids: Callable[[], tuple[Array, Array]] | None = None,
+    index: int = 0,
+    time_s: float = 0.0,
+    request_s: Floats | None = None,
 ) -> tuple[Batch, list[Offer]]:
     """Build a policy's view, and the list in which its offers gather. `rngs` are the policy's and the passengers'."""
     stands = Stands.of(driver_nodes)
@@ -137,7 +152,11 @@ def open_batch(
         is_oracle=is_oracle,
         _answer=lambda *offer: passengers.answer(*offer),
         _point_nodes=point_nodes or (lambda: roads.snap(*cloaks.points())[0]),
-        **labels,
+        _answer_in_turn=lambda beta: passengers.answer_in_turn(beta),
+        _ids=ids or (lambda: (np.arange(len(cloaks)), np.arange(len(driver_nodes)))),
+        index=index,
+        time_s=time_s,
+        request_s=read_only(np.zeros(len(cloaks)) if request_s is None else request_s),
     )
     return batch, passengers.offers
 

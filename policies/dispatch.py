@@ -10,9 +10,7 @@ from .shortlists import shortlists
 
 def greedy_cloaked(batch: Batch, beta: float = np.inf) -> Pairs:
     """In order of request, each passenger takes the nearest of the drivers on offer."""
-    for passenger in range(batch.n_passengers):
-        if (driver := batch.offer(passenger, beta=beta)) is not None:
-            yield passenger, driver
+    return batch.offer_in_turn(beta=beta)
 
 
 def global_cloaked(batch: Batch) -> Pairs:

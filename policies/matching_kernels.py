@@ -19,42 +19,52 @@ def solve(cost: Floats, capacity: Ints, penalty: float) -> Solution:
     """Add rows one by one along shortest augmenting paths.
 
     A free driver has price zero, so a path ends at the first one that it meets. The search therefore scans only the
-    seats, and each row's nearest free column.
+    seats that a row has a link to, and its nearest free column.
     """
-    rows = len(cost)
-    seat_of, nearest = np.full(rows, -1), np.full(rows, -2)
-    column_of, owner, price, spare = np.empty(rows, np.int64), np.empty(rows, np.int64), np.zeros(rows), capacity.copy()
-    seat_cost = np.empty((rows, min(rows, capacity.sum())))
-    reach, final, came_from, seats = np.empty(rows), np.empty(rows), np.empty(rows, np.int64), 0
+    rows, most = len(cost), min(len(cost), capacity.sum())
+    seat_of, nearest, spare, seats = np.full(rows, -1), np.full(rows, -2), capacity.copy(), 0
+    column_of, owner, price = np.empty(most, np.int64), np.empty(most, np.int64), np.zeros(most)
+    links, link_seat, link_cost = np.zeros(rows, np.int64), np.empty((rows, most), np.uint32), np.empty((rows, most))
+    reach, came_from, found = np.full(most, np.inf), np.empty(most, np.int64), np.empty(most, np.uint32)
+    final = np.empty(most)
     for start in range(rows):
-        reach[:seats], final[:seats] = np.inf, np.inf
-        row, so_far, best, last_row = start, 0.0, np.inf, start
+        # found[:settled] have their `final` distance, and a reach of minus infinity. found[settled:count] are open.
+        row, so_far, best, last_row, settled, count = start, 0.0, np.inf, start, 0, 0
         while True:
             if nearest[row] == -2 or (nearest[row] >= 0 and spare[nearest[row]] == 0):
                 nearest[row] = _nearest_free(cost[row], spare)
             way_out = so_far + (cost[row, nearest[row]] if nearest[row] >= 0 else penalty)
             if way_out < best:
                 best, last_row = way_out, row
-            closest, least, costs = -1, best, seat_cost[row]
-            for seat in range(seats):
-                if final[seat] == np.inf:
-                    through = so_far + costs[seat] - price[seat]
-                    if through < reach[seat]:
-                        reach[seat], came_from[seat] = through, row
-                    if reach[seat] < least:
-                        closest, least = seat, reach[seat]
-            if closest < 0:
+            for link in range(links[row]):
+                other = link_seat[row, link]
+                through = so_far + link_cost[row, link] - price[other]
+                if through < min(reach[other], best):
+                    if reach[other] == np.inf:
+                        found[count], count = other, count + 1
+                    reach[other], came_from[other] = through, row
+            place, least = -1, best
+            for each in range(settled, count):
+                if reach[found[each]] < least:
+                    place, least = each, reach[found[each]]
+            if place < 0:
                 break
-            final[closest], row = least, owner[closest]
-            so_far = least - (seat_cost[row, closest] - price[closest])
-        for seat in range(seats):
-            price[seat] -= max(best - final[seat], 0)
-        row, seat = last_row, -1
-        if nearest[row] >= 0:
+            closest = found[place]
+            found[place], found[settled], settled = found[settled], closest, settled + 1
+            final[closest], reach[closest], row = least, -np.inf, owner[closest]
+            so_far = least - (cost[row, column_of[closest]] - price[closest])
+        for each in range(count):
+            reach[found[each]] = np.inf
+            if each < settled:
+                price[found[each]] -= max(best - final[found[each]], 0)
+        row, column, seat = last_row, nearest[last_row], -1
+        if column >= 0:
             seat, seats = seats, seats + 1
-            column_of[seat] = nearest[row]
-            spare[nearest[row]] -= 1
-            seat_cost[:, seat] = cost[:, nearest[row]]
+            column_of[seat], spare[column] = column, spare[column] - 1
+            for each in range(rows):
+                if cost[each, column] < np.inf:
+                    link_seat[each, links[each]], link_cost[each, links[each]] = seat, cost[each, column]
+                    links[each] += 1
         while True:
             seat_of[row], seat, taken = seat, seat_of[row], seat
             if taken >= 0:

@@ -1,7 +1,6 @@
 """The passengers' side of a batch, where true positions stay: they are shown drivers, and name one."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -11,12 +10,8 @@ from ..maps import RoadMap
 from ..maps.arrays import Floats, Ints
 from .matching import Stands
 
-
-class Offer(NamedTuple):
-    passenger: int
-    drivers: Ints | None  # None stands for every driver on offer whom no earlier passenger chose.
-    beta: float
-    choice: int
+# Passenger, drivers, beta and choice. None stands for every driver on offer whom no earlier passenger chose.
+Offer = tuple[int, Ints | None, float, int]
 
 
 class Passengers:
@@ -34,16 +29,17 @@ class Passengers:
             raise ValueError(f"there is no passenger {passenger!r} in this batch")
         if passenger in self._asked:
             raise ValueError(f"passenger {passenger} has had an offer in this batch already")
-        if not beta >= 0:
-            raise ValueError(f"beta must be 0 or more, not {beta}")
-        passenger, beta, draw = int(passenger), float(beta), self._draws[passenger]
+        passenger, beta, draw = int(passenger), _checked_beta(beta), self._draws[passenger]
         self._asked.add(passenger)
         chosen, left = self._untaken
+        first, stands, costs = self._in_reach
+        own = slice(first[passenger], first[passenger + 1])
+        reachable, true_cost = stands[own], costs[own]
         if drivers is None:
             listed = None
-            stand = _choose(self._true_cost[passenger], left, beta, draw)
-            if stand < 0:
+            if (entry := _choose(true_cost, left[reachable], beta, draw)) < 0:
                 return None
+            stand = int(reachable[entry])
             place = self._stands.first[stand]
             while (choice := int(self._stands.queue[place])) in chosen:
                 place += 1
@@ -51,15 +47,25 @@ class Passengers:
             listed = self._checked(passenger, drivers)
             if not len(listed):
                 return None
-            stands = self._stands.of_driver[listed]
-            true_cost = self._true_cost[passenger, stands]
+            true_cost = true_cost[reachable.searchsorted(self._stands.of_driver[listed])]
             choice = int(listed[_choose(true_cost, np.ones_like(listed), beta, draw)])
             stand = int(self._stands.of_driver[choice])
         if choice not in chosen:
             chosen.add(choice)
             left[stand] -= 1
-        self.offers.append(Offer(passenger, listed, beta, choice))
+        self.offers.append((passenger, listed, beta, choice))
         return choice
+
+    def answer_in_turn(self, beta: float) -> Ints:
+        if self._asked:
+            raise ValueError(f"passenger {min(self._asked)} has had an offer in this batch already")
+        self._asked.update(range(len(self._true_nodes)))
+        beta, draws = _checked_beta(beta), np.array(self._draws)
+        stands = _choose_in_turn(*self._in_reach, self._stands.size.copy(), beta, draws)
+        passengers = np.flatnonzero(stands >= 0)
+        pairs = np.column_stack([passengers, self._stands.drivers(stands[passengers])])
+        self.offers += [(passenger, None, beta, choice) for passenger, choice in pairs.tolist()]
+        return pairs
 
     def _checked(self, passenger: int, drivers: ArrayLike) -> Ints:
         listed = np.array(drivers)
@@ -75,14 +81,11 @@ class Passengers:
         return listed.astype(np.int64)
 
     @cached_property
-    def _true_cost(self) -> Floats:
-        """The cost from each stand on offer to each true position."""
-        in_reach = self._cost < np.inf
-        first = np.concatenate([[0], np.cumsum(np.count_nonzero(in_reach, axis=1))])
-        nodes = np.broadcast_to(self._stands.nodes, in_reach.shape)[in_reach]
-        true_cost = np.full(in_reach.shape, np.inf)
-        true_cost[in_reach] = self._roads.router.fan(self._true_nodes[:, None], first, nodes)[0] / 1000
-        return true_cost
+    def _in_reach(self) -> tuple[Ints, Ints, Floats]:
+        """Passenger p has stands[first[p] : first[p + 1]] on offer, each with its cost to the true position."""
+        first, stands = pairs_on_offer(self._cost)
+        cost = self._roads.router.fan(self._true_nodes[:, None], first, self._stands.nodes[stands])
+        return first, stands, cost[0] / 1000
 
     @cached_property
     def _draws(self) -> list[float]:
@@ -91,6 +94,32 @@ class Passengers:
     @cached_property
     def _untaken(self) -> tuple[set[int], Ints]:
         return set(), self._stands.size.copy()
+
+
+def pairs_on_offer(cost: Floats) -> tuple[Ints, Ints]:
+    """Return the columns of the finite entries, row by row, and where each row's begin."""
+    rows, columns = cost.shape
+    entries, row_starts = np.flatnonzero(cost < np.inf), np.arange(rows + 1) * columns
+    first = np.searchsorted(entries, row_starts)
+    return first, entries - row_starts[:-1].repeat(np.diff(first))
+
+
+def _checked_beta(beta: float) -> float:
+    if not beta >= 0:
+        raise ValueError(f"beta must be 0 or more, not {beta}")
+    return float(beta)
+
+
+@njit(cache=True)
+def _choose_in_turn(first: Ints, stands: Ints, true_cost: Floats, left: Ints, beta: float, draws: Floats) -> Ints:
+    chosen = np.full(len(draws), -1)
+    for passenger in range(len(draws)):
+        start, stop = first[passenger], first[passenger + 1]
+        entry = _choose(true_cost[start:stop], left[stands[start:stop]], beta, draws[passenger])
+        if entry >= 0:
+            chosen[passenger] = stands[start + entry]
+            left[chosen[passenger]] -= 1
+    return chosen
 
 
 @njit(cache=True)
@@ -104,7 +133,7 @@ def _choose(true_cost: Floats, count: Ints, beta: float, draw: float) -> int:
         return nearest
     running, total = np.empty(len(count)), 0.0
     for column in range(len(count)):
-        if true_cost[column] < np.inf and count[column] > 0:
+        if count[column] > 0:
             total += count[column] * np.exp(-beta * (true_cost[column] - least))
         running[column] = total
     return int(np.searchsorted(running, draw * total, side="right"))

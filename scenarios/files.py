@@ -13,8 +13,8 @@ from pydantic.fields import FieldInfo
 
 from ..maps.errors import InputError, suggest
 from ..maps.storage import check_file
-from ..policies.settings import Decisions, Section
-from .functions import reference
+from ..policies.settings import Decisions, Function, Section
+from .functions import is_built_in, reference
 from .schema import Scenario, TripField
 from .text import guess_code_page, unicode_encoding
 
@@ -76,6 +76,12 @@ def load_scenario(source: ScenarioLike, overrides: Settings | None = None) -> Sc
     return _validate({name: value for name, value in merged.items() if value is not None}, label, set(changes))
 
 
+def settle_key(name: str) -> str:
+    """Return a dotted key as the schema spells it."""
+    name = name if name.lower().startswith("dispatch.options.") else name.strip().lower()
+    return _ALIASES.get(name, name)
+
+
 def parse_value(name: str, text: str) -> Any:
     """Read a value from the command line: TOML if it is that, else the bare string. Nothing at all means unset."""
     if not text.strip():
@@ -96,6 +102,12 @@ def flatten(scenario: Scenario) -> dict[str, Any]:
         if value is not None:
             values[name] = value
     return values
+
+
+def own_functions(scenario: Scenario) -> dict[str, Function]:
+    """Return the keys that name a function of the user's, with their values."""
+    values = flatten(scenario)
+    return {name: values[name] for name in FUNCTION_KEYS if name in values and not is_built_in(name, values[name])}
 
 
 def plain(scenario: Scenario) -> dict[str, Any]:
@@ -154,10 +166,7 @@ def _flat(table: Settings, label: str, prefix: str = "") -> dict[str, Any]:
     """Turn nested tables into dotted keys, and refuse those that the schema does not have."""
     values: dict[str, Any] = {}
     for written, value in table.items():
-        name = prefix + written
-        if not name.lower().startswith("dispatch.options."):
-            name = name.strip().lower()
-        name = _ALIASES.get(name, name)
+        name = settle_key(prefix + written)
         if name in _SECTIONS or name in _TABLES:
             if not isinstance(value, Mapping):
                 raise InputError(f"{label}: {name} is a table, so write [{name}] with keys under it, not {value!r}.")

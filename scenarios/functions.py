@@ -3,6 +3,7 @@
 import inspect
 import re
 import sys
+import threading
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from ..policies.reposition import REPOSITIONERS
 from ..policies.settings import Function
 
 _OUR_FOLDERS = tuple(str(Path(__file__).parents[1] / folder) for folder in ("maps", "policies", "scenarios", "sim"))
+_IMPORTING = threading.RLock()  # A Dask worker's threads share sys.path and sys.modules.
 _BUILT_IN: dict[str, Mapping[str, Callable[..., Any]]] = {
     "dispatch.policy": POLICIES,
     "fleet.reposition": REPOSITIONERS,
@@ -78,10 +80,12 @@ def source_file(function: Function) -> Path | None:
     return Path(file).resolve() if file and file.endswith(".py") and Path(file).is_file() else None
 
 
-def function_hash(key: str, function: Function) -> str | None:
-    """Hash a user's code, with the files beside it that it imports. A built-in name gives None."""
-    if reference(function) in _BUILT_IN.get(key, ()):
-        return None
+def is_built_in(key: str, function: Function) -> bool:
+    return reference(function) in _BUILT_IN.get(key, ())
+
+
+def function_hash(key: str, function: Function) -> str:
+    """Hash a user's code, with the files beside it that it imports."""
     if isinstance(function, str):
         file = source_file(function) or source_file(_look_up(key, function))
         return hash_values([hash_file(path) for path in with_local_imports(file)] if file else function)
@@ -111,7 +115,8 @@ def _look_up(key: str, name: str) -> Any:
     if name in built_in:
         return built_in[name]
     if file := source_file(name):
-        return _from_file(key, file, name.rpartition(":")[2])
+        with _IMPORTING:
+            return _from_file(key, file, name.rpartition(":")[2])
     if name.startswith("python:"):
         raise InputError(f"{key} was the Python object {name[7:]!r}. Pass it again, or put it in a file.")
     if name.endswith(".py"):

@@ -20,16 +20,13 @@ class Attendance:
         passengers, drivers = len(day.requests.passenger_ids), len(day.drivers)
         self.passengers, self.drivers = [np.ones(passengers, bool)], [np.ones(drivers, bool)]
         self._passenger_past, self._driver_past = np.full((5, passengers), np.nan), np.full((2, drivers), np.nan)
-        self._absent_trips: set[int] = set()
+        self.absent_trips: set[int] = set()
         self._counted = np.zeros(len(day.requests), bool)
-
-    def stays_away(self, trip: int) -> bool:
-        return trip in self._absent_trips
 
     def shifts(self) -> tuple[Floats, Floats]:
         """Return start_s[day, driver] and end_s. An open-ended shift lasts while that day's requests can be waiting."""
         clock, drivers, days = self._day.clock, self._day.drivers, self._day.scenario.days
-        midnight_s = np.arange(days)[:, None] * clock.day_s
+        midnight_s = np.arange(days, dtype=float).reshape(-1, 1) * np.float64(clock.day_s)
         open_end_s = min(clock.open_s + self._day.scenario.demand.patience_s + 1e-6, clock.day_s)
         end_s = midnight_s + np.where(drivers.end_s < np.inf, np.minimum(drivers.end_s, clock.day_s), open_end_s)
         end_s[-1] = midnight_s[-1] + drivers.end_s
@@ -45,7 +42,7 @@ class Attendance:
             self.passengers.append(self._who_returns("passenger_returns", PassengerPast, self._passenger_past, rng))
             self.drivers.append(self._who_returns("driver_returns", DriverPast, self._driver_past, rng))
             today = np.flatnonzero(requests.day == day)
-            self._absent_trips = set(today[~self.passengers[-1][requests.passenger[today]]].tolist())
+            self.absent_trips = set(today[~self.passengers[-1][requests.passenger[today]]].tolist())
 
     def _who_returns(self, decision: str, facts: type, past: Floats, rng: np.random.Generator) -> Bools:
         known, draws = ~np.isnan(past[0]), rng.random(past.shape[1])

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..maps.arrays import Floats, Ints, read_only
+from ..maps.arrays import Floats, Ints
 from ..policies import discounts
 from ..policies.batch import Batch, decide, open_batch
 from ..policies.behaviour import Balance, Quote
@@ -14,11 +14,10 @@ from ..scenarios.speeds import Speeds
 from ..scenarios.streams import stream
 from .decisions import Decider
 from .logbook import Ending, Logbook
-from .pool import IdlePool, Ride
-from .rides import Rides
+from .pool import IdlePool
+from .rides import Answers, Rides
 from .world import World
 
-Answers = dict[int, Ride | Ending]
 _POINTS_AHEAD = 5000  # Cloaks' points are snapped for this many requests at a time.
 
 
@@ -68,9 +67,8 @@ class Dispatcher:
             point_nodes=lambda: self._point_nodes(trips),
             index=index,
             time_s=self._world.now_s,
-            passenger_ids=read_only(requests.passenger_ids[requests.passenger[trips]]),
-            request_s=read_only(requests.request_s[trips]),
-            driver_ids=read_only(day.drivers.ids[drivers]),
+            request_s=requests.request_s[trips],
+            ids=lambda: (requests.passenger_ids[requests.passenger[trips]], day.drivers.ids[drivers]),
         )
         try:
             rows, columns = decide(self._policy.call, batch)

@@ -19,7 +19,7 @@ from ..scenarios.files import plain, to_toml
 from ..scenarios.functions import short_name
 
 FORMAT_VERSION = 1
-_DERIVED = ("report.html", "audit.json", "audit.parquet", "regret.parquet")
+_DERIVED = ("report.html", "audit.json", "audit.parquet")
 _REPEATING = ("state", "kind", "agent_type", "outcome", "reason", "driver_id", "chosen_driver_id")
 
 

@@ -1,6 +1,7 @@
 """What the model writes down while it runs. Agents and nodes are positions here; `tables` gives them their ids."""
 
 from enum import IntEnum
+from struct import Struct
 
 import numpy as np
 
@@ -37,6 +38,7 @@ OUTCOMES = {
 }
 STATES = ("idle", "en_route", "boarding", "occupied", "repositioning", "off")
 IDLE, EN_ROUTE, BOARDING, OCCUPIED, REPOSITIONING, OFF = range(len(STATES))
+leg = Struct("7d").pack  # driver, state, start_s, end_s, from_node, to_node, distance_m
 
 
 class Logbook:
@@ -51,8 +53,7 @@ class Logbook:
         self.cancelled_s, self.en_route_m, self.trip_m = np.full((3, requests), np.nan)
         self.loss, self.reported_loss, self.contribution, self.driver_contribution = np.full((4, requests), np.nan)
         self.surge, self.declines = np.ones(requests), np.zeros(requests, np.int64)
-        # Legs outside rides, laid end to end: driver, state, start_s, end_s, from_node, to_node, distance_m.
-        self.legs: list[float] = []
+        self.legs = bytearray()  # Those outside rides, each packed by `leg`.
         # batch, time_s, passengers, idle_drivers, matches, centre_cost, pickup_cost, best_matches, best_cost.
         self.batches: list[tuple[float, ...]] = []
         # A batch, and for each of its offers the trip, the drivers listed, beta and the choice.

@@ -1,6 +1,8 @@
 """Put the agents together, and let the day run."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +11,9 @@ import simpy
 from ..maps import InputError
 from ..maps.arrays import Floats
 from ..policies.behaviour import Waiting
+from ..scenarios import Scenario
 from ..scenarios.day import Day
+from ..scenarios.files import own_functions
 from ..scenarios.streams import stream
 from .attendance import Attendance
 from .decisions import Decider
@@ -42,12 +46,32 @@ def play(day: Day, progress: Callable[[float], None]) -> Played:
     simpy.Process(world, attendance.run())
     simpy.Process(world, Passengers(world, provider, log).arrive(day, _deadlines(day, decider), attendance))
     try:
-        world.run(until=simpy.Process(world, provider.run(progress)))
+        with _collector_paused(day.scenario, progress) as after_batch:
+            world.run(until=simpy.Process(world, provider.run(after_batch)))
     except InputError as copy:  # SimPy raises a copy. The original leads to the user's own traceback.
         raise (original := copy.__cause__ or copy) from original.__cause__
     for driver in drivers:
-        driver.become(OFF)
+        driver.become(OFF, world.now_s)
     return Played(log, attendance, dispatcher.is_oracle)
+
+
+@contextmanager
+def _collector_paused(scenario: Scenario, progress: Callable[[float], None]) -> Iterator[Callable[[float], None]]:
+    """The model makes no reference cycles, and looking for them takes a fifth of a run. A user's code may make some."""
+    has_own_code = bool(own_functions(scenario))
+
+    def after_batch(share: float) -> None:
+        if has_own_code:
+            gc.collect(0)
+        progress(share)
+
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield after_batch
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _deadlines(day: Day, decider: Decider) -> Floats:

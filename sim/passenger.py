@@ -1,6 +1,5 @@
 """A passenger's trip, from the request to the drop-off."""
 
-from collections.abc import Generator
 from math import inf
 from typing import Any
 
@@ -10,7 +9,6 @@ from ..maps.arrays import Floats
 from ..scenarios.day import Day
 from .attendance import Attendance
 from .logbook import Ending, Logbook
-from .pool import Ride
 from .provider import Provider
 from .world import Life, World
 
@@ -31,7 +29,7 @@ class Passengers:
         ):
             if request_s > latest_s:
                 yield self.world.at(latest_s := request_s)
-            if attendance.stays_away(trip):
+            if trip in attendance.absent_trips:
                 self.log.ending[trip] = Ending.STAYED_AWAY
             elif person in self.on_the_way:
                 self.log.ending[trip] = Ending.STILL_TRAVELLING
@@ -40,24 +38,20 @@ class Passengers:
                 simpy.Process(self.world, self.travel(person, trip, until_s))
 
     def travel(self, person: int, trip: int, deadline_s: float) -> Life:
-        answer = yield from self.hail(trip, deadline_s)
-        if not isinstance(answer, Ride):
-            ending = answer
-        elif answer.cancelled_s < inf:
-            yield self.world.at(answer.cancelled_s)
-            ending = Ending.CANCELLED
-        else:
-            yield answer.over
-            ending = Ending.SERVED
-        self.log.ending[trip] = ending
-        self.on_the_way.remove(person)
-
-    def hail(self, trip: int, deadline_s: float) -> Generator[simpy.Event, Any, Ride | Ending]:
-        """Be in every batch up to and including the deadline, until one brings an answer."""
+        """Be in every batch up to and including the deadline, until one brings an answer. Then ride, or leave."""
         provider = self.provider
+        answer: Any = None
         provider.waiting[trip] = None
-        answer = None
         while answer is None and provider.next_batch_s <= deadline_s:
             answer = (yield provider.batch_done).get(trip)
         del provider.waiting[trip]
-        return Ending(self.log.setback[trip]) if answer is None else answer
+
+        if not isinstance(answer, simpy.Event):
+            self.log.ending[trip] = answer or self.log.setback[trip]
+        elif (cancelled_s := answer.value.cancelled_s) < inf:
+            yield self.world.at(cancelled_s)
+            self.log.ending[trip] = Ending.CANCELLED
+        else:
+            yield answer
+            self.log.ending[trip] = Ending.SERVED
+        self.on_the_way.remove(person)

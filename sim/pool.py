@@ -1,6 +1,8 @@
 """The idle drivers, and the two kinds of job that they can be given."""
 
 from bisect import bisect_left
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +14,14 @@ from ..scenarios.speeds import Speeds
 from .world import World
 
 
-class Ride(NamedTuple):
-    """A match, as its passenger and driver live it. The driver is free at `end_s`, when `over` happens."""
+@dataclass(slots=True)
+class Ride:
+    """A match, as its passenger and driver live it. The driver is free again at `end_s`."""
 
+    matched_s: float
     end_s: float
     end_node: int
     cancelled_s: float  # Infinite if the passenger waits for the driver.
-    over: simpy.Event
 
 
 class Move(NamedTuple):
@@ -45,6 +48,9 @@ class IdlePool:
     def __init__(self, world: World, drivers: int) -> None:
         self._world = world
         self._calls: dict[int, simpy.Event] = {}
+        self._queue = np.empty(0, np.int64)
+        self._newcomers: dict[int, int] = {}  # Driver and node, of those who have joined since the last look.
+        self._listed = np.zeros(drivers, bool)
         self.moves: dict[int, Move] = {}
         self.node = np.zeros(drivers, np.int64)
         self.ready_s = np.zeros(drivers)  # When a moving driver gets to `node`.
@@ -53,20 +59,32 @@ class IdlePool:
         return len(self._calls)
 
     def join(self, driver: int, node: int) -> simpy.Event:
-        """Return the event that brings this driver's next job, or None at the end of the shift."""
-        self.node[driver] = node
+        """Return the event that wakes this driver: with a Move to make, a Ride that is over, or None to go home."""
+        self._newcomers[driver] = node
         self._calls[driver] = call = simpy.Event(self._world)
         return call
 
     def drivers(self) -> Ints:
-        now_s = self._world.now_s
-        for driver, move in self.moves.items():
-            if self.ready_s[driver] < now_s:
-                self.node[driver], self.ready_s[driver], _ = move.next_stop(now_s)
-        return np.fromiter(self._calls, np.int64, len(self._calls))
+        joined = np.array(list(self._newcomers), np.int64)
+        self.node[joined] = list(self._newcomers.values())
+        self._newcomers.clear()
+        self._queue = np.concatenate([self._queue[self._listed[self._queue]], joined[~self._listed[joined]]])
+        self._listed[joined] = True
+        if self.moves:
+            moving, now_s = np.fromiter(self.moves, np.int64, len(self.moves)), self._world.now_s
+            for driver in moving[self.ready_s[moving] < now_s].tolist():
+                self.node[driver], self.ready_s[driver], _ = self.moves[driver].next_stop(now_s)
+        return self._queue
 
-    def assign(self, driver: int, ride: Ride) -> None:
-        self._calls.pop(driver).succeed(ride)
+    def assign(self, drivers: Ints, rides: Iterable[Ride]) -> list[simpy.Event]:
+        """Take drivers out of the pool, and return the event that ends each one's ride."""
+        self._listed[drivers] = False
+        calls = list(map(self._calls.pop, drivers.tolist()))
+        for call, ride in zip(calls, rides):
+            self._world.trigger(call, ride.end_s, ride)
+        for driver in self.moves.keys() & drivers.tolist() if self.moves else ():
+            del self.moves[driver]
+        return calls
 
     def send(self, driver: int, move: Move) -> None:
         self.moves[driver] = move
@@ -74,4 +92,6 @@ class IdlePool:
 
     def release(self, driver: int) -> None:
         if call := self._calls.pop(driver, None):
+            self._newcomers.pop(driver, None)
+            self._listed[driver] = False
             call.succeed(None)

@@ -9,7 +9,7 @@ from typing import Any
 from ..maps import RoadMap
 from ..maps.storage import check_file, hash_file, hash_values
 from ..scenarios import Scenario
-from ..scenarios.files import FUNCTION_KEYS, PATH_KEYS, flatten, plain, to_toml
+from ..scenarios.files import FUNCTION_KEYS, PATH_KEYS, flatten, own_functions, plain, to_toml
 from ..scenarios.functions import function_hash
 
 Hashes = dict[str, str]
@@ -30,12 +30,11 @@ def data_files(scenario: Scenario) -> dict[str, list[Path]]:
 
 def hash_inputs(scenario: Scenario, roads: RoadMap, hash_one: Any = hash_file) -> Hashes:
     """Hash the prepared map, each input file and each of the user's functions."""
-    hashes, values = {"map": roads.digest}, flatten(scenario)
+    hashes = {"map": roads.digest}
     for key, files in data_files(scenario).items():
         check_file(files[0], key, float("inf"))
         hashes[key] = hash_one(files[0]) if len(files) == 1 else hash_values([hash_one(file) for file in files])
-    own = {key: function_hash(key, values[key]) for key in FUNCTION_KEYS if key in values}
-    return hashes | {key: digest for key, digest in own.items() if digest}
+    return hashes | {key: function_hash(key, function) for key, function in own_functions(scenario).items()}
 
 
 def fingerprint(scenario: Scenario, inputs: Hashes) -> str:

@@ -21,7 +21,7 @@ class Provider:
         self.world, self.day, self.pool, self.dispatcher, self.log = world, day, pool, dispatcher, log
         self.waiting: dict[int, None] = {}  # Trips, in order of request.
         self.next_batch_s = 0.0
-        self.batch_done = simpy.Event(world)  # Its value gives a Ride or an Ending for each trip that is answered.
+        self.batch_done = simpy.Event(world)  # Its value is the batch's Answers.
         self._rule = find_function("fleet.reposition", day.scenario.fleet.reposition)
         self._rng = stream(day.scenario.seed, "reposition")
         self._moves_end_s = 0.0

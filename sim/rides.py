@@ -1,6 +1,9 @@
 """From a policy's pairs to rides: both sides decide, and the times follow from the routes."""
 
+from itertools import repeat
+
 import numpy as np
+import simpy
 
 from ..maps.arrays import Bools, Floats, Ints
 from ..maps.router import Routes
@@ -12,6 +15,9 @@ from .decisions import Decider
 from .logbook import Ending, Logbook
 from .pool import IdlePool, Move, Ride
 from .world import World
+
+# For each trip that a batch has answered: the event that ends its ride, or why there will be none.
+Answers = dict[int, simpy.Event | Ending]
 
 
 class Rides:
@@ -31,7 +37,7 @@ class Rides:
         self._calls = stream(seed, "calls")
 
     def start(
-        self, batch: int, trips: Ints, drivers: Ints, cloak_nodes: Ints, answers: dict[int, Ride | Ending]
+        self, batch: int, trips: Ints, drivers: Ints, cloak_nodes: Ints, answers: Answers
     ) -> tuple[Bools, Floats]:
         """Start the rides to which both sides agree. Return which pairs those are, and their pick-up costs."""
         if not len(trips):
@@ -58,10 +64,8 @@ class Rides:
         for cancelled in np.flatnonzero(cancelled_s < np.inf):
             self._cut_short(trips[cancelled], cancelled_s[cancelled])
 
-        columns = (trips, drivers, log.end_s[trips], log.end_node[trips], cancelled_s)
-        for trip, driver, end_s, end_node, given_up_s in zip(*(column.tolist() for column in columns)):
-            answers[trip] = ride = Ride(end_s, end_node, given_up_s, self._world.at(end_s))
-            pool.assign(driver, ride)
+        rides = map(Ride, repeat(now_s), log.end_s[trips].tolist(), log.end_node[trips].tolist(), cancelled_s.tolist())
+        answers.update(zip(trips.tolist(), pool.assign(drivers, rides)))
         return agreed, routes.cost[agreed]
 
     def _decide(

@@ -10,7 +10,7 @@ from ..maps import InputError, RoadMap, load_map
 from ..maps.load import store_map
 from ..policies.settings import Function
 from ..scenarios import Scenario, load_day, load_scenario
-from ..scenarios.files import FUNCTION_KEYS, ScenarioLike, Settings, flatten, plain, to_toml
+from ..scenarios.files import ScenarioLike, Settings, own_functions, plain, to_toml
 from ..scenarios.functions import find_function
 from .folder import FORMAT_VERSION, Run, check_free
 from .ledger import close_books
@@ -74,9 +74,8 @@ def simulate(scenario: Scenario, progress: Progress | None = None) -> Run:
 def check_settings(scenario: Scenario) -> None:
     """Refuse a function that cannot be found, or a setting that cannot be stored, before any work is spent."""
     to_toml(plain(scenario))
-    for key, value in flatten(scenario).items():
-        if key in FUNCTION_KEYS:
-            find_function(key, value)
+    for key, function in own_functions(scenario).items():
+        find_function(key, function)
 
 
 def with_graph(scenario: Scenario, graph: Any) -> Scenario:

@@ -11,6 +11,17 @@ from .logbook import BOARDING, EN_ROUTE, OCCUPIED, OFF, OUTCOMES, REPOSITIONING,
 from .model import Played
 
 Tables = dict[str, pd.DataFrame]
+_LEG_COLUMNS = {
+    "since_s": float,
+    "driver": int,
+    "state": int,
+    "start_s": float,
+    "end_s": float,
+    "from": int,
+    "to": int,
+    "m": float,
+    "trip": int,
+}
 _BATCH_COLUMNS = {
     "batch": int,
     "time_s": float,
@@ -95,34 +106,26 @@ def _legs(day: Day, log: Logbook) -> dict[str, Array]:
     served = matched[np.isnan(log.cancelled_s[matched])]
     boarded = served[log.leave_s[served] > log.pickup_s[served]]
     origin, kept = day.requests.origin, np.isnan(log.cancelled_s)
-    arrival_s, arrival_node = np.where(kept, log.pickup_s, log.end_s), np.where(kept, origin, log.end_node)
+    arrival_s = np.where(kept, log.pickup_s, log.end_s)
+    arrival_node = np.where(kept, origin, log.end_node)
 
     def stage(trips: Ints, state: int, *columns: Array) -> list[Array]:
-        return [log.driver[trips], np.full(len(trips), state), *(column[trips] for column in columns), trips]
+        rest = (column[trips] for column in columns)
+        return [log.matched_s[trips], log.driver[trips], np.full(len(trips), state), *rest, trips]
 
-    own = np.array(log.legs, dtype=float).reshape(-1, 7).T
+    own = np.frombuffer(log.legs).reshape(-1, 7).T
     parts = [
-        [*own, np.full(own.shape[1], -1)],
         stage(matched, EN_ROUTE, log.start_s, arrival_s, log.driver_node, arrival_node, log.en_route_m),
         stage(boarded, BOARDING, log.pickup_s, log.leave_s, origin, origin, np.zeros(len(origin))),
         stage(served, OCCUPIED, log.leave_s, log.end_s, origin, log.end_node, log.trip_m),
+        [own[2], *own, np.full(own.shape[1], -1)],
     ]
-    kinds = {
-        "driver": int,
-        "state": int,
-        "start_s": float,
-        "end_s": float,
-        "from": int,
-        "to": int,
-        "m": float,
-        "trip": int,
-    }
     legs = {
         name: np.concatenate(columns, dtype=kind, casting="unsafe")
-        for (name, kind), *columns in zip(kinds.items(), *parts)
+        for (name, kind), *columns in zip(_LEG_COLUMNS.items(), *parts)
     }
-    # Legs of no duration share a start. The stable sort keeps them in the order in which they are listed above.
-    order = np.lexsort((legs["end_s"] > legs["start_s"], legs["start_s"], legs["driver"]))
+    # A ride's legs all sort by the time of the match, so that those of no duration keep the order above.
+    order = np.lexsort((legs.pop("since_s"), legs["driver"].astype(np.min_scalar_type(len(day.drivers)))))
     return {name: column[order] for name, column in legs.items()}
 
 

@@ -1,9 +1,11 @@
-"""SimPy's clock, with exact times and a stated order within one instant."""
+"""SimPy's environment, with exact times and a stated order within one instant."""
 
 from collections.abc import Generator
+from heapq import heappop, heappush
 from typing import Any
 
 import simpy
+from simpy.core import EmptySchedule, SimTime
 from simpy.events import NORMAL, URGENT, EventPriority
 
 Life = Generator[simpy.Event, Any, None]
@@ -11,20 +13,49 @@ Life = Generator[simpy.Event, Any, None]
 # Within one instant a new day begins first, then agents act, and the provider goes last. So a request made, or a
 # driver freed, exactly at a batch's time is in that batch.
 NEW_DAY, AGENTS, PROVIDER = URGENT, NORMAL, EventPriority(NORMAL + 1)
+_PRIORITIES = 3
 _TICKS_PER_S = 1_000_000
 
 
 class World(simpy.Environment):
-    """Counts whole microseconds, because sums of floating-point delays miss a batch's time by a hair."""
+    """Counts whole microseconds, because sums of floating-point delays miss a batch's time by a hair.
 
-    @property
-    def now_s(self) -> float:
-        return self.now / _TICKS_PER_S
+    Most events share their instant with many others, so the queue holds a list for each instant and priority.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.now_s = 0.0
+        self._turns: list[int] = []
+        self._due: dict[int, list[simpy.Event]] = {}
 
     def at(self, time_s: float, priority: EventPriority = AGENTS) -> simpy.Event:
-        """Return an event that happens at `time_s`, or now if that has passed."""
-        moment = simpy.Event(self)
-        moment._ok, moment._value = True, None  # As in simpy.Timeout, which takes no priority.
-        delay = round(time_s * _TICKS_PER_S) - self.now
-        self.schedule(moment, priority, delay if delay > 0 else 0)
+        self.trigger(moment := simpy.Event(self), time_s, None, priority)
         return moment
+
+    def trigger(self, event: simpy.Event, time_s: float, value: object, priority: EventPriority = AGENTS) -> None:
+        """Make an event happen at `time_s`, or now if that has passed."""
+        event._ok, event._value = True, value  # As in simpy.Timeout, which takes no priority.
+        self.schedule(event, priority, round(time_s * _TICKS_PER_S) - self._now if time_s > self.now_s else 0)
+
+    def schedule(self, event: simpy.Event, priority: EventPriority = NORMAL, delay: SimTime = 0) -> None:
+        turn: Any = (self._now + delay) * _PRIORITIES + priority
+        if turn in self._due:
+            self._due[turn].append(event)
+        else:
+            self._due[turn] = [event]
+            heappush(self._turns, turn)
+
+    def step(self) -> None:
+        if not self._turns:
+            raise EmptySchedule
+        turn = heappop(self._turns)
+        self._now = turn // _PRIORITIES
+        self.now_s = self._now / _TICKS_PER_S
+        for event in self._due[turn]:  # The list may grow meanwhile.
+            callbacks, event.callbacks = event.callbacks, None  # type: ignore[assignment]
+            for callback in callbacks:
+                callback(event)
+            if not event._ok and not event.defused:
+                raise event._value
+        del self._due[turn]

@@ -1,0 +1,57 @@
+"""Carry out jobs on this machine's cores."""
+
+import signal
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from .jobs import Job, carry_out
+
+Done = Iterator[tuple[Job, str | None]]  # Each job as it ends, with its error if it failed.
+DIED = "Its process died. It may have run out of memory (try fewer --jobs), or a policy may have crashed it."
+_IDLE_S = 20  # A worker whose parent was killed ends after this.
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+
+
+def on_this_machine(jobs: list[Job], out: Path, processes: int | None) -> Done:
+    """Each worker has an executor to itself, so that one that dies takes no other's run with it."""
+    import loky
+
+    if processes == 1:
+        yield from ((job, carry_out(job, out / job.folder)) for job in jobs)
+        return
+
+    def new_worker() -> Any:
+        return loky.ProcessPoolExecutor(1, timeout=_IDLE_S, initializer=_leave_interrupts_to_parent, env=_ONE_THREAD)
+
+    queue, free = jobs[::-1], [new_worker() for _ in range(min(processes or loky.cpu_count(), len(jobs)))]
+    busy: dict[Future[str | None], tuple[Job, Any]] = {}
+    try:
+        while queue or busy:
+            while queue and free:
+                job, worker = queue.pop(), free.pop()
+                busy[worker.submit(carry_out, replace(job, roads=None), out / job.folder)] = job, worker
+            for future in wait(busy, return_when=FIRST_COMPLETED).done:
+                job, worker = busy.pop(future)
+                if (error := future.exception()) is not None:
+                    worker.shutdown(kill_workers=True)
+                    worker = new_worker()
+                free.append(worker)
+                yield job, future.result() if error is None else _explain(error)
+    finally:
+        for worker in free:
+            worker.shutdown()
+        for _, worker in busy.values():
+            worker.shutdown(kill_workers=True)
+
+
+def _explain(error: BaseException) -> str:
+    if type(error).__name__ == "TerminatedWorkerError":
+        return DIED
+    return f"It could not be handed to a worker process ({error}). Try jobs=1."
+
+
+def _leave_interrupts_to_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
