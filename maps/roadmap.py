@@ -94,12 +94,13 @@ class RoadMap:
     def tree(self) -> KDTree:
         return KDTree(self._xy.T)
 
-    def lines(self) -> list[Floats]:
+    def lines(self, edges: Ints | slice = slice(None)) -> list[Floats]:
         """Return each edge's course from tail to head, as rows of x and y."""
         bends, nodes = np.column_stack(self.project(*self.bends.T)), self._xy.T
+        columns = self.tail, self.head, self.bend_start[:-1], self.bend_start[1:]
         return [
             np.concatenate([nodes[tail : tail + 1], bends[first:last], nodes[head : head + 1]])
-            for tail, head, first, last in zip(self.tail, self.head, self.bend_start, self.bend_start[1:])
+            for tail, head, first, last in zip(*(column[edges] for column in columns))
         ]
 
     def save(self, path: Path) -> None:

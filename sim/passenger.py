@@ -46,7 +46,7 @@ class Passengers:
             answer = (yield provider.batch_done).get(trip)
         del provider.waiting[trip]
 
-        if not isinstance(answer, simpy.Event):
+        if answer is None or isinstance(answer, Ending):
             self.log.ending[trip] = answer or self.log.setback[trip]
         elif (cancelled_s := answer.value.cancelled_s) < inf:
             yield self.world.at(cancelled_s)

@@ -1,0 +1,1 @@
+"""What a curious provider can work out about where passengers stood."""

@@ -1,0 +1,73 @@
+"""One agent's day: what happened, in order, with a running balance."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from ..maps import InputError
+from ..sim import Run
+from .results import Source, one_run
+
+Event = tuple[float, Any, str]  # Time, trip, and what happened.
+_DOING = {
+    "idle": "waits at node {0.from_node}",
+    "off": "is off shift",
+    "en_route": "drives {0.distance_m:,.0f} m toward the passenger",
+    "boarding": "stands for boarding",
+    "occupied": "carries the passenger {0.distance_m:,.0f} m to node {0.to_node}",
+    "repositioning": "moves {0.distance_m:,.0f} m to node {0.to_node}",
+}
+
+
+def passenger_day(source: Source, passenger_id: str) -> pd.DataFrame:
+    """Return a passenger's events and ledger entries, with `balance_cents` after each."""
+    run = one_run(source)
+    _check(run.passengers.passenger_id, passenger_id := str(passenger_id), "passenger")
+    trips = run.trips[lambda trips: trips.passenger_id == passenger_id]
+    events = [event for trip in trips.itertuples() for event in _trip_events(trip, run.scenario.dispatch.window_s)]
+    return _with_ledger(run, events, "passenger", passenger_id)
+
+
+def driver_day(source: Source, driver_id: str) -> pd.DataFrame:
+    """Return a driver's legs and ledger entries, with `balance_cents` after each."""
+    run = one_run(source)
+    _check(run.drivers.driver_id, driver_id := str(driver_id), "driver")
+    legs = run.legs[lambda legs: legs.driver_id == driver_id]
+    events = [(leg.start_s, leg.trip_id, _DOING[leg.state].format(leg)) for leg in legs.itertuples()]
+    return _with_ledger(run, events, "driver", driver_id)
+
+
+def _trip_events(trip: Any, window_s: float) -> Iterator[Event]:
+    yield trip.request_s, trip.trip_id, f"requests a ride of {trip.trip_m:,.0f} m, cloak {trip.cloak_area_km2:.2f} km²"
+    if pd.notna(trip.batch):
+        yield trip.matched_s, trip.trip_id, f"is matched with driver {trip.driver_id}"
+    if trip.outcome == "served":
+        yield trip.pickup_s, trip.trip_id, f"is picked up after {trip.wait_s:,.0f} s, from {trip.pickup_m:,.0f} m away"
+        yield trip.dropoff_s, trip.trip_id, f"arrives at node {trip.destination_node}"
+    else:
+        left_s = trip.request_s if pd.isna(trip.last_batch) else trip.last_batch * window_s
+        yield (
+            trip.cancelled_s if trip.outcome == "cancelled" else left_s,
+            trip.trip_id,
+            f"{trip.outcome}: {trip.reason}",
+        )
+
+
+def _with_ledger(run: Run, events: list[Event], agent_type: str, agent_id: str) -> pd.DataFrame:
+    entries = run.ledger[lambda ledger: (ledger.agent_id == agent_id) & (ledger.agent_type == agent_type)]
+    money = list(zip(entries.time_s, entries.trip_id, entries.kind.str.replace("_", " "), entries.amount_cents))
+    rows = [(*event, 0) for event in events]
+    # A passenger pays after what happens at that moment. A driver is paid before the next leg begins.
+    rows = rows + money if agent_type == "passenger" else money + rows
+    day = pd.DataFrame(rows, columns=["time_s", "trip_id", "event", "amount_cents"])
+    day = day.astype({"time_s": float, "trip_id": "Int64", "amount_cents": "int64"})
+    day = day.sort_values("time_s", kind="stable", ignore_index=True)
+    day.insert(0, "time", run.clock.origin + pd.to_timedelta(day.time_s // 1, "s"))
+    return day.assign(balance_cents=day.amount_cents.cumsum())
+
+
+def _check(ids: pd.Series, wanted: str, kind: str) -> None:
+    if not (ids == wanted).any():
+        some = f"Its ids begin {', '.join(map(repr, ids.head(3)))}." if len(ids) else "It has none."
+        raise InputError(f"This run has no {kind} {wanted!r}. {some}")

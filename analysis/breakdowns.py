@@ -1,0 +1,74 @@
+"""A run's trips, broken down by hour, privacy requirement and area."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ..maps import InputError
+from ..sim import Run
+from .results import Source, one_run, open_results, oracle_beside
+
+Grouping = Literal["requirement", "hour", "area"]
+_AREAS_ALONG_MAP = 16
+
+
+def by_hour(source: Source) -> pd.DataFrame:
+    """Return requests, served share, mean wait and mean pick-up distance for each clock hour that has requests."""
+    return who_pays(source, "hour")[["hour", "requests", "served_share", "mean_wait_s", "mean_pickup_m"]]
+
+
+def who_pays(source: Source, by: Grouping = "requirement", *, oracle: Run | None = None) -> pd.DataFrame:
+    """Return what each group of requests pays and gets, as means over its served trips.
+
+    `net_cents` is discount less fee, and `gains_share` the share of trips on which that is positive. With an `oracle`
+    run on the same demand, which a study supplies itself, `extra_wait_s` and `extra_pickup_m` compare each trip that
+    both runs served.
+    """
+    results = open_results(source)
+    run = one_run(results)
+    trips, oracle = run.trips, oracle or oracle_beside(results, run)
+    served, net_cents = trips.outcome == "served", trips.discount_cents - trips.fee_cents
+    each = trips[["wait_s", "pickup_m", "loss"]].add_prefix("mean_")
+    each = each.assign(fee_cents=trips.fee_cents, discount_cents=trips.discount_cents, net_cents=net_cents)
+    each["gains_share"] = (net_cents > 0).astype(float)
+    if oracle is not None:
+        twin = oracle.trips.set_index("trip_id").reindex(trips.trip_id).reset_index(drop=True)
+        if not twin.request_s.fillna(trips.request_s).equals(trips.request_s):
+            raise InputError("The oracle's run has other requests. Use one with the same scenario and seed.")
+        each = each.assign(extra_wait_s=trips.wait_s - twin.wait_s, extra_pickup_m=trips.pickup_m - twin.pickup_m)
+    keys = _groups(run, by)
+    counts = served.groupby(keys).agg(["size", "mean"]).set_axis(["requests", "served_share"], axis=1)
+    return counts.join(each.astype(float).where(served).groupby(keys).mean()).reset_index()
+
+
+def retention(source: Source) -> pd.DataFrame:
+    """Return the share of passengers and of drivers who took part on each day of a run with several."""
+    attendance = one_run(source).table("attendance")
+    shares = attendance.groupby(["day", "agent_type"]).came.mean().unstack()
+    return shares.reindex(columns=["passenger", "driver"]).add_suffix("_share").rename_axis(columns=None).reset_index()
+
+
+def area_side_m(run: Run) -> float:
+    """The side of the square cells that count as areas: a whole number of 500 m, to suit the map's size."""
+    extent_m = max(np.ptp(run.roads.x), np.ptp(run.roads.y))
+    return 500.0 * max(round(extent_m / _AREAS_ALONG_MAP / 500), 1)
+
+
+def _groups(run: Run, by: Grouping) -> list[pd.Series]:
+    trips = run.trips
+    if by == "hour":
+        return [pd.Series(run.clock.hour_of(trips.request_s.to_numpy()), name="hour")]
+    if by == "requirement":
+        area = trips.cloak_area_km2
+        fifth = (area.rank(method="min") - 1) * 5 // max(len(area), 1)
+        return [
+            area.groupby(fifth).transform(end).rename(name) for end, name in (("min", "from_km2"), ("max", "to_km2"))
+        ]
+    if by == "area":
+        side_m = area_side_m(run)
+        centres = (np.floor(np.divide(run.roads.project(trips.origin_lon, trips.origin_lat), side_m)) + 0.5) * side_m
+        return [
+            pd.Series(values.round(5), name=name) for name, values in zip(("lon", "lat"), run.roads.unproject(*centres))
+        ]
+    raise InputError(f"Group by 'requirement', 'hour' or 'area', not {by!r}.")

@@ -1,0 +1,102 @@
+"""The look that all figures share. They are plain Matplotlib figures, made without pyplot."""
+
+from collections.abc import Callable, Iterable
+from functools import wraps
+from itertools import cycle
+from typing import Any, ParamSpec
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from ..maps import RoadMap
+
+P = ParamSpec("P")
+BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#555555"
+PALETTE = (BLUE, ORANGE, GREEN, "#cc79a7", "#e69f00", "#56b4e9", "#882255", "#999933", "#332288")
+_POLICY_COLOURS = {"oracle-optimal": GREY} | dict(
+    zip(("global-cloaked", "greedy-cloaked", "shortlist-cloaked", "expected-cloaked", "random-cloaked"), PALETTE)
+)
+STYLE: Any = {
+    "text.parse_math": False,  # A name with dollar signs stays text.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "cloakride",
+    "font.size": 10,
+    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 11,
+    "axes.titlelocation": "left",
+    "axes.titleweight": "bold",
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e8e8e8",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "figure.constrained_layout.use": True,
+}
+
+
+def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
+    @wraps(draw)
+    def in_style(*args: P.args, **kwargs: P.kwargs) -> Figure:
+        with mpl.rc_context(STYLE):
+            return draw(*args, **kwargs)
+
+    return in_style
+
+
+def chart(title: str, xlabel: str, ylabel: str) -> tuple[Figure, Axes]:
+    figure = Figure((5, 3.6))
+    return figure, figure.add_subplot(title=title, xlabel=xlabel, ylabel=ylabel)
+
+
+def legend_below(figure: Figure, axes: Axes, columns: int = 3) -> Figure:
+    """A figure's own legend takes labels that begin with an underscore too."""
+    lines = [line for line in axes.lines if not str(line.get_label()).startswith("_child")]
+    names = [str(line.get_label()) for line in lines]
+    if names:
+        across = max(min(columns, 52 // max(map(len, names))), 1)
+        figure.legend(
+            lines,
+            [name.replace("_", "\u200b_", name.startswith("_")) for name in names],
+            loc="outside lower center",
+            ncols=across,
+        )
+    return figure
+
+
+def colours(policies: Iterable[str]) -> dict[str, str]:
+    names = list(dict.fromkeys(policies))
+    spare = cycle(colour for colour in PALETTE[::-1] if colour not in map(_POLICY_COLOURS.get, names))
+    return {name: _POLICY_COLOURS.get(name) or next(spare) for name in names}
+
+
+def draw_roads(axes: Axes, roads: RoadMap, colour: Any = "#c4c4c4", width: float = 0.4) -> LineCollection:
+    """Draw the network in the map's metres, without axes."""
+    ends = np.column_stack([roads.x, roads.y])[np.column_stack([roads.tail, roads.head])]
+    lines = LineCollection(roads.lines() if len(roads.bends) else list(ends), colors=colour, linewidths=width, zorder=1)
+    axes.add_collection(lines)
+    axes.autoscale_view()
+    axes.set_aspect("equal")
+    axes.set_axis_off()
+    return lines
+
+
+def map_figure(roads: RoadMap, title: str) -> tuple[Figure, Axes]:
+    shape = np.clip((np.ptp(roads.x) + 1) / (np.ptp(roads.y) + 1), 0.45, 1.6)
+    figure = Figure((max(6 * shape + 1.2, 5), 6.5))
+    return figure, figure.add_subplot(title=title)
+
+
+@styled
+def road_map(roads: RoadMap) -> Figure:
+    """The network, coloured by free-flow speed."""
+    figure, axes = map_figure(roads, f"{len(roads):,} nodes, {len(roads.tail):,} edges")
+    lines = draw_roads(axes, roads, None, 0.6)
+    lines.set_array(3.6 * roads.length_mm / np.maximum(roads.time_ms, 1))
+    figure.colorbar(lines, label="Free-flow speed (km/h)", shrink=0.6)
+    return figure

@@ -1,0 +1,82 @@
+"""Results for other programs: CSV for spreadsheets, and GeoJSON for QGIS."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from ..maps import InputError
+from ..maps.storage import staged
+from ..sim import Run, Study
+from ..sim.columns import positions
+from ..sim.spreadsheet import write_csv
+from .breakdowns import Grouping, area_side_m, who_pays
+from .comparison import differences, means
+from .results import Source, one_run, open_results, oracle_beside
+
+_LOGS = ("trips", "legs", "ledger", "passengers", "drivers", "batches")
+_CORNERS = np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]]) / 2
+
+
+def csv_tables(source: Source) -> dict[str, pd.DataFrame]:
+    """Return a run's logs, or a study's results and differences, with the summary and who pays."""
+    results = open_results(source)
+    tables = {"summary": means(results)} | {f"by_{by}": who_pays(results, by) for by in get_args(Grouping)}
+    if isinstance(results, Study):
+        return tables | {"runs": results.results, "differences": differences(results)}
+    return tables | {name: results.table(name) for name in _LOGS}
+
+
+def export_csv(source: Source, out: str | Path, *, force: bool = False) -> list[Path]:
+    """Write `csv_tables` into the folder `out`, safe to open in a spreadsheet."""
+    return write_tables(csv_tables(source), Path(out), force)
+
+
+def write_tables(tables: dict[str, pd.DataFrame], out: Path, force: bool) -> list[Path]:
+    paths = free_paths(out, (f"{name}.csv" for name in tables), force)
+    for path, table in zip(paths, tables.values()):
+        write_csv(table, path, for_excel=True)
+    return paths
+
+
+def export_geojson(source: Source, out: str | Path, *, force: bool = False) -> list[Path]:
+    """Write requests as points, and the means by node and by area, into the folder `out`."""
+    results = open_results(source)
+    run = one_run(results)
+    paths = free_paths(Path(out), ("trips.geojson", "nodes.geojson", "areas.geojson"), force)
+    trips, nodes, areas = run.trips, waits_by_node(run), who_pays(run, "area", oracle=oracle_beside(results, run))
+    x, y = np.array(run.roads.project(areas.lon, areas.lat))[:, :, None] + area_side_m(run) * _CORNERS[:, None, :]
+    rings = np.stack(run.roads.unproject(x.ravel(), y.ravel()), axis=-1).reshape(-1, 1, 5, 2)
+    _write_features(paths[0], "Point", trips[["origin_lon", "origin_lat"]].to_numpy(), trips)
+    _write_features(paths[1], "Point", nodes[["lon", "lat"]].to_numpy(), nodes)
+    _write_features(paths[2], "Polygon", rings, areas)
+    return paths
+
+
+def waits_by_node(run: Run) -> pd.DataFrame:
+    groups = run.trips.groupby("origin_node")
+    nodes = groups.agg(
+        requests=("trip_id", "size"), served=("wait_s", "count"), mean_wait_s=("wait_s", "mean")
+    ).reset_index()
+    at = positions(nodes.origin_node, run.roads.ids)
+    return nodes.assign(lon=run.roads.lon[at], lat=run.roads.lat[at])
+
+
+def free_paths(folder: Path, names: Iterable[str], force: bool) -> list[Path]:
+    paths = [folder / name for name in names]
+    if not force and (taken := [path.name for path in paths if path.exists()]):
+        raise InputError(f"{folder} already holds {', '.join(taken[:5])}. Name another folder, or add --force.")
+    return paths
+
+
+def _write_features(path: Path, kind: str, coordinates: Any, properties: pd.DataFrame) -> None:
+    rows = properties.to_json(orient="records", lines=True, double_precision=7).split("\n")
+    geometries = (json.dumps({"type": kind, "coordinates": each}) for each in coordinates.round(7).tolist())
+    features = (
+        f'{{"type": "Feature", "geometry": {shape}, "properties": {row}}}' for shape, row in zip(geometries, rows)
+    )
+    with staged(path) as partial:
+        partial.write_text('{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n")

@@ -1,0 +1,139 @@
+"""Matplotlib figures of a run, a comparison or a sweep. Each takes a folder, a Run or a Study."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from ..maps import InputError
+from ..sim import Study
+from . import breakdowns
+from .comparison import means
+from .drawing import BLUE, GREEN, ORANGE, PALETTE, chart, colours, draw_roads, legend_below, map_figure, styled
+from .export import waits_by_node
+from .privacy.figures import frontier, posterior
+from .results import Source, finished, first_runs, one_run, open_results, setting_name, varied
+from .wording import MEASURES
+
+__all__ = ["balances", "by_hour", "distribution", "fees", "frontier", "posterior", "retention", "sweep", "wait_map"]
+_DISTRIBUTIONS = {
+    "pickup_m": ("trips", "Pick-up distance", "metres", 1),
+    "wait_s": ("trips", "Wait, from request to pick-up", "seconds", 1),
+    "earnings_per_hour_cents": ("drivers", "Drivers' earnings", "an hour on shift", 100),
+}
+
+
+@styled
+def by_hour(source: Source, measure: str = "mean_wait_s") -> Figure:
+    """One of requests, served_share, mean_wait_s and mean_pickup_m by clock hour, for each policy."""
+    figure, axes = chart(MEASURES[measure], "Hour of the request", "")
+    runs = first_runs(source)
+    for (policy, run), colour in zip(runs.items(), colours(runs).values()):
+        hours = breakdowns.by_hour(run).set_index("hour")[measure].reindex(range(24))
+        axes.plot(hours.index, hours, ".-", color=colour, label=policy)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 3, 6]))
+    if measure == "served_share":
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    else:
+        axes.set_ylim(bottom=0)
+    return legend_below(figure, axes)
+
+
+@styled
+def distribution(source: Source, column: str = "pickup_m") -> Figure:
+    """The cumulative distribution of pickup_m, wait_s or earnings_per_hour_cents, for each policy."""
+    table, title, unit, scale = _DISTRIBUTIONS[column]
+    figure, axes = chart(title, unit, f"Share of {'served trips' if table == 'trips' else table} up to this")
+    runs, shares = first_runs(source), np.linspace(0, 0.995, 200)
+    for (policy, run), colour in zip(runs.items(), colours(runs).values()):
+        axes.plot(run.table(table)[column].dropna().quantile(shares) / scale, shares, color=colour, label=policy)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    return legend_below(figure, axes)
+
+
+@styled
+def wait_map(source: Source) -> Figure:
+    """The mean wait at each node with served requests, on the road network."""
+    run = one_run(source)
+    figure, axes = map_figure(run.roads, "Mean wait by pick-up node")
+    draw_roads(axes, run.roads)
+    nodes = waits_by_node(run).dropna().sort_values("mean_wait_s")
+    if len(nodes):
+        size = np.clip(20_000 / len(nodes), 2, 30)
+        top = nodes.mean_wait_s.quantile(0.98)
+        where = run.roads.project(nodes.lon, nodes.lat)
+        dots = axes.scatter(
+            *where, size, nodes.mean_wait_s, cmap="plasma_r", vmin=0, vmax=top or 1, linewidths=0, zorder=2
+        )
+        figure.colorbar(dots, label="seconds", shrink=0.6, extend="max")
+    return figure
+
+
+@styled
+def fees(source: Source) -> Figure:
+    """Fee, discount and their difference for a served trip, by fifth of the privacy requirement."""
+    groups = breakdowns.who_pays(one_run(source))
+    figure, axes = chart("Fee and discount, by size of cloak", "Cloak (km²)", "For each served trip")
+    places = np.arange(len(groups))
+    for shift, (name, colour) in enumerate((("fee", ORANGE), ("discount", GREEN), ("net", BLUE)), -1):
+        axes.bar(places + shift * 0.27, groups[f"{name}_cents"] / 100, 0.27, color=colour, label=name)
+    axes.set_xticks(places, [f"{low:.2f}–\n{high:.2f}" for low, high in zip(groups.from_km2, groups.to_km2)])
+    figure.legend(loc="outside lower center", ncols=3)
+    return figure
+
+
+@styled
+def balances(source: Source) -> Figure:
+    """The running totals of the scheme's ledger entries, for passengers, drivers and the platform."""
+    ledger = one_run(source).ledger
+    scheme = ledger[~ledger.kind.isin(["fare", "commission"])]
+    figure, axes = chart("Fees and discounts as they add up", "Hours from the start", "Balance, without fares")
+    times = np.linspace(0, scheme.time_s.to_numpy().max(initial=1), 200)
+    for agent_type, colour in zip(("passenger", "driver", "platform"), PALETTE):
+        own = scheme[scheme.agent_type == agent_type]
+        running = np.r_[0, own.amount_cents.cumsum()][np.searchsorted(own.time_s, times, "right")]
+        axes.plot(times / 3600, running / 100, color=colour, label=agent_type)
+    return legend_below(figure, axes)
+
+
+@styled
+def sweep(source: Source, measure: str = "mean_pickup_m", key: str | None = None) -> Figure:
+    """A measure's mean over seeds against one varied key, with any other at its first value."""
+    results = open_results(source)
+    if (key := key or next(iter(varied(results)), "")) not in varied(results):
+        raise InputError(f"This needs a sweep that varies {key or 'a key'}.")
+    table, others = means(results), [other for other in varied(results) if other != key]
+    table = table.merge(table[others].head(1)) if others else table
+    numeric = pd.api.types.is_numeric_dtype(table[key]) and not pd.api.types.is_bool_dtype(table[key])
+    table = table.sort_values(key, kind="stable") if numeric else table.astype({key: "str"})
+    held = f"\nwith {setting_name(table.iloc[0:1].to_dict('records')[0], others)}" if others else ""
+    figure, axes = chart(MEASURES.get(measure, measure), key + held, "")
+    for policy, colour in colours(table.policy).items():
+        own = table[table.policy == policy]
+        scale = 100 if measure.endswith("_cents") else 1
+        axes.plot(own[key].tolist(), own[measure] / scale, "o-" if numeric else "o", color=colour, label=policy)
+    if measure.endswith(("_share", "_retention")):
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    return legend_below(figure, axes)
+
+
+@styled
+def retention(source: Source, agent_type: str = "passenger") -> Figure:
+    """Who takes part day by day, as a mean over seeds, for each setting and policy."""
+    results = open_results(source)
+    figure, axes = chart(f"{agent_type.capitalize()}s who take part", "Day", "")
+    rows, keys = finished(results), varied(results)
+    runs = [results.runs[name] for name in rows.run] if isinstance(results, Study) else [results]
+    lines: dict[str, list[pd.Series]] = {}
+    for run, row in zip(runs, rows.to_dict("records")):
+        if run.scenario.days > 1:
+            shown = [key for key in keys if not (run.is_oracle and key == "pricing.strategy")]
+            name = ", ".join(filter(None, [setting_name(row, shown), row["policy"]]))
+            lines.setdefault(name, []).append(breakdowns.retention(run)[f"{agent_type}_share"])
+    for number, (name, seeds) in enumerate(lines.items()):
+        shares, dashes = pd.concat(seeds, axis=1).mean(axis=1), ("-", "--", ":")[number // len(PALETTE) % 3]
+        axes.plot(shares.index + 1, shares, dashes, marker=".", color=PALETTE[number % len(PALETTE)], label=name)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    figure.set_figheight(3.4 + 0.2 * len(lines))
+    return legend_below(figure, axes)

@@ -1,0 +1,82 @@
+"""Pictures of what the provider can work out."""
+
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ...maps import InputError
+from ..drawing import BLUE, ORANGE, chart, colours, draw_roads, legend_below, styled
+from ..results import Source, one_run, setting_name
+from .attacks import ATTACKS, Attacker
+from .evidence import Evidence
+
+_CANDIDATES = 21
+
+
+@styled
+def posterior(source: Source, trip_id: int | None = None) -> Figure:
+    """One request's cloak, and what is left of it after all attacks. By default, the median of 21 by error."""
+    run = one_run(source)
+    seen, trips = Evidence(run), run.trips.dropna(subset="first_batch")
+    fit = trips.cloak_area_km2 > 0 if trip_id is None else trips.trip_id == trip_id
+    if run.is_oracle or not len(requests := np.flatnonzero(fit)):
+        raise InputError("There is no such cloaked request that the provider saw.")
+    attacker, cases = Attacker(seen, "uniform"), []
+    for request in np.unique(requests[np.linspace(0, len(requests) - 1, _CANDIDATES).astype(int)]):
+        found, trip = attacker.posteriors(request), trips.iloc[request]
+        (x,), (y,) = run.roads.project(trip.origin_lon, trip.origin_lat)
+        cases.append((abs(found["combined"].guess - complex(x, y)), request, found, x, y))
+    error_m, request, found, x, y = sorted(cases, key=lambda case: case[0])[len(cases) // 2]
+
+    figure = Figure((5, 5.2))
+    axes = figure.add_subplot(title=f"Trip {trips.trip_id.iat[request]}: the best guess is {error_m:.0f} m off")
+    draw_roads(axes, run.roads, "#8a8a8a", 0.8).set_zorder(3)
+    for attack, colour, name in (
+        ("cloak", "#cfe3f3", "possible from the cloak"),
+        ("combined", BLUE, "left after the attacks"),
+    ):
+        belief = found[attack]
+        likely = belief.chance > belief.chance.max() / 20
+        axes.plot(belief.x[likely], belief.y[likely], "s", color=colour, markersize=4, markeredgewidth=0, label=name)
+    guess = found["combined"].guess
+    axes.plot(
+        guess.real, guess.imag, "X", color="black", markeredgecolor="white", markersize=11, zorder=4, label="best guess"
+    )
+    axes.plot(x, y, "*", color=ORANGE, markeredgecolor="white", markersize=17, zorder=4, label="true position")
+    cloak = seen.cloaks[request : request + 1]
+    reach_m = max(
+        cloak.side_m[0] * (1.3 if cloak.shape == "laplace" else 0.7),
+        1.1 * abs(x - cloak.x[0]),
+        1.1 * abs(y - cloak.y[0]),
+        20,
+    )
+    axes.set(xlim=cloak.x + np.array([-reach_m, reach_m]), ylim=cloak.y + np.array([-reach_m, reach_m]))
+    axes.text(0.01, 0.01, f"{2 * reach_m:,.0f} m across", transform=axes.transAxes, backgroundcolor="white", zorder=5)
+    return legend_below(figure, axes)
+
+
+@styled
+def frontier(table: pd.DataFrame, attack: str = "combined") -> Figure:
+    """Plot the table of `analysis.frontier`: the provider's error against pick-up distance. Up and left is better."""
+    extra = "extra_pickup_m" in table
+    xlabel = "Extra pick-up distance against the oracle (m)" if extra else "Mean pick-up distance (m)"
+    figure, axes = chart("Privacy against pick-up distance", xlabel, f"Provider's mean error, {attack} attack (m)")
+    keys = list(table.columns[: table.columns.get_loc("policy")])
+    along = next((key for key in keys if table[key].dtype.kind in "if"), None)
+    others, palette = [key for key in keys if key != along], colours(table.policy)
+    shapes = cycle([("o", "-"), ("s", "--"), ("^", ":"), ("D", "-."), ("v", "-"), ("P", "--")])
+    cloaked = table[table.policy != "oracle-optimal"]
+    for (_, setting), (marker, dashes) in zip(
+        cloaked.groupby(others, sort=False) if others else [(0, cloaked)], shapes
+    ):
+        for policy, own in (setting.sort_values(along) if along else setting).groupby("policy", sort=False):
+            name = ", ".join(filter(None, [policy, setting_name(own.to_dict("records")[0], others)]))
+            x = own["extra_pickup_m" if extra else "mean_pickup_m"]
+            axes.plot(x, own[attack], marker=marker, linestyle=dashes, color=palette[policy], label=name)
+    axes.set_ylim(0, 1.1 * np.nan_to_num(table[list(ATTACKS)].max().max()) + 1)
+    if extra:
+        axes.set_xlim(left=min(0, axes.get_xlim()[0]))
+    figure.set_figheight(4 + 0.18 * len(axes.lines))
+    return legend_below(figure, axes)

@@ -1,0 +1,141 @@
+"""Gather the report's words, tables and figures, and fill in the template."""
+
+import base64
+import io
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from ...maps import InputError
+from ...maps.storage import staged
+from ...scenarios.files import plain, to_toml
+from ...sim import Run, Study
+from .. import answers, figures, wording
+from ..breakdowns import area_side_m, who_pays
+from ..drawing import STYLE
+from ..privacy.attacks import ATTACKS
+from ..privacy.audit import frontier, saved_or_new
+from ..results import Results, Source, finished, missing, one_run, open_results, oracle_beside, varied
+from ..settlement import strategies
+from . import payload
+
+_AUDIT_SAMPLE = 400
+_AREAS_SHOWN = 10
+
+
+class Picture(NamedTuple):
+    address: str
+    title: str
+
+
+def write_report(source: Source, path: str | Path | None = None) -> Path:
+    """Write one HTML file, by default report.html in the results' folder."""
+    results = open_results(source)
+    if path is None:
+        if results.path is None:
+            raise InputError("This run has no folder. Save it first, or name a file for the report.")
+        path = results.path / "report.html"
+    run = one_run(results)
+    (agents, lookup_note), (day, replay_note) = payload.lookup(run), payload.replay(run)
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    page = environment.get_template("report.html").render(
+        **_overview(results, run),
+        **_pictures(results, run),
+        **_payers(results, run),
+        **_privacy(results, run),
+        agents=payload.pack(agents),
+        replay=payload.pack(day),
+        lookup_note=lookup_note,
+        replay_note=replay_note,
+        clock=payload.clock(run),
+    )
+    with staged(Path(path)) as partial:
+        partial.write_text(page, encoding="utf-8")
+    return Path(path)
+
+
+def _overview(results: Results, run: Run) -> dict[str, Any]:
+    rows, setting = finished(results), answers.setting_of(results, run)
+    return {
+        "run": run,
+        "seeds": rows.seed.nunique(),
+        "subject": ", ".join(filter(None, [run.policy, setting, f"seed {run.scenario.seed}"])),
+        "answer": answers.answer(results),
+        "tiles": answers.tiles(results),
+        "side_by_side": wording.side_by_side(results),
+        "paired": wording.paired(results) if rows.policy.nunique() > 1 else None,
+        "missing": list(missing(results).items()),
+        "scenario": to_toml(
+            {
+                key: Path(value).name if key.endswith((".file", ".zones")) else value
+                for key, value in plain(run.scenario).items()
+            }
+        ),
+    }
+
+
+def _pictures(results: Results, run: Run) -> dict[str, Any]:
+    several_days = "passenger_retention" in finished(results)
+    hourly = ("mean_wait_s", "mean_pickup_m", "served_share", "requests")
+    return {
+        "hours": [_picture(figures.by_hour(results, measure)) for measure in hourly],
+        "distributions": [
+            _picture(figures.distribution(results, name)) for name in ("pickup_m", "wait_s", "earnings_per_hour_cents")
+        ],
+        "wait_map": _picture(figures.wait_map(run), "png"),
+        "money": [_picture(figures.fees(run)), _picture(figures.balances(run))],
+        "curves": [
+            _picture(figures.sweep(results, measure, key))
+            for key in varied(results)
+            for measure in (*wording.HEADLINE, "sigma_after")
+        ],
+        "retention": [_picture(figures.retention(results, kind)) for kind in ("passenger", "driver") if several_days],
+    }
+
+
+def _payers(results: Results, run: Run) -> dict[str, Any]:
+    oracle, table = oracle_beside(results, run), wording.payers
+    books = (
+        run.ledger.groupby(["agent_type", "kind"]).amount_cents.agg(entries="size", amount_cents="sum").reset_index()
+    )
+    return {
+        "by_requirement": table(who_pays(run, "requirement", oracle=oracle)),
+        "by_hour": table(who_pays(run, "hour", oracle=oracle)),
+        "by_area": table(who_pays(run, "area", oracle=oracle).nlargest(_AREAS_SHOWN, "requests")),
+        "area_side_m": area_side_m(run),
+        "books": wording.readable(books),
+        "strategies": wording.readable(strategies(run)),
+    }
+
+
+def _privacy(results: Results, run: Run) -> dict[str, Any]:
+    trips = run.trips
+    if run.is_oracle or not (trips.first_batch.notna() & (trips.cloak_area_km2 > 0)).any():
+        return {"attacks": None}
+    audited, table = saved_or_new(run, _AUDIT_SAMPLE), None
+    if isinstance(results, Study) and len(results.runs) > 1:
+        table = frontier(results, sample=_AUDIT_SAMPLE)
+    return {
+        "attacks": wording.attacks(audited),
+        "audited": audited,
+        "posterior": _picture(figures.posterior(run), "png"),
+        "frontier": None if table is None else _picture(figures.frontier(table)),
+        "errors": None
+        if table is None
+        else wording.readable(
+            table[[*varied(results), "policy", "served_share", "mean_pickup_m", *ATTACKS]], varied(results)
+        ),
+    }
+
+
+def _picture(figure: Figure, kind: str = "svg") -> Picture:
+    with mpl.rc_context(STYLE):
+        figure.savefig(buffer := io.BytesIO(), format=kind, dpi=160, metadata={"Date": None} if kind == "svg" else None)
+    media = "svg+xml" if kind == "svg" else kind
+    return Picture(
+        f"data:image/{media};base64,{base64.b64encode(buffer.getvalue()).decode()}", figure.axes[0].get_title("left")
+    )

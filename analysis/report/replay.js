@@ -1,0 +1,148 @@
+const COLOURS = {
+  idle: "#8d97a1", en_route: "#d55e00", boarding: "#0072b2", occupied: "#0072b2", repositioning: "#009e73",
+  waiting: "#a23fb0", matched: "#e69f00",
+};
+const LEGEND = {
+  idle: "idle", en_route: "en route", occupied: "occupied", repositioning: "repositioning",
+  waiting: "cloaks waiting", matched: "cloaks matched",
+};
+
+class Replay {
+  constructor(day, canvas) {
+    Object.assign(this, { day, canvas, pen: canvas.getContext("2d"), tracks: new Map(), time: day.start_s });
+    this.roads = day.roads.map((steps) => {
+      const points = [steps.slice(0, 2)];
+      for (let i = 2; i < steps.length; i += 2) points.push([points.at(-1)[0] + steps[i], points.at(-1)[1] + steps[i + 1]]);
+      return points;
+    });
+    const spots = day.cloaks.x.length > 50 ? day.cloaks.x.map((x, i) => [x, day.cloaks.y[i]]) : this.roads.flat();
+    const [xs, ys] = [0, 1].map((axis) => Float64Array.from(spots, (spot) => spot[axis]).sort());
+    const trim = Math.floor(spots.length / 100), span = (values) => [values[trim] ?? 0, values.at(-1 - trim) ?? 0];
+    const [[west, east], [south, north]] = [span(xs), span(ys)];
+    this.centre = [(west + east) / 2, (south + north) / 2];
+    this.scale = 0.9 * Math.min(canvas.clientWidth / (east - west + 500), canvas.clientHeight / (north - south + 500));
+    this.drawRoads();
+  }
+
+  toScreen([x, y]) {
+    return [this.width / 2 + (x - this.centre[0]) * this.scale, this.height / 2 - (y - this.centre[1]) * this.scale];
+  }
+
+  // Where a leg's car is at the present time: on its route, by the share of the leg that has passed.
+  position(leg) {
+    const legs = this.day.legs;
+    if (!legs.route[leg].length) return [legs.x[leg], legs.y[leg]];
+    if (!this.tracks.has(leg)) {
+      const points = legs.route[leg].flatMap((edge) => this.roads[edge]), along = [0];
+      points.slice(1).forEach(([x, y], i) => along.push(along[i] + Math.hypot(x - points[i][0], y - points[i][1])));
+      this.tracks.set(leg, { points, along });
+    }
+    const { points, along } = this.tracks.get(leg);
+    const metres = (along.at(-1) * (this.time - legs.start_s[leg])) / (legs.end_s[leg] - legs.start_s[leg]);
+    const next = along.findIndex((reached) => reached > metres);
+    if (next < 1) return points.at(-1);
+    const part = (metres - along[next - 1]) / (along[next] - along[next - 1]);
+    return points[next].map((value, axis) => points[next - 1][axis] + part * (value - points[next - 1][axis]));
+  }
+
+  drawRoads() {
+    [this.width, this.height] = [this.canvas.clientWidth, this.canvas.clientHeight];
+    this.background = document.createElement("canvas");
+    for (const canvas of [this.canvas, this.background]) {
+      [canvas.width, canvas.height] = [this.width * devicePixelRatio, this.height * devicePixelRatio];
+      canvas.getContext("2d").scale(devicePixelRatio, devicePixelRatio);
+    }
+    const pen = this.background.getContext("2d");
+    pen.strokeStyle = "#d3d8dd";
+    for (const points of this.roads) points.forEach((point, i) => pen[i ? "lineTo" : "moveTo"](...this.toScreen(point)));
+    pen.stroke();
+    this.draw();
+  }
+
+  draw() {
+    const { pen, time, day: { legs, cloaks, states, round } } = this;
+    const counts = {}, cars = [], coming = new Map();
+    const count = (name) => (counts[name] = (counts[name] ?? 0) + 1);
+    legs.state.forEach((state, leg) => {
+      if (legs.start_s[leg] > time || time >= legs.end_s[leg]) return;
+      cars.push([states[state], this.toScreen(this.position(leg))]);
+      count(states[state] === "boarding" ? "occupied" : states[state]);
+      if (states[state] === "en_route") coming.set(legs.trip[leg], cars.at(-1)[1]);
+    });
+    pen.clearRect(0, 0, this.width, this.height);
+    pen.drawImage(this.background, 0, 0, this.width, this.height);
+    const active = [...cloaks.trip.keys()].filter((i) => cloaks.request_s[i] <= time && time < cloaks.left_s[i]);
+    const faint = Math.min(1, 12 / Math.sqrt(active.length + 1));
+    for (const i of active) {
+      const state = time < cloaks.matched_s[i] ? "waiting" : "matched", side = cloaks.side_m[i] * this.scale;
+      const [x, y] = this.toScreen([cloaks.x[i], cloaks.y[i]]), spot = this.toScreen([cloaks.true_x[i], cloaks.true_y[i]]);
+      count(state);
+      pen.fillStyle = pen.strokeStyle = COLOURS[state];
+      pen.beginPath();
+      if (round) pen.arc(x, y, side / Math.sqrt(Math.PI), 0, 2 * Math.PI);
+      else pen.rect(x - side / 2, y - side / 2, side, side);
+      pen.globalAlpha = 0.12 * faint * faint;
+      pen.fill();
+      if (coming.has(cloaks.trip[i])) {
+        pen.moveTo(...spot);
+        pen.lineTo(...coming.get(cloaks.trip[i]));
+      }
+      pen.globalAlpha = 0.8 * faint;
+      pen.stroke();
+      pen.globalAlpha = 1;
+      pen.fillRect(spot[0] - 1, spot[1] - 1, 2, 2);
+    }
+    const radius = Math.min(4, Math.max(cars.length > 1500 ? 1.3 : 2.2, 22 * this.scale));
+    for (const [state, [x, y]] of cars) {
+      pen.fillStyle = COLOURS[state];
+      pen.beginPath();
+      pen.arc(x, y, radius, 0, 2 * Math.PI);
+      pen.fill();
+    }
+    byId("now").textContent = clockText(time);
+    byId("census").replaceChildren();
+    for (const [name, words] of Object.entries(LEGEND)) {
+      const entry = add(byId("census"), "span");
+      add(entry, "i").style.background = COLOURS[name];
+      entry.append(`${(counts[name] ?? 0).toLocaleString("en")} ${words}`);
+    }
+  }
+}
+
+unpack("replay-data").then((day) => {
+  const canvas = byId("city"), slider = byId("time"), replay = (window.replay = new Replay(day, canvas));
+  const show = (time) => {
+    slider.value = replay.time = time;
+    replay.draw();
+  };
+  Object.assign(slider, { min: Math.ceil(day.start_s), max: Math.ceil(day.end_s) });
+  show(Math.round((day.start_s + day.end_s) / 2));
+  slider.addEventListener("input", () => show(Number(slider.value)));
+
+  let playing = null;
+  const toggle = () => {
+    cancelAnimationFrame(playing);
+    if (!playing && replay.time >= day.end_s) show(day.start_s);
+    playing = playing ? null : requestAnimationFrame((now) => frame(now, now));
+    byId("play").textContent = playing ? "Pause" : "Play";
+  };
+  const frame = (before, now) => {
+    show(Math.min(replay.time + (Math.min(now - before, 250) / 1000) * byId("speed").value, day.end_s));
+    playing = requestAnimationFrame((next) => frame(now, next));
+    if (replay.time >= day.end_s) toggle();
+  };
+  byId("play").addEventListener("click", toggle);
+
+  for (const [id, factor] of [["closer", 1.6], ["further", 1 / 1.6]]) {
+    byId(id).addEventListener("click", () => {
+      replay.scale *= factor;
+      replay.drawRoads();
+    });
+  }
+  canvas.addEventListener("pointermove", (event) => {
+    if (!event.buttons) return;
+    replay.centre = [replay.centre[0] - event.movementX / replay.scale, replay.centre[1] + event.movementY / replay.scale];
+    replay.drawRoads();
+  });
+  addEventListener("resize", () => replay.drawRoads());
+});

@@ -1,0 +1,173 @@
+"""Results as tables of text, for the terminal and the report alike."""
+
+from typing import Any
+
+import pandas as pd
+
+from ..sim import Run
+from .comparison import differences, means
+from .results import Results, varied
+
+HEADLINE = ("served_share", "mean_pickup_m", "mean_wait_s")
+ONE_SEED = "There is no interval with one seed, because one difference says nothing of its spread. Use --seeds 5."
+_SPREAD = {"mean": "mean", "median": "median", "p90": "90th percentile", "p95": "95th percentile"}
+MEASURES = {
+    "requests": "Requests",
+    "served_share": "Served",
+    **{f"{key}_pickup_m": f"Pick-up, {word} (m)" for key, word in _SPREAD.items()},
+    **{f"{key}_wait_s": f"Wait, {word} (s)" for key, word in _SPREAD.items()},
+    **{f"{key}_matching_wait_s": f"Wait for a match, {word} (s)" for key, word in _SPREAD.items()},
+    **{f"{key}_pickup_wait_s": f"Wait for the car, {word} (s)" for key, word in _SPREAD.items()},
+    "expired": "Expired",
+    "refused": "Refused",
+    "cancelled": "Cancelled",
+    "priced_out": "Priced out",
+    "skipped": "Skipped",
+    "idle_share": "Drivers idle",
+    "en_route_share": "Drivers en route",
+    "boarding_share": "Drivers boarding",
+    "occupied_share": "Drivers occupied",
+    "repositioning_share": "Drivers repositioning",
+    "empty_km": "Empty driving (km)",
+    "repositioning_km": "Repositioning (km)",
+    "earnings_per_hour_cents": "Earnings an hour",
+    "earnings_gini": "Gini of earnings an hour",
+    "fare_cents": "Fares",
+    "fee_cents": "Privacy fees",
+    "discount_cents": "Passengers' discounts",
+    "driver_discount_cents": "Drivers' discounts",
+    "platform_fee_cents": "Platform's part of the fees",
+    "commission_cents": "Platform's commission",
+    "sigma_before": "Fairness σ before discounts",
+    "sigma_after": "Fairness σ after discounts",
+    "discount_exceeds_fare_share": "Discount exceeds the fare",
+    "passenger_retention": "Passengers on the last day",
+    "driver_retention": "Drivers on the last day",
+}
+_COLUMNS = MEASURES | {
+    "mean_loss": "Loss",
+    "fee_cents": "Fee",
+    "discount_cents": "Discount",
+    "net_cents": "Net",
+    "gains_share": "Come out ahead",
+    "extra_wait_s": "Extra wait (s)",
+    "extra_pickup_m": "Extra pick-up (m)",
+    "from_km2": "Cloak from (km²)",
+    "to_km2": "to (km²)",
+    "no_discount_share": "Get none",
+    "largest_discount_cents": "Largest discount",
+    "mean_error_m": "Error, mean (m)",
+    "median_error_m": "Error, median (m)",
+    "standard_error_m": "Standard error (m)",
+    "mean_area_km2": "Area left (km²)",
+    "amount_cents": "Amount",
+    "balance_cents": "Balance",
+    "trip_id": "Trip",
+}
+_ONLY_IF_ANY = (
+    "refused",
+    "cancelled",
+    "priced_out",
+    "skipped",
+    "boarding_share",
+    "repositioning_share",
+    "repositioning_km",
+)
+_DETAIL = tuple(name for name in MEASURES if name.startswith(("median", "p9")))
+
+
+def number(name: str, value: Any, *, signed: bool = False) -> str:
+    """Format a value by the unit at the end of its name. Cents are shown as units of the currency."""
+    if isinstance(value, str):
+        return value
+    if pd.isna(value):
+        return "–"
+    sign = "+" if signed else ""
+    if name.endswith(("_share", "_retention")):
+        return f"{100 * value:+.2f}" if signed else f"{value:.1%}"
+    if name.endswith("_cents"):
+        return f"{value / 100:{sign},.2f}"
+    digits = 3 if name.endswith(("_km2", "_gini")) or name in ("lon", "lat") else int(signed)
+    return f"{value:{sign},.{digits}f}"
+
+
+def readable(table: pd.DataFrame, as_given: list[str] | None = None) -> pd.DataFrame:
+    """Return a table as text, under headings in words. The columns in `as_given` are a sweep's keys."""
+    keys = as_given or []
+    text = {name: [str(v) if name in keys else number(name, v) for v in column] for name, column in table.items()}
+    headings = [name if name in keys else _COLUMNS.get(name, name.replace("_", " ").capitalize()) for name in table]
+    return pd.DataFrame(text).set_axis(headings, axis=1)
+
+
+def side_by_side(results: Results, *, brief: bool = False) -> pd.DataFrame:
+    """Measures down and policies across. A sweep has a row for each setting and policy instead."""
+    table = means(results)
+    if keys := varied(results):
+        retention = [name for name in table if name.endswith("_retention")]
+        return readable(table[[*keys, "policy", *HEADLINE, "sigma_after", *retention]], keys)
+    shown = [name for name in MEASURES if name in table and not (brief and name in _DETAIL)]
+    rows = [
+        [MEASURES[name], *(number(name, value) for value in table[name])]
+        for name in shown
+        if name not in _ONLY_IF_ANY or table[name].any()
+    ]
+    return pd.DataFrame(rows, columns=["", *table.policy])
+
+
+def paired(results: Results) -> tuple[pd.DataFrame, str]:
+    """Return the differences in the headline measures, and a note on how to read them."""
+    table, keys, rows = differences(results), varied(results), []
+    table = table[table.measure.isin(HEADLINE)]
+    for (*values, policy, baseline), own in table.groupby([*keys, "policy", "baseline"], sort=False):
+        cells = own.set_index("measure").loc[list(HEADLINE)].reset_index()
+        rows.append([*map(str, values), f"{policy} − {baseline}", *(interval(cell) for cell in cells.itertuples())])
+    fewest, most = table.seeds.min(), table.seeds.max()
+    seeds = f"{most}" if fewest == most else f"{fewest} to {most}"
+    note = (
+        f"Each is the mean of differences paired over {seeds} seeds, with its 95% interval." if most > 1 else ONE_SEED
+    )
+    return pd.DataFrame(rows, columns=[*keys, "Difference", "Served (points)", "Pick-up (m)", "Wait (s)"]), note
+
+
+def payers(groups: pd.DataFrame) -> pd.DataFrame:
+    """Return the telling columns of `who_pays`."""
+    return readable(groups.drop(columns=["mean_pickup_m", "mean_loss"]))
+
+
+def story(day: pd.DataFrame) -> pd.DataFrame:
+    money = {
+        name: day[name].astype(object).where(day.amount_cents != 0, "") for name in ("amount_cents", "balance_cents")
+    }
+    trips = day.trip_id.astype("str").fillna("")
+    return readable(
+        day.drop(columns="time_s").assign(time=day.time.dt.strftime("%m-%d %H:%M:%S"), trip_id=trips, **money)
+    )
+
+
+def before_and_after(before: Run, after: Run) -> pd.DataFrame:
+    names = [name for name in MEASURES if name.endswith("_cents") or name.startswith(("sigma", "discount", "earnings"))]
+    rows = [[MEASURES[name], number(name, before.summary[name]), number(name, after.summary[name])] for name in names]
+    return pd.DataFrame(rows, columns=["", "As run", "Settled again"])
+
+
+def regret(batches: pd.DataFrame, run: Run) -> str:
+    same, bounded = batches.dropna(subset="regret"), batches[batches.bound_applies]
+    unit = "m" if run.scenario.map.route == "shortest" else "s"
+    return (
+        f"in {len(same):,} of {len(batches):,} batches the oracle makes as many matches. There the regret is "
+        f"{number('', same.regret.mean())} {unit} a batch, beside a bound of {number('', same.bound.mean())} {unit}. "
+        f"The bound's conditions hold in {len(bounded):,} batches, and it is exceeded in "
+        f"{(bounded.regret > bounded.bound + 1e-3).sum():,} of them."
+    )
+
+
+def attacks(audited: dict[str, dict[str, Any]]) -> pd.DataFrame:
+    table = pd.DataFrame(audited).T[["mean_error_m", "standard_error_m", "median_error_m", "mean_area_km2"]]
+    return readable(table.reset_index(names="attack"))
+
+
+def interval(cell: Any) -> str:
+    difference, low, high = (
+        number(cell.measure, value, signed=True) for value in (cell.difference, cell.low, cell.high)
+    )
+    return f"{difference} [{low}, {high}]" if cell.seeds > 1 else difference
