@@ -76,6 +76,14 @@ def load_scenario(source: ScenarioLike, overrides: Settings | None = None) -> Sc
     return _validate({name: value for name, value in merged.items() if value is not None}, label, set(changes))
 
 
+def scenario_or_map(source: str, overrides: Settings) -> Scenario:
+    """Return the scenario that `source` names, or if it names a map file, a scenario on that map."""
+    path = Path(source)
+    if path.is_dir() or path.suffix.lower() == ".toml" or (source in shipped_scenarios() and not path.is_file()):
+        return load_scenario(source, overrides)
+    return load_scenario(Scenario(), {**overrides, "map.file": source})
+
+
 def settle_key(name: str) -> str:
     """Return a dotted key as the schema spells it."""
     name = name if name.lower().startswith("dispatch.options.") else name.strip().lower()
@@ -91,6 +99,20 @@ def parse_value(name: str, text: str) -> Any:
     except ValueError:
         return text
     return text if name in ("name", "map.place", "demand.zone_id", *PATH_KEYS) and not isinstance(value, str) else value
+
+
+def parse_values(name: str, text: str) -> list[Any]:
+    """Read values with commas between them. A comma within brackets or quotes belongs to its value."""
+    parts, depth = [""], 0
+    for token in re.findall(r"""\"[^"]*\"|'[^']*'|.""", text, re.DOTALL):
+        depth += (token in "[{") - (token in "]}")
+        if token == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += token
+    if not all(part.strip() for part in parts):
+        raise InputError(f"{name} has an empty value in {text!r}. Write its values as A,B,C.")
+    return [parse_value(name, part.strip()) for part in parts]
 
 
 def flatten(scenario: Scenario) -> dict[str, Any]:

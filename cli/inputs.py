@@ -1,0 +1,134 @@
+"""The commands that prepare and inspect inputs: init, check, calibrate and map."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from . import options, screen
+from .options import Force, Scenario, Sets
+
+
+def init(
+    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="Where to write it.")] = Path("scenario.toml"),
+    force: Force = False,
+) -> None:
+    """Write a commented scenario to start from."""
+    from ..maps.storage import staged
+    from ..scenarios.template import starter_scenario
+
+    file = file / "scenario.toml" if file.is_dir() else file
+    with staged(_free(file, force)) as partial:
+        partial.write_text(starter_scenario(), encoding="utf-8")
+    screen.say(f"Wrote the scenario. Next: cloakride compare {screen.short(file)}")
+
+
+def check(scenario: Scenario, settings: Sets = None) -> None:
+    """Read all inputs and account for them, without simulating."""
+    from ..scenarios import load_day, load_scenario
+    from ..sim.running import check_settings
+
+    check_settings(loaded := load_scenario(scenario, options.overrides(settings)))
+    with screen.progress("Reading"):
+        day = load_day(loaded)
+    _describe_map(day.roads.account)
+    _describe_trips(day.account)
+    screen.say(
+        f"Ready: {len(day.requests):,} requests from {len(day.requests.passenger_ids):,} passengers, and "
+        f"{len(day.drivers):,} drivers, for {loaded.hours:g} hours from {day.clock.origin}."
+    )
+
+
+def calibrate(
+    scenario: Scenario,
+    settings: Sets = None,
+    hold_back: Annotated[float, typer.Option(metavar="SHARE", help="The share of trips kept for testing.")] = 0.2,
+) -> None:
+    """Fit hourly speeds to a trip file's recorded durations."""
+    from .. import scenarios
+
+    with screen.progress("Fitting"):
+        fit = scenarios.calibrate(scenario, overrides=options.overrides(settings), hold_back=hold_back)
+    _describe_trips(fit.account)
+    screen.say(
+        f"\nFitted on {fit.fitted_trips:,} trips. Median error in duration on {fit.held_back_trips:,} held back:"
+    )
+    screen.say(f"  {fit.uncalibrated_error:6.1%}  the edges' own speeds")
+    screen.say(f"  {fit.speed_kph_error:6.1%}  one speed for each hour (speed_kph)")
+    screen.say(f"  {fit.speed_factor_error:6.1%}  an hourly factor on the edges' own speeds (speed_factor)")
+    if fit.metered_ratio is not None:
+        screen.say(f"The median of metered over routed distance is {fit.metered_ratio:.2f}.")
+    screen.say(f"\nPut one of these under [map]:\nspeed_kph = {fit.speed_kph}\nspeed_factor = {fit.speed_factor}")
+
+
+def info(
+    source: Annotated[str, typer.Argument(metavar="MAP", help="A map file, or a scenario.")],
+    settings: Sets = None,
+    draw: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it into a PNG, SVG or PDF file.")] = None,
+    force: Force = False,
+) -> None:
+    """Print a map's size, what was cut and why, and the share of guessed speeds."""
+    from ..scenarios.day import load_roads
+    from ..scenarios.files import scenario_or_map
+
+    if draw is not None and _free(draw, force).suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise typer.BadParameter("the name must end in .png, .svg or .pdf", param_hint="--draw")
+    with screen.progress("Reading"):
+        roads = load_roads(scenario_or_map(source, options.overrides(settings)).map)
+    _describe_map(roads.account)
+    if draw is not None:
+        from ..analysis.drawing import road_map
+        from ..maps.storage import staged
+
+        with staged(draw) as partial:
+            road_map(roads).savefig(partial, dpi=200)
+        screen.say(f"Wrote {screen.short(draw)}")
+
+
+def fetch(
+    place: Annotated[str, typer.Argument(metavar="PLACE", help='As OpenStreetMap knows it: "Delft, Netherlands".')],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also copy the GraphML here.")] = None,
+    deadline: Annotated[float, typer.Option(metavar="SECONDS", min=0.1, max=86_400, help="Give up after this.")] = 300,
+    refresh: Annotated[bool, typer.Option("--refresh", help="Download it again, even if it is cached.")] = False,
+    force: Force = False,
+) -> None:
+    """Download a place's drivable roads into the cache."""
+    from ..maps import load_map
+    from ..maps.fetch import fetch_place
+    from ..maps.storage import staged
+    from ..scenarios.template import toml_value
+
+    out = out and _free(out, force)
+    with screen.progress("Downloading"):
+        path = fetch_place(place, deadline_s=deadline, refresh=refresh)
+    _describe_map(load_map(path).account)
+    if out is not None:
+        with staged(out) as partial:
+            partial.write_bytes(path.read_bytes())
+    key = f"file = {toml_value(str(out))}" if out else f"place = {toml_value(place)}"
+    screen.say(f"The data is © OpenStreetMap contributors (ODbL). To use it, put this under [map]:\n{key}")
+
+
+def _describe_map(facts: dict[str, Any]) -> None:
+    screen.say(
+        f"Map: {facts['nodes']:,} nodes, {facts['edges']:,} edges, {facts['road_km']:,.0f} km, in {facts['bbox']}."
+    )
+    for kind in ("nodes", "edges"):
+        for reason, count in facts[f"{kind}_cut"].items():
+            screen.say(f"  {kind.capitalize()} cut, {reason}: {count:,}")
+    screen.say(f"  Guessed speeds: {facts['guessed_speed_share']:.1%} of the edges")
+    for note in facts["notes"]:
+        screen.say(f"Note: {note}")
+
+
+def _describe_trips(account: Any) -> None:
+    screen.account(asdict(account))
+    for warning in account.warnings:
+        screen.complain(warning, "Warning")
+
+
+def _free(path: Path, force: bool) -> Path:
+    if path.is_dir() or (path.exists() and not force):
+        raise FileExistsError(f"{path} exists. Name another file{'' if path.is_dir() else ', or add --force'}.")
+    return path

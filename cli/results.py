@@ -1,0 +1,164 @@
+"""The commands that work from results: analyze, report, audit, settle and paper."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from . import options, screen
+from .options import Folder, Force, Sets
+
+if TYPE_CHECKING:
+    from ..analysis.results import Results
+
+Which = Annotated[
+    str | None, typer.Option("--run", metavar="NAME", help="In a study, only the run with this policy or folder name.")
+]
+
+
+class Prior(StrEnum):
+    uniform = "uniform"
+    demand = "demand"
+
+
+def analyze(
+    folder: Folder,
+    to: Annotated[Path | None, typer.Argument(metavar="[OUT]", help="Where exports go. Default: DIR/export.")] = None,
+    which: Which = None,
+    passenger: Annotated[str | None, typer.Option(metavar="ID", help="Tell this passenger's day.")] = None,
+    driver: Annotated[str | None, typer.Option(metavar="ID", help="Tell this driver's day.")] = None,
+    regret: Annotated[bool, typer.Option("--regret", help="Set each batch against the oracle and the bound.")] = False,
+    csv: Annotated[bool, typer.Option("--csv", help="Export tables that are safe to open in a spreadsheet.")] = False,
+    geojson: Annotated[bool, typer.Option("--geojson", help="Export requests, nodes and areas for QGIS.")] = False,
+    force: Force = False,
+) -> None:
+    """Summarise results, tell an agent's day, or export tables."""
+    from .. import analysis
+    from ..analysis import export, wording
+    from ..analysis.results import one_run, open_results
+
+    if to is not None and not (csv or geojson):
+        raise typer.BadParameter("a second folder is for exports, so add --csv or --geojson", param_hint="OUT")
+    results = open_results(folder) if which is None else one_run(folder, which)
+    run, tables = one_run(results), {}
+    for kind, agent, tell in (
+        ("passenger", passenger, analysis.passenger_day),
+        ("driver", driver, analysis.driver_day),
+    ):
+        if agent is not None:
+            tables[f"{kind}_day"] = day = tell(run, agent)
+            screen.table(wording.story(day), f"The day of {kind} {agent}, under {run.policy}", left=(0, 2))
+    if regret:
+        with screen.progress("Matching each batch again"):
+            tables["regret"] = analysis.regret(run)
+        screen.say(f"Under {run.policy}: {wording.regret(tables['regret'], run)}")
+    if not tables:
+        overview(results, brief=False)
+        screen.table(wording.payers(analysis.who_pays(results)), f"Who pays under {run.policy}, for each served trip")
+    out, replace, written = to or folder / "export", force or to is None, []
+    if csv:
+        written += export.write_tables(tables or export.csv_tables(results), out, replace)
+    if geojson:
+        written += analysis.export_geojson(results, out, force=replace)
+    if written:
+        screen.say(f"\nWrote {', '.join(path.name for path in written)} in {screen.short(out)}")
+
+
+def report(folder: Folder) -> None:
+    """Write DIR/report.html, one page that needs no network."""
+    from ..analysis import write_report
+
+    with screen.progress("Writing the report"):
+        path = write_report(folder)
+    screen.say(f"Open {screen.short(path)} in a browser.")
+
+
+def audit(
+    folder: Folder,
+    which: Which = None,
+    sample: Annotated[int, typer.Option(metavar="N", help="The most requests to attack in a run.")] = 2000,
+    prior: Annotated[
+        Prior, typer.Option(help="Uniform over possible pick-ups, or learnt on other trips.")
+    ] = Prior.uniform,
+) -> None:
+    """Measure how well a curious provider can place passengers.
+
+    Writes audit.parquet and audit.json into each run folder.
+    """
+    from .. import analysis
+    from ..analysis import wording
+    from ..analysis.results import each_run, one_run
+
+    for run in each_run(folder if which is None else one_run(folder, which)):
+        assert run.path is not None
+        with screen.progress("Attacking") as advance:
+            found = analysis.audit(run, sample=sample, prior=prior.value, progress=advance)
+        found.save(run.path)
+        requests = found.summary["cloak"]["requests"]
+        screen.table(wording.attacks(found.summary), f"{run.path.name}: {requests:,} requests, {prior} prior")
+    screen.say("\nWrote audit.parquet and audit.json. A larger error means more privacy.")
+
+
+def settle(
+    folder: Folder,
+    settings: Annotated[
+        list[str],
+        typer.Option("--set", metavar="KEY=VALUE", help="A pricing key, as in pricing.strategy=loss. Repeatable."),
+    ],
+    which: Which = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write the result as a run folder.")] = None,
+    force: Force = False,
+) -> None:
+    """Settle a finished run under other prices, without simulating."""
+    from ..analysis import resettle, wording
+    from ..analysis.results import one_run
+
+    before = one_run(folder, which)
+    after = resettle(before, options.overrides(settings))
+    screen.table(wording.before_and_after(before, after), f"Under {before.policy}")
+    if out is not None:
+        screen.say(f"\nWrote {screen.short(after.save(out, force=force))}")
+
+
+def paper(
+    scenario: Annotated[
+        str | None, typer.Argument(metavar="[SCENARIO]", help="Also run them on this scenario's roads and trips.")
+    ] = None,
+    settings: Sets = None,
+    pairs: Annotated[int, typer.Option(metavar="N", help="Passengers, and drivers, in the largest batch.")] = 100,
+    draws: Annotated[int, typer.Option(metavar="N", help="Batches of each size.")] = 30,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the draws.")] = 0,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write figures and tables.")] = Path("runs/paper"),
+    force: Force = False,
+) -> None:
+    """Repeat the static experiments of Duan et al.'s paper."""
+    from ..analysis import repeat_paper
+
+    with screen.progress("Drawing batches") as advance:
+        changes = options.overrides(settings)
+        found = repeat_paper(
+            scenario, overrides=changes, pairs=pairs, draws=draws, seed=seed, out=out, force=force, progress=advance
+        )
+    screen.table(found.tables["table2"].round(2).astype(str), "Table II")
+    for setting, claims in found.tables["claims"].groupby("setting", sort=False):
+        screen.table(claims.drop(columns="setting"), setting, left=(0, 1, 2, 3))
+    screen.say(f"\nWrote the figures and tables in {screen.short(out)}")
+
+
+def overview(results: Results, *, brief: bool) -> None:
+    from ..analysis import answers, wording
+    from ..analysis.results import finished, missing
+
+    screen.table(wording.side_by_side(results, brief=brief))
+    if finished(results).policy.nunique() > 1:
+        differences, note = wording.paired(results)
+        screen.table(differences)
+        screen.say(note)
+    screen.say()
+    for sentence in answers.answer(results):
+        screen.say(sentence)
+    if left_out := missing(results):
+        screen.complain(f"{len(left_out)} runs failed or are unfinished, and are left out. See results.csv.", "Warning")

@@ -1,0 +1,108 @@
+"""The commands that simulate: run, compare and sweep."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from . import options, screen
+from .options import Force, Jobs, Out, Policies, Scenario, Scheduler, Seeds, Sets
+from .results import overview, report
+
+
+def run(
+    scenario: Scenario,
+    policy: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="greedy-cloaked, global-cloaked, oracle-optimal, expected-cloaked, shortlist-cloaked, random-cloaked, "
+            "an installed policy, or file.py:name. Default: the scenario's.",
+        ),
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Default: the scenario's.")] = None,
+    settings: Sets = None,
+    out: Out = None,
+    force: Force = False,
+) -> None:
+    """Simulate one day, and write its run folder."""
+    from .. import sim
+    from ..analysis import wording
+    from ..scenarios import load_scenario
+    from ..scenarios.functions import short_name
+
+    chosen = {key: value for key, value in (("dispatch.policy", policy), ("seed", seed)) if value is not None}
+    loaded = load_scenario(scenario, options.overrides(settings) | chosen)
+    out = out or options.default_folder(loaded.name, short_name(loaded.dispatch.policy), f"seed{loaded.seed}")
+    with screen.progress("Simulating") as advance:
+        result = sim.run(loaded, out=out, force=force, progress=advance)
+    screen.account(result.manifest)
+    screen.table(wording.side_by_side(result, brief=True))
+    screen.say(f"\nWrote the run folder. Next: cloakride report {screen.short(out)}")
+
+
+def compare(
+    scenario: Scenario,
+    policies: Policies = None,
+    seeds: Seeds = 1,
+    settings: Sets = None,
+    out: Out = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")] = False,
+) -> None:
+    """Run policies on the same demand, and compare them.
+
+    Started again, it keeps the runs that are finished and whose inputs have not changed.
+    """
+    _study(scenario, {}, settings, out, not no_report, policies=policies, seeds=seeds, jobs=jobs, scheduler=scheduler)
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar="KEY=A,B,...", help="A key and its values, as in fleet.size=100,200. Repeatable."),
+    ],
+    policies: Policies = None,
+    seeds: Seeds = 1,
+    settings: Sets = None,
+    out: Out = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a grid of settings for each policy, into results.csv.
+
+    Started again, it keeps the runs that are finished and whose inputs have not changed.
+    """
+    grid = options.grid(vary)
+    _study(scenario, grid, settings, out, False, policies=policies, seeds=seeds, jobs=jobs, scheduler=scheduler)
+
+
+def _study(
+    scenario: str,
+    vary: dict[str, list[Any]],
+    settings: list[str] | None,
+    out: Path | None,
+    with_report: bool,
+    **how: Any,
+) -> None:
+    """Exit with 1 if some runs failed, and with 2 if all did."""
+    from .. import sim
+    from ..scenarios import load_scenario
+
+    loaded = load_scenario(scenario, options.overrides(settings))
+    out = out or options.default_folder(loaded.name, "sweep" if vary else "compare")
+    with screen.progress("Simulating") as advance:
+        study = sim.sweep(loaded, vary, out=out, progress=advance, **how)
+    if not study.runs:
+        raise typer.Exit(2)
+    screen.account(next(iter(study.runs.values())).manifest)
+    overview(study, brief=True)
+    screen.say(f"\nWrote {screen.short(out / 'results.csv')}, and a folder for each run beside it.")
+    if with_report:
+        report(out)
+    else:
+        screen.say(f"Next: cloakride report {screen.short(out)}")
+    if len(study.runs) < len(study.results):
+        raise typer.Exit(1)
