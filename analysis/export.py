@@ -18,7 +18,7 @@ from .comparison import differences, means
 from .results import Source, one_run, open_results, oracle_beside
 
 _LOGS = ("trips", "legs", "ledger", "passengers", "drivers", "batches")
-_CORNERS = np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]]) / 2
+_CORNERS = np.array([[0, 1, 1, 0, 0], [0, 0, 1, 1, 0]])
 
 
 def csv_tables(source: Source) -> dict[str, pd.DataFrame]:
@@ -48,7 +48,8 @@ def export_geojson(source: Source, out: str | Path, *, force: bool = False) -> l
     run = one_run(results)
     paths = free_paths(Path(out), ("trips.geojson", "nodes.geojson", "areas.geojson"), force)
     trips, nodes, areas = run.trips, waits_by_node(run), who_pays(run, "area", oracle=oracle_beside(results, run))
-    x, y = np.array(run.roads.project(areas.lon, areas.lat))[:, :, None] + area_side_m(run) * _CORNERS[:, None, :]
+    cells = np.floor(np.divide(run.roads.project(areas.lon, areas.lat), side_m := area_side_m(run)))
+    x, y = side_m * (cells[:, :, None] + _CORNERS[:, None, :])
     rings = np.stack(run.roads.unproject(x.ravel(), y.ravel()), axis=-1).reshape(-1, 1, 5, 2)
     _write_features(paths[0], "Point", trips[["origin_lon", "origin_lat"]].to_numpy(), trips)
     _write_features(paths[1], "Point", nodes[["lon", "lat"]].to_numpy(), nodes)

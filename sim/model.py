@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import simpy
 
-from ..maps import InputError
 from ..maps.arrays import Floats
 from ..policies.behaviour import Waiting
 from ..scenarios import Scenario
@@ -45,11 +44,8 @@ def play(day: Day, progress: Callable[[float], None]) -> Played:
         simpy.Process(world, driver.live(zip(starts, ends), attendance))
     simpy.Process(world, attendance.run())
     simpy.Process(world, Passengers(world, provider, log).arrive(day, _deadlines(day, decider), attendance))
-    try:
-        with _collector_paused(day.scenario, progress) as after_batch:
-            world.run(until=simpy.Process(world, provider.run(after_batch)))
-    except InputError as copy:  # SimPy raises a copy. The original leads to the user's own traceback.
-        raise (original := copy.__cause__ or copy) from original.__cause__
+    with _collector_paused(day.scenario, progress) as after_batch:
+        world.run(until=simpy.Process(world, provider.run(after_batch)))
     for driver in drivers:
         driver.become(OFF, world.now_s)
     return Played(log, attendance, dispatcher.is_oracle)

@@ -64,7 +64,8 @@ def test_a_file_reads_the_same_however_it_is_saved(way):
         "tpep_pickup_datetime pickup_longitude pickup_latitude dropoff_longitude dropoff_latitude",
         "Lpep_pickup_datetime Pickup_longitude Pickup_latitude Dropoff_longitude Dropoff_latitude",
         "Trip_Pickup_DateTime Start_Lon Start_Lat End_Lon End_Lat",
-        "trip_start_timestamp pickup_centroid_longitude pickup_centroid_latitude dropoff_centroid_longitude dropoff_centroid_latitude",
+        "trip_start_timestamp pickup_centroid_longitude pickup_centroid_latitude "
+        "dropoff_centroid_longitude dropoff_centroid_latitude",
     ],
 )
 def test_publishers_columns_are_recognised(header):

@@ -1,0 +1,114 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import graph_of, small_city, staged_day
+
+from cloakride import analysis, sim
+from cloakride.analysis.report import payload
+
+HOSTILE = "</script><img src=x onerror=alert(1)>$x^$"
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api = pytest.importorskip("playwright.sync_api")
+    if not (program := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
+        pytest.skip("Chromium is not on PATH")
+    with api.sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=QUIET)
+
+
+@pytest.fixture
+def show(browser):
+    """Open a report. An error in its scripts, a dialog or any request for more fails the test."""
+    faults, context = [], browser.new_context(offline=True)
+
+    def open_page(results, width=1280):
+        address, page = analysis.write_report(results, Path("report.html").absolute()).as_uri(), context.new_page()
+        page.set_viewport_size({"width": width, "height": 800})
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("dialog", lambda dialog: faults.append(dialog.message))
+        page.on("console", lambda message: faults.append(message.text))
+        page.on("request", lambda request: request.url == address or faults.append(request.url))
+        page.goto(address)
+        page.wait_for_selector("#census span")
+        return page
+
+    yield open_page
+    context.close()
+    assert not faults
+
+
+def look_up(page, kind, agent):
+    page.evaluate("document.getElementById('found').textContent = ''")
+    page.select_option("#kind", kind)
+    page.fill("#agent", agent)
+    page.click("#find button")
+    return page.wait_for_selector("#found:not(:empty)").inner_text()
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_a_comparison_opens_with_its_answer_and_fits_the_screen(show, comparison, day, width):
+    page = show(comparison, width)
+    extra = analysis.differences(comparison).query("measure == 'mean_pickup_m'").iloc[-1]
+    assert f"{extra.difference:+.1f} [{extra.low:+.1f}, {extra.high:+.1f}] m" in page.inner_text("header")
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 12
+    for kind, agents in (("passenger", day.passengers), ("driver", day.drivers)):
+        assert f"{agents.balance_cents[2] / 100:.2f}." in look_up(page, kind, agents.iloc[2, 0])
+    assert "no driver" in look_up(page, "driver", "nobody")
+
+
+def test_in_the_replay_a_car_follows_the_road_and_a_cloak_is_matched(show):
+    bend = graph_of({0: (0, 0), 1: (1000, 0), 2: (1000, 1000)}, [(0, 1, 1000), (1, 2, 1000), (2, 0, 1500)])
+    run = sim.run(
+        staged_day([(10, (1000, 1000), 0)], [0], {"dispatch.max_pickup_m": 5000}, bend, cloak_area_km2=[0.04])
+    )
+    page = show(run)
+    for time_s, words in ((20, "1 cloaks waiting"), (300, "1 occupied"), (130, "1 cloaks matched")):
+        page.fill("#time", str(time_s))
+        assert words in page.inner_text("#census")
+    assert page.evaluate("replay.position(1)") == pytest.approx([run.roads.x[1], run.roads.y[1]], abs=2)
+    page.click("#play")
+    page.wait_for_selector("#census:has-text('1 occupied')")
+
+
+def test_ids_and_names_stay_text(show):
+    def policy(batch):
+        return batch.best.pairs()
+
+    policy.__name__ = HOSTILE
+    scenario = staged_day([(0, 0, 500)], [100], {"name": HOSTILE}, passenger_id=[HOSTILE], cloak_area_km2=[0.1])
+    page = show(sim.compare(scenario, policies=[policy, "oracle-optimal"], jobs=1))
+    assert HOSTILE in page.title() and HOSTILE in page.inner_text("#policies")
+    assert HOSTILE in look_up(page, "passenger", HOSTILE)
+    assert "1 trip" in look_up(page, "driver", "") and HOSTILE in page.inner_text("#story")
+
+
+def test_a_sweep_shows_curves_retention_and_the_frontier(show):
+    vary = {"pricing.strategy": ["loss", "contribution"], "privacy.mean_area_km2": [0.1, 0.4]}
+    study = sim.sweep(small_city({"days": 2, "demand.trips": 40}), vary, policies=["global-cloaked"], jobs=1)
+    page = show(study)
+    assert [page.locator(f"#{section} img").count() for section in ("sweep", "retention", "privacy")] == [8, 2, 2]
+    lines = analysis.figures.retention(study).axes[0].lines
+    assert [line.get_ydata()[-1] for line in lines] == study.results.passenger_retention.tolist()
+
+
+def test_a_sample_is_called_one_and_its_agents_are_whole(show, day, monkeypatch):
+    monkeypatch.setattr(payload, "MAX_LOOKUP_TRIPS", 200)
+    monkeypatch.setattr(payload, "MAX_REPLAY_REQUESTS", 100)
+    page = show(day)
+    assert "sample" in page.inner_text("#lookup") and "sample" in page.inner_text("#replay")
+    drivers = payload.lookup(day)[0]["driver"]
+    driver = day.drivers.iloc[np.flatnonzero(drivers["known"])[0]]
+    assert f"{driver.balance_cents / 100:.2f}." in look_up(page, "driver", driver.driver_id)
