@@ -26,10 +26,10 @@ class Attendance:
     def shifts(self) -> tuple[Floats, Floats]:
         """Return start_s[day, driver] and end_s. An open-ended shift lasts while that day's requests can be waiting."""
         clock, drivers, days = self._day.clock, self._day.drivers, self._day.scenario.days
-        midnight_s = np.multiply(np.arange(days)[:, None], clock.day_s)
+        midnight_s = np.arange(days)[:, None] * clock.day_s
         open_end_s = min(clock.open_s + self._day.scenario.demand.patience_s + 1e-6, clock.day_s)
         end_s = midnight_s + np.where(drivers.end_s < np.inf, np.minimum(drivers.end_s, clock.day_s), open_end_s)
-        end_s[-1] = midnight_s[-1] + drivers.end_s
+        end_s[-1] = (days - 1) * clock.day_s + drivers.end_s
         start_s = midnight_s + (np.minimum(drivers.start_s, clock.day_s) if days > 1 else drivers.start_s)
         return start_s.round(6), end_s.round(6)
 

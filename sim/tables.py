@@ -106,7 +106,7 @@ def _legs(day: Day, log: Logbook) -> dict[str, Array]:
     served = matched[np.isnan(log.cancelled_s[matched])]
     boarded = served[log.leave_s[served] > log.pickup_s[served]]
     origin, kept = day.requests.origin, np.isnan(log.cancelled_s)
-    arrival_s: Floats = np.where(kept, log.pickup_s, log.end_s)
+    arrival_s = np.fmin(log.pickup_s, log.end_s)
     arrival_node = np.where(kept, origin, log.end_node)
 
     def stage(trips: Ints, state: int, *columns: Array) -> list[Array]:

@@ -18,7 +18,7 @@ def compare(name, theory, simulated, **tolerance):
 
 
 def taxi_rank(patience_s):
-    """Poisson requests at a hub, to spokes of exponential length. The way back has length 0, so pick-ups take no time."""
+    """Poisson requests at a hub, to spokes of exponential length. The way back, and so a pick-up, takes no time."""
     rng, spokes = np.random.default_rng(0), 200
     lengths_m = -10 * MEAN_RIDE_S * np.log((np.arange(spokes) + 0.5) / spokes)
     edges = [edge for n, length in enumerate(lengths_m, 1) for edge in ((0, n, length), (n, 0, 0))]
