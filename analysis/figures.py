@@ -89,10 +89,10 @@ def balances(source: Source) -> Figure:
     scheme = ledger[~ledger.kind.isin(["fare", "commission"])]
     figure, axes = chart("Fees and discounts as they add up", "Hours from the start", "Balance, without fares")
     times = np.linspace(0, scheme.time_s.to_numpy().max(initial=1), 200)
-    for agent_type, colour in zip(("passenger", "driver", "platform"), PALETTE):
+    for agent_type, colour, dashes in zip(("passenger", "driver", "platform"), PALETTE, ("-", "-", "--")):
         own = scheme[scheme.agent_type == agent_type]
         running = np.r_[0, own.amount_cents.cumsum()][np.searchsorted(own.time_s, times, "right")]
-        axes.plot(times / 3600, running / 100, color=colour, label=agent_type)
+        axes.plot(times / 3600, running / 100, dashes, color=colour, label=agent_type)
     return legend_below(figure, axes)
 
 

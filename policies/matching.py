@@ -41,7 +41,8 @@ class Stands:
     @classmethod
     def of(cls, driver_nodes: Ints) -> Stands:
         count = len(driver_nodes)
-        nodes, queue = np.divmod(np.sort(driver_nodes * count + np.arange(count)), max(count, 1))
+        packed = np.sort(driver_nodes << 32 | np.arange(count))  # Much quicker than a stable argsort.
+        nodes, queue = packed >> 32, packed & 0xFFFFFFFF
         starts = np.ones(count + 1, bool)
         starts[1:-1] = nodes[1:] != nodes[:-1]
         bounds = np.flatnonzero(starts)

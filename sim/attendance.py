@@ -45,7 +45,7 @@ class Attendance:
             self.absent_trips = set(today[~self.passengers[-1][requests.passenger[today]]].tolist())
 
     def _who_returns(self, decision: str, facts: type, past: Floats, rng: np.random.Generator) -> Bools:
-        known, draws = ~np.isnan(past[0]), rng.random(past.shape[1])
+        known, draws = ~np.isnan(past[0]), rng.uniform(size=[past.shape[1]])
         comes, where = ~known, f"at the start of day {len(self.drivers)}"
         if known.any():
             comes[known] = self._decider.ask(decision, facts(*past[:, known], draws[known]), int(known.sum()), where)

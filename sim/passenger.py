@@ -3,14 +3,12 @@
 from math import inf
 from typing import Any
 
-import simpy
-
 from ..maps.arrays import Floats
 from ..scenarios.day import Day
 from .attendance import Attendance
 from .logbook import Ending, Logbook
 from .provider import Provider
-from .world import Life, World
+from .world import Life, Visit, World
 
 
 class Passengers:
@@ -35,7 +33,7 @@ class Passengers:
                 self.log.ending[trip] = Ending.STILL_TRAVELLING
             else:
                 self.on_the_way.add(person)
-                simpy.Process(self.world, self.travel(person, trip, until_s))
+                Visit(self.world, self.travel(person, trip, until_s))
 
     def travel(self, person: int, trip: int, deadline_s: float) -> Life:
         """Be in every batch up to and including the deadline, until one brings an answer. Then ride, or leave."""

@@ -17,6 +17,14 @@ _PRIORITIES = 3
 _TICKS_PER_S = 1_000_000
 
 
+class Visit(simpy.Process):
+    """A process that starts at once, and for whose end nothing can wait. That saves two of a trip's three events."""
+
+    def __init__(self, world: "World", life: Life) -> None:
+        self.env, self.callbacks, self._generator = world, [], life
+        self._resume(world.begun)
+
+
 class World(simpy.Environment):
     """Counts whole microseconds, because sums of floating-point delays miss a batch's time by a hair.
 
@@ -28,6 +36,7 @@ class World(simpy.Environment):
         self.now_s = 0.0
         self._turns: list[int] = []
         self._due: dict[int, list[simpy.Event]] = {}
+        self.begun = self.at(0)
 
     def at(self, time_s: float, priority: EventPriority = AGENTS) -> simpy.Event:
         self.trigger(moment := simpy.Event(self), time_s, None, priority)
@@ -39,6 +48,8 @@ class World(simpy.Environment):
         self.schedule(event, priority, round(time_s * _TICKS_PER_S) - self._now if time_s > self.now_s else 0)
 
     def schedule(self, event: simpy.Event, priority: EventPriority = NORMAL, delay: SimTime = 0) -> None:
+        if type(event) is Visit and event._ok:
+            return
         turn: Any = (self._now + delay) * _PRIORITIES + priority
         if turn in self._due:
             self._due[turn].append(event)

@@ -52,6 +52,10 @@ def posterior(source: Source, trip_id: int | None = None) -> Figure:
         1.1 * abs(y - cloak.y[0]),
         20,
     )
+    if cloak.shape != "laplace":
+        turn = np.exp(1j * np.pi / 4 * np.linspace(1, 9, 201 if cloak.shape == "circle" else 5))
+        edge = turn * cloak.side_m[0] / np.sqrt(np.pi if cloak.shape == "circle" else 2)
+        axes.plot(cloak.x + edge.real, cloak.y + edge.imag, "--", color="black", linewidth=1, label="cloak")
     axes.set(xlim=cloak.x + np.array([-reach_m, reach_m]), ylim=cloak.y + np.array([-reach_m, reach_m]))
     axes.text(0.01, 0.01, f"{2 * reach_m:,.0f} m across", transform=axes.transAxes, backgroundcolor="white", zorder=5)
     return legend_below(figure, axes)

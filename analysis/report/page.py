@@ -66,7 +66,8 @@ def _overview(results: Results, run: Run) -> dict[str, Any]:
         "subject": ", ".join(filter(None, [run.policy, setting, f"seed {run.scenario.seed}"])),
         "answer": answers.answer(results),
         "tiles": answers.tiles(results),
-        "side_by_side": wording.side_by_side(results),
+        "side_by_side": wording.side_by_side(results, brief=True),
+        "in_full": wording.side_by_side(results),
         "paired": wording.paired(results) if rows.policy.nunique() > 1 else None,
         "missing": list(missing(results).items()),
         "scenario": to_toml(
