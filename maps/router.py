@@ -11,6 +11,7 @@ from .roadmap import RoadMap
 from .search_kernels import FAR, LOW, Graph, search_many, search_one
 
 NO_LIMIT_MM = (1 << 32) - 1
+_LANDMARKS = 8
 
 
 class Routes(NamedTuple):
@@ -85,8 +86,7 @@ class Router:
         return costs
 
     def _path(self, source: int, target: int) -> tuple[Ints, Ints]:
-        x, y = self._roads.x, self._roads.y
-        return search_one(self._forward, source, target, x, y, self._pace, self._scratch, self._previous)
+        return search_one(self._forward, source, target, self._potential, self._scratch, self._previous)
 
     def _heaviest(self, max_mm: int) -> int:
         """Return a weight that no route of at most `max_mm` exceeds."""
@@ -120,8 +120,13 @@ class Router:
         return float((self._cost / np.maximum(self._roads.length_mm, 1)).max(initial=0))
 
     @cached_property
-    def _pace(self) -> float:
-        """The least cost of a straight metre on any edge, less a little for rounding."""
-        roads = self._roads
-        straight_m = np.hypot(roads.x[roads.tail] - roads.x[roads.head], roads.y[roads.tail] - roads.y[roads.head])
-        return 0.9999 * float((self._cost[straight_m > 0] / straight_m[straight_m > 0]).min(initial=1e4))
+    def _potential(self) -> Ints:
+        """For each node, its weights from landmarks around the map's rim, and minus those to them."""
+        bearings = np.linspace(0, 2 * np.pi, _LANDMARKS, endpoint=False)
+        marks = np.array([(np.cos(turn) * self._roads.x + np.sin(turn) * self._roads.y).argmax() for turn in bearings])
+        everyone = np.arange(len(self._roads))
+        outward, inward = (
+            search_many(graph, marks, everyone, False, self._shift, NO_LIMIT_MM, self._scratch)
+            for graph in (self._forward, self._backward)
+        )
+        return np.ascontiguousarray(np.vstack([outward, -inward]).T)

@@ -12,7 +12,7 @@ from heapq import heappop, heappush
 import numpy as np
 from numba import njit
 
-from .arrays import Bools, Floats, Ints
+from .arrays import Bools, Ints
 
 Graph = tuple[Ints, Ints, Ints]
 FAR = 1 << 62
@@ -66,16 +66,20 @@ def search_many(
 
 @njit(cache=True)
 def search_one(
-    forward: Graph, source: int, target: int, x: Floats, y: Floats, pace: float, best: Ints, previous: Ints
+    forward: Graph, source: int, target: int, potential: Ints, best: Ints, previous: Ints
 ) -> tuple[Ints, Ints]:
-    """Run A*, where no edge costs less than `pace` a straight metre. Returns the route's nodes and their weights."""
+    """Run A*, where no route from a to b weighs less than any of potential[b] - potential[a].
+
+    Returns the route's nodes and their weights.
+    """
     first, far_end, weight = forward
     best[source] = 0
     heap, touched = [(0, 0, source)], [source]
     while True:
-        _, total, node = heappop(heap)
+        _, depth, node = heappop(heap)
         if node == target:
             break
+        total = -depth  # Of equal promises, the one furthest on goes first.
         if total > best[node]:
             continue
         for edge in range(first[node], first[node + 1]):
@@ -84,8 +88,10 @@ def search_one(
                 if best[other] == FAR:
                     touched.append(other)
                 best[other], previous[other] = longer, node
-                at_least = int(pace * np.sqrt((x[other] - x[target]) ** 2 + (y[other] - y[target]) ** 2))
-                heappush(heap, (longer + (at_least << 32), longer, other))
+                at_least = 0
+                for mark in range(potential.shape[1]):
+                    at_least = max(at_least, potential[target, mark] - potential[other, mark])
+                heappush(heap, (longer + at_least, -longer, other))
     route = [target]
     while route[-1] != source:
         route.append(previous[route[-1]])

@@ -1,6 +1,7 @@
 """Turn a column's cells into numbers or ids."""
 
 import re
+import unicodedata
 from contextlib import suppress
 
 import numpy as np
@@ -42,7 +43,7 @@ def numbers(column: pa.Array, *, grouping: str = "") -> Floats:
 
 
 def _number(text: str, grouping: str) -> float:
-    text = re.sub(r"^['=]|[\"°\s’']", "", text).replace("−", "-").replace("–", "-")
+    text = re.sub(r"^['=]|[\"°\s’']", "", unicodedata.normalize("NFKC", text)).replace("−", "-").replace("–", "-")
     if grouping and re.fullmatch(rf"[1-9]\d{{0,2}}(\{grouping}\d{{3}})+([.,]\d+)?", text):
         text = text.replace(grouping, "")
     if re.fullmatch(r"\(.*\)|[^-]*-", text):  # An accountant's minus.

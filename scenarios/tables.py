@@ -195,7 +195,7 @@ class _Text:
         self.encoding = unicode_encoding(head) or encoding
         self.code_page: str | None = None
         if not self.encoding and b"\0" in head.rstrip(b"\0"):
-            raise InputError(f"{path} is not CSV, Parquet or xlsx. It starts with {head[:20]!r}.")
+            raise InputError(f"{path} is not CSV, Parquet or xlsx: it holds zero bytes. It starts with {head[:20]!r}.")
         csv.field_size_limit(max(csv.field_size_limit(), _BLOCK_CHARACTERS))
 
     def open(self, recognise: Recognise) -> tuple[Header, Chunks]:
