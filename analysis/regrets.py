@@ -30,9 +30,9 @@ def regret(source: Source) -> pd.DataFrame:
         near = np.arange(*np.searchsorted(first, [batch - longest, batch + 1]))
         waiting, nodes = near[last[near] >= batch], history.at(batch)
         stands = Stands.of(nodes[nodes >= 0])
-        cost = router.costs_to(origin[waiting], stands.nodes, max_m=max_m)
-        free = cost.max() < np.inf and router.costs_to(centre[waiting], stands.nodes, max_m=max_m).max() < np.inf
-        best = Matching(cost, stands, router.dearest(max_m))
+        costs, pairs = router.within(origin[waiting], stands.nodes, max_m), len(waiting) * len(stands.nodes)
+        free = len(costs.cost) == pairs and len(router.within(centre[waiting], stands.nodes, max_m).cost) == pairs
+        best = Matching(costs, stands, router.dearest(max_m))
         rows.append((batch, len(best), best.total, round_trip[waiting].sum(), free))
     table = batches[["batch", "time_s", "passengers", "matches", "pickup_cost"]].merge(
         pd.DataFrame(rows, columns=_COLUMNS)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .arrays import Array, Floats, Ints
 from .roadmap import RoadMap
 from .search_kernels import FAR, LOW, Graph, search_many, search_one
+from .sparse import Sparse
 
 NO_LIMIT_MM = (1 << 32) - 1
 _LANDMARKS = 8
@@ -41,8 +42,12 @@ class Router:
 
     def costs_to(self, targets: ArrayLike, sources: ArrayLike, *, max_m: float = np.inf) -> Floats:
         """Return cost[target, source], infinite where the route is longer than `max_m`."""
+        return self.within(targets, sources, max_m).dense(np.size(sources))
+
+    def within(self, targets: ArrayLike, sources: ArrayLike, max_m: float) -> Sparse:
+        """As `costs_to`, with only the finite costs listed."""
         max_mm = int(min(max_m * 1000 + 1e-6, NO_LIMIT_MM))
-        return self._costs(self._nodes(targets), self._nodes(sources), max_mm)
+        return self._within(self._nodes(targets), self._nodes(sources), max_mm)
 
     def nearest(self, targets: ArrayLike, sources: ArrayLike) -> Floats:
         """Return the cost to each target from whichever source is best for it."""
@@ -77,13 +82,12 @@ class Router:
     def _nearest(self, targets: Ints, sources: Ints) -> Ints:
         return search_many(self._backward, targets, sources, True, self._shift, NO_LIMIT_MM, self._scratch).min(axis=1)
 
-    def _costs(self, targets: Ints, sources: Ints, max_mm: int) -> Floats:
-        weights = self._matrix(targets, sources, max_mm)
-        within = np.flatnonzero(weights < min(FAR, self._heaviest(max_mm) + 1))
-        found = weights.ravel()[within]
-        costs = np.full(weights.shape, np.inf)
-        costs.ravel()[within] = np.where((found >> self._shift) & LOW <= max_mm, (found >> 32) / 1000, np.inf)
-        return costs
+    def _within(self, targets: Ints, sources: Ints, max_mm: int) -> Sparse:
+        weights = self._matrix(targets, sources, max_mm).ravel()
+        entries = np.flatnonzero(weights < min(FAR, self._heaviest(max_mm) + 1))
+        entries = entries[(weights[entries] >> self._shift) & LOW <= max_mm]
+        first = np.searchsorted(entries, np.arange(len(targets) + 1) * len(sources))
+        return Sparse.sealed(first, entries % max(len(sources), 1), (weights[entries] >> 32) / 1000)
 
     def _path(self, source: int, target: int) -> tuple[Ints, Ints]:
         return search_one(self._forward, source, target, self._potential, self._scratch, self._previous)

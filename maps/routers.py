@@ -1,11 +1,14 @@
 """The routers that trade preparation for speed, and the choice between them."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from . import hub_kernels, table_kernels
-from .arrays import Array, Floats, Ints, read_only
+from .arrays import Array, Ints, read_only
 from .roadmap import RoadMap
 from .router import NO_LIMIT_MM, Router
+from .sparse import Sparse
 from .storage import cached_arrays
 
 MAX_TABLE_NODES = 6_000  # 8 bytes a pair, so 288 MB.
@@ -37,6 +40,8 @@ class TableRouter(Router):
         fleeting = table is not None or len(roads) < _WORTH_CACHING_NODES
         key = "" if fleeting else f"{roads.digest}.{roads.route}"
         self._costs_of, self._others = build() if fleeting else cached_arrays(key, ("cost", "other"), build)
+        length_mm = self._costs_of if self._shift else self._others
+        self._near = lru_cache(maxsize=8)(lambda max_mm: np.packbits(length_mm <= max_mm, axis=1))
 
     def fan(self, targets: Ints, first: Ints, sources: Ints) -> Array:
         return table_kernels.fan(self._costs_of, self._nodes(targets), first, self._nodes(sources))
@@ -44,9 +49,8 @@ class TableRouter(Router):
     def _pairs(self, sources: Ints, targets: Ints) -> Ints:
         return self._costs_of[targets, sources].astype(np.int64) << 32 | self._others[targets, sources]
 
-    def _costs(self, targets: Ints, sources: Ints, max_mm: int) -> Floats:
-        length_mm = self._costs_of if self._shift else self._others
-        return table_kernels.costs(self._costs_of, length_mm, targets, sources, max_mm)
+    def _within(self, targets: Ints, sources: Ints, max_mm: int) -> Sparse:
+        return Sparse.sealed(*table_kernels.within(self._costs_of, self._near(max_mm), targets, sources))
 
     def _nearest(self, targets: Ints, sources: Ints) -> Ints:
         return table_kernels.nearest(self._costs_of, targets, sources) << 32

@@ -10,14 +10,24 @@ from .arrays import Array, Floats, Ints
 
 
 @njit(cache=True)
-def costs(cost: Array, length_mm: Array, targets: Ints, sources: Ints, max_mm: int) -> Floats:
-    result = np.empty((len(targets), len(sources)))
+def within(cost: Array, near: Array, targets: Ints, sources: Ints) -> tuple[Ints, Ints, Floats]:
+    """Return the parts of a Sparse matrix. `near` has a bit for each pair, and so fits the processor's cache."""
+    first, count = np.zeros(len(targets) + 1, np.int64), np.uint64(0)
+    columns = np.empty(len(targets) * len(sources) + 1, np.int64)
+    byte, bit = (sources >> 3).astype(np.uint32), (128 >> (sources & 7)).astype(np.uint8)
     for row in range(len(targets)):
-        to_target, lengths = cost[targets[row]], length_mm[targets[row]]
+        bits = near[targets[row]]
         for column in range(len(sources)):
-            source = np.uint32(sources[column])
-            result[row, column] = to_target[source] / 1000 if lengths[source] <= max_mm else np.inf
-    return result
+            columns[count] = column  # Written in any case, and kept only if it is near: a branch would cost more.
+            count += np.uint64(bits[byte[column]] & bit[column] != 0)
+        first[row + 1] = count
+    costs = np.empty(count)
+    for row in range(len(targets)):
+        to_target = cost[targets[row]]
+        for entry in range(np.uint64(first[row]), np.uint64(first[row + 1])):
+            costs[entry] = to_target[np.uint32(sources[np.uint32(columns[entry])])]
+    costs /= 1000
+    return first, columns[:count], costs
 
 
 @njit(cache=True)

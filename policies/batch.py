@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..maps import InputError, RoadMap
 from ..maps.arrays import Array, Bools, Floats, Ints, read_only
+from ..maps.sparse import Sparse
 from .cloaks import Cloaks
 from .matching import Matching, Stands
-from .offers import Offer, Passengers, pairs_on_offer
+from .matching_kernels import find
+from .offers import Offer, Passengers
 from .settings import Dispatch
 
 Pairs = Iterable[Any]  # Of two whole numbers each: a list, a generator, or an array with two columns.
@@ -27,14 +29,6 @@ def oracle(policy: P) -> P:
     """Declare that a policy sees true positions. Its passengers have cloaks of area 0 in the view, and pay no fees."""
     policy.is_oracle = True  # type: ignore[attr-defined]
     return policy
-
-
-class PointCosts(NamedTuple):
-    """For each (passenger, stand) pair on offer, thousandths of the cost to each of the cloak's points."""
-
-    passenger: Ints
-    stand: Ints
-    cost: Array  # [point, pair]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +48,7 @@ class Batch:
     cloaks: Cloaks
     driver_nodes: Ints
     stands: Stands
-    stand_cost: Floats  # `cost` with one column for each stand.
+    offered: Sparse  # The finite entries of `cost`, with one column for each stand.
     is_oracle: bool
     _answer: Callable[[int, ArrayLike | None, float], int | None] = field(repr=False)
     _answer_in_turn: Callable[[float], Ints] = field(repr=False)
@@ -80,7 +74,7 @@ class Batch:
     @cached_property
     def cost(self) -> Floats:
         """cost[passenger, driver] of the route to the cloak's centre; infinite for a pair that is not on offer."""
-        return read_only(self.stand_cost.take(self.stands.of_driver, axis=1))
+        return read_only(self.offered.dense(len(self.stands.nodes)).take(self.stands.of_driver, axis=1))
 
     @property
     def on_offer(self) -> Bools:
@@ -95,14 +89,20 @@ class Batch:
     @cached_property
     def best(self) -> Matching:
         """The best matching on the cloaks' centres: most matches, then least cost."""
-        return Matching(self.stand_cost, self.stands, self.roads.router.dearest(self.settings.max_pickup_m))
+        return Matching(self.offered, self.stands, self.roads.router.dearest(self.settings.max_pickup_m))
 
     @cached_property
-    def point_costs(self) -> PointCosts:
-        first, stand = pairs_on_offer(self.stand_cost)
-        passenger = np.arange(self.n_passengers).repeat(np.diff(first))
-        cost = self.roads.router.fan(self._point_nodes(), first, self.stands.nodes[stand])
-        return PointCosts(read_only(passenger), read_only(stand), read_only(cost))
+    def point_costs(self) -> Array:
+        """Thousandths of cost[point, entry]: for each entry of `offered`, the cost to each of the cloak's points."""
+        first, stand, _ = self.offered
+        return read_only(self.roads.router.fan(self._point_nodes(), first, self.stands.nodes[stand]))
+
+    def entries(self, passengers: Ints, drivers: Ints) -> Ints:
+        """Return where each pair stands in `offered`, or -1."""
+        first, stand, _ = self.offered
+        if len(passengers) != len(drivers):
+            raise ValueError("entries needs as many passengers as drivers")
+        return find(first, stand, np.arange(self.n_passengers)[passengers], self.stands.of_driver[drivers])
 
     def offer(self, passenger: int, drivers: ArrayLike | None = None, *, beta: float = np.inf) -> int | None:
         """Show a passenger some drivers, once a batch, and return the one they choose, or None if there is none.
@@ -139,8 +139,8 @@ def open_batch(
             f"A batch has {len(cloaks):,} passengers and drivers at {len(stands.nodes):,} nodes; the limit is "
             f"{MAX_PAIRS:,} pairs. Lower dispatch.window_s, demand.patience_s or demand.sample."
         )
-    cost = read_only(roads.router.costs_to(cloaks.node, stands.nodes, max_m=settings.max_pickup_m))
-    passengers = Passengers(roads, true_nodes, stands, cost, rngs[1])
+    offered = roads.router.within(cloaks.node, stands.nodes, settings.max_pickup_m)
+    passengers = Passengers(roads, true_nodes, stands, offered, rngs[1])
     batch = Batch(
         roads=roads,
         settings=settings,
@@ -148,7 +148,7 @@ def open_batch(
         cloaks=cloaks,
         driver_nodes=read_only(driver_nodes),
         stands=stands,
-        stand_cost=cost,
+        offered=offered,
         is_oracle=is_oracle,
         _answer=lambda *offer: passengers.answer(*offer),
         _point_nodes=point_nodes or (lambda: roads.snap(*cloaks.points())[0]),
@@ -195,7 +195,7 @@ def decide(policy: Policy, batch: Batch) -> tuple[Ints, Ints]:
     passengers, drivers = pairs[np.argsort(pairs[:, 0])].T
     check_positions(passengers, batch.n_passengers, "passenger")
     check_positions(drivers, batch.n_drivers, "driver")
-    if (too_far := batch.stand_cost[passengers, batch.stands.of_driver[drivers]] == np.inf).any():
+    if (too_far := batch.entries(passengers, drivers) < 0).any():
         passenger, driver = passengers[too_far][0], drivers[too_far][0]
         raise ValueError(
             f"it paired passenger {passenger} with driver {driver}, who is beyond max_pickup_m: not on offer"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..maps.arrays import Floats
+from ..maps.arrays import read_only
 from .batch import Batch, Pairs, Policy, oracle
 from .matching import Matching
 from .shortlists import shortlists
@@ -43,11 +43,8 @@ def random_cloaked(batch: Batch) -> Pairs:
 
 
 def _on_expected_cost(batch: Batch) -> Matching:
-    passenger, stand, cost = batch.point_costs
-    mean: Floats = cost.sum(axis=0) / (1000 * len(cost))
-    expected = np.full(batch.stand_cost.shape, np.inf)
-    expected[passenger, stand] = mean
-    return Matching(expected, batch.stands, mean.max(initial=0))
+    mean = batch.point_costs.sum(axis=0) / (1000 * len(batch.point_costs))
+    return Matching(batch.offered._replace(cost=read_only(mean)), batch.stands)
 
 
 POLICIES: dict[str, Policy] = {

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..maps.arrays import Floats, Ints, read_only
+from ..maps.sparse import Sparse
 from . import matching_kernels
 
 
@@ -16,16 +17,16 @@ def best_matching(cost: ArrayLike) -> Ints:
     cost = np.asarray(cost, dtype=float)
     if cost.ndim != 2 or not (cost > -np.inf).all():
         raise ValueError("cost must be a matrix with no NaN and no minus infinity")
-    return Matching(cost, Stands.of(np.arange(cost.shape[1]))).pairs()
+    return Matching(Sparse.of(cost), Stands.of(np.arange(cost.shape[1]))).pairs()
 
 
 def best_matching_by_gain(rows: Ints, columns: Ints, gain: Ints, capacity: Ints) -> Ints:
-    """Return which of the listed pairs to take for the greatest total gain, however few they are."""
-    (_, row), (used, column) = np.unique(rows, return_inverse=True), np.unique(columns, return_inverse=True)
-    cost = np.full((row.max(initial=-1) + 1, len(used)), np.inf)
-    cost[row, column] = -gain
-    seat_of, column_of, *_ = matching_kernels.solve(read_only(cost), read_only(capacity[used]), 0.0)
-    return np.flatnonzero(np.append(column_of, -1)[seat_of][row] == column)
+    """Return which of the pairs, listed in order of row, to take for the greatest total gain, however few they are."""
+    first = np.searchsorted(rows, np.arange(rows.max(initial=-1) + 2))
+    entries, *_ = matching_kernels.solve(
+        *Sparse.sealed(first, columns.copy(), -gain.astype(float)), read_only(capacity), 0.0
+    )
+    return entries[entries >= 0]
 
 
 @dataclass(frozen=True)
@@ -59,32 +60,28 @@ class Stands:
 
 
 class Matching:
-    """The best matching on cost[passenger, stand]. `dearest` bounds the finite costs, if the caller knows a bound."""
+    """The best matching on cost[passenger, stand]. `dearest` bounds the costs, if the caller knows a bound."""
 
-    def __init__(self, cost: Floats, stands: Stands, dearest: float | None = None) -> None:
-        self._cost, self._stands = read_only(np.ascontiguousarray(cost)), stands
+    def __init__(self, costs: Sparse, stands: Stands, dearest: float | None = None) -> None:
+        self._costs, self._stands = costs, stands
         if dearest is None:
-            dearest = float(np.abs(cost).max(initial=0, where=cost < np.inf))
-        self._penalty = 4 * (dearest or 1) * (len(cost) + 1)
-        self._solution = matching_kernels.solve(self._cost, stands.size, self._penalty)
-        _, self._columns, self._rows, _, _ = self._solution
+            dearest = float(np.abs(costs.cost).max(initial=0))
+        self._penalty = 4.0 * (dearest or 1) * len(costs.first)
+        self._solution = matching_kernels.solve(*costs, stands.size, self._penalty)
+        self._rows = np.flatnonzero(self._solution[0] >= 0)
 
     def __len__(self) -> int:
         return len(self._rows)
 
     @property
     def total(self) -> float:
-        return float(self._cost[self._rows, self._columns].sum())
+        return float(self._costs.cost[self._solution[0][self._rows]].sum())
 
     def pairs(self) -> Ints:
         """Return (passenger, driver) rows, in order of passenger."""
-        order = np.argsort(self._rows)
-        return np.column_stack([self._rows[order], self._stands.drivers(self._columns[order])])
+        return np.array([self._rows, self._stands.queue[self._solution[1][self._rows]]]).T
 
     def contributions(self) -> tuple[Floats, Floats]:
         """Return |W - W without x| for each passenger and each driver, to a thousandth of a unit of cost."""
-        changes = np.array(matching_kernels.absences(self._cost, self._solution, self._penalty))
-        changes = np.abs(changes - self._penalty * np.rint(changes / self._penalty)).round(3)
-        by_passenger, by_stand = np.zeros(len(self._cost)), np.zeros(len(self._stands.nodes))
-        by_passenger[self._rows], by_stand[self._columns] = changes
+        by_passenger, by_stand = matching_kernels.absences(*self._costs, self._solution, self._penalty)
         return by_passenger, by_stand[self._stands.of_driver]

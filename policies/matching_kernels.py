@@ -1,122 +1,153 @@
 """The compiled matcher, and the single pass that prices every agent's absence.
 
-Rows are passengers. A column stands for `capacity` alike drivers, and a seat is one of those drivers in use. Leaving
-a row unmatched costs `penalty`, which no real cost may exceed. One that outweighs any sum of real costs puts most
-matches first, and least cost second.
+Rows are passengers, with their finite costs listed as in maps.sparse. A column stands for `capacity` alike drivers,
+and has a seat for each; seats are numbered column by column. Leaving a row unmatched costs `penalty`, which no real
+cost may exceed. One that outweighs any sum of real costs puts most matches first, and least cost second.
 """
+
+from typing import Any
 
 import numpy as np
 from numba import njit
 
 from ..maps.arrays import Floats, Ints
 
-# Each row's seat or -1; each seat's column, row, and dual price (zero or less); the capacity left in each column.
-Solution = tuple[Ints, Ints, Ints, Floats, Ints]
+# Each row's entry and seat, or -1; each column's dual price (zero or less), and the capacity that it has left.
+Solution = tuple[Ints, Ints, Floats, Ints]
+_signed: Any = np.int64  # Hot loops index with unsigned numbers, which Numba does not check for being negative.
 
 
 @njit(cache=True)
-def solve(cost: Floats, capacity: Ints, penalty: float) -> Solution:
+def solve(first: Ints, column: Ints, cost: Floats, capacity: Ints, penalty: float) -> Solution:
     """Add rows one by one along shortest augmenting paths.
 
-    A free driver has price zero, so a path ends at the first one that it meets. The search therefore scans only the
-    seats that a row has a link to, and its nearest free column.
+    A column with a free seat has price zero, so a path ends at the first one that it meets. The search therefore
+    passes only through full columns.
     """
-    rows, most = len(cost), min(len(cost), capacity.sum())
-    seat_of, nearest, spare, seats = np.full(rows, -1), np.full(rows, -2), capacity.copy(), 0
-    column_of, owner, price = np.empty(most, np.int64), np.empty(most, np.int64), np.zeros(most)
-    links, link_seat, link_cost = np.zeros(rows, np.int64), np.empty((rows, most), np.uint32), np.empty((rows, most))
-    reach, came_from, found = np.full(most, np.inf), np.empty(most, np.int64), np.empty(most, np.uint32)
-    final = np.empty(most)
+    rows, columns, seats_end = len(first) - 1, len(capacity), np.cumsum(capacity)
+    entry_of, seat_of, owner = np.full(rows, -1), np.full(rows, -1), np.empty(capacity.sum(), np.int64)
+    price, spare = np.zeros(columns), capacity.copy()
+    reach, final, found = np.full(columns, np.inf), np.empty(columns), np.empty(columns, np.uint32)
+    came_from, came_by = np.empty(columns, np.int64), np.empty(columns, np.int64)
     for start in range(rows):
         # found[:settled] have their `final` distance, and a reach of minus infinity. found[settled:count] are open.
-        row, so_far, best, last_row, settled, count = start, 0.0, np.inf, start, 0, 0
+        row, so_far, best, last_row, last_entry = start, 0.0, np.inf, start, -1
+        closest, settled, count, seat, seat_stop = 0, 0, 0, 0, 0
         while True:
-            if nearest[row] == -2 or (nearest[row] >= 0 and spare[nearest[row]] == 0):
-                nearest[row] = _nearest_free(cost[row], spare)
-            way_out = so_far + (cost[row, nearest[row]] if nearest[row] >= 0 else penalty)
-            if way_out < best:
-                best, last_row = way_out, row
-            for link in range(links[row]):
-                other = link_seat[row, link]
-                through = so_far + link_cost[row, link] - price[other]
+            if so_far + penalty < best:
+                best, last_row, last_entry = so_far + penalty, row, -1
+            for entry in range(np.uint64(first[row]), np.uint64(first[row + 1])):
+                other = np.uint32(column[entry])
+                through = so_far + cost[entry] - price[other]
                 if through < min(reach[other], best):
+                    if spare[other] > 0:
+                        best, last_row, last_entry = through, row, _signed(entry)
+                        continue
                     if reach[other] == np.inf:
                         found[count], count = other, count + 1
-                    reach[other], came_from[other] = through, row
-            place, least = -1, best
-            for each in range(settled, count):
-                if reach[found[each]] < least:
-                    place, least = each, reach[found[each]]
-            if place < 0:
+                    reach[other], came_from[other], came_by[other] = through, row, entry
+            while seat == seat_stop:  # All rows seated in the last column are scanned, so settle the next.
+                place, least = -1, best
+                for each in range(settled, count):
+                    if reach[found[each]] < least:
+                        place, least = each, reach[found[each]]
+                if place < 0:
+                    break
+                closest = _signed(found[place])
+                found[place], found[settled], settled = found[settled], closest, settled + 1
+                final[closest], reach[closest] = least, -np.inf
+                seat, seat_stop = seats_end[closest] - capacity[closest], seats_end[closest]
+            if seat == seat_stop:
                 break
-            closest = found[place]
-            found[place], found[settled], settled = found[settled], closest, settled + 1
-            final[closest], reach[closest], row = least, -np.inf, owner[closest]
-            so_far = least - (cost[row, column_of[closest]] - price[closest])
+            row, seat = owner[seat], seat + 1
+            so_far = final[closest] - (cost[entry_of[row]] - price[closest])
         for each in range(count):
             reach[found[each]] = np.inf
             if each < settled:
                 price[found[each]] -= max(best - final[found[each]], 0)
-        row, column, seat = last_row, nearest[last_row], -1
-        if column >= 0:
-            seat, seats = seats, seats + 1
-            column_of[seat], spare[column] = column, spare[column] - 1
-            for each in range(rows):
-                if cost[each, column] < np.inf:
-                    link_seat[each, links[each]], link_cost[each, links[each]] = seat, cost[each, column]
-                    links[each] += 1
+
+        row, taken, seat = last_row, last_entry, -1
+        if taken >= 0:
+            seat = seats_end[column[taken]] - spare[column[taken]]
+            spare[column[taken]] -= 1
         while True:
-            seat_of[row], seat, taken = seat, seat_of[row], seat
-            if taken >= 0:
-                owner[taken] = row
+            if seat >= 0:
+                owner[seat] = row
+            entry_of[row], taken, seat_of[row], seat = taken, entry_of[row], seat, seat_of[row]
             if row == start:
                 break
-            row = came_from[seat]
-    return seat_of, column_of[:seats], owner[:seats], price[:seats], spare
+            row, taken = came_from[column[taken]], came_by[column[taken]]
+    return entry_of, seat_of, price, spare
 
 
 @njit(cache=True)
-def absences(cost: Floats, solution: Solution, penalty: float) -> tuple[Floats, Floats]:
-    """Return, for each seat, how the total (penalties included) changes without its row, and without its driver.
+def absences(first: Ints, column: Ints, cost: Floats, solution: Solution, penalty: float) -> tuple[Floats, Floats]:
+    """Return |W - W without it| for each row, and for one driver of each column.
 
-    Either loss is repaired along one alternating path, and the prices make all steps between seats non-negative.
+    Either loss is repaired along one alternating path, and the prices make all steps between columns non-negative.
     """
-    seat_of, column_of, owner, price, spare = solution
-    seats = len(owner)
-    paid = np.array([cost[owner[seat], column_of[seat]] for seat in range(seats)])
-    step = np.empty((seats, seats))  # The priced cost of moving one seat's row to another seat.
-    refill, rehouse = np.zeros(seats), np.empty(seats)
-    for seat in range(seats):
-        costs = cost[owner[seat]]
-        for other in range(seats):
-            step[seat, other] = costs[column_of[other]] - price[other] - (paid[seat] - price[seat])
-        free = _nearest_free(costs, spare)
-        rehouse[seat] = (costs[free] if free >= 0 else penalty) - paid[seat]
-    for row in np.flatnonzero(seat_of < 0):
-        for seat in range(seats):
-            refill[seat] = min(refill[seat], cost[row, column_of[seat]] - penalty)
-    return _relax(refill - price, step) + price - paid, _relax(rehouse + price, step.T.copy()) - price
+    entry_of, _, price, spare = solution
+    place, used, count = np.full(len(spare), -1), np.empty(len(entry_of), np.int64), 0
+    for own in entry_of:
+        if own >= 0 and place[column[own]] < 0:
+            place[column[own]], used[count], count = count, column[own], count + 1
+    used = used[:count]
+    step = np.full((len(used), len(used)), np.inf)  # The least priced cost of moving a row between two columns.
+    refill, rehouse = np.zeros(len(used)), np.full(len(used), np.inf)
+    for row, own in enumerate(entry_of):
+        home, paid, way_out = (place[column[own]], cost[own], penalty) if own >= 0 else (-1, penalty, penalty)
+        for entry in range(first[row], first[row + 1]):
+            other = column[entry]
+            if spare[other] > 0:
+                way_out = min(way_out, cost[entry])
+            if place[other] >= 0 and home >= 0:
+                priced = cost[entry] - price[other] - (paid - price[used[home]])
+                step[home, place[other]] = min(step[home, place[other]], priced)
+            elif place[other] >= 0:
+                refill[place[other]] = min(refill[place[other]], cost[entry] - penalty)
+        if home >= 0:
+            rehouse[home] = min(rehouse[home], way_out - paid)
+    refill = _relax(refill - price[used], step) + price[used]
+    rehouse = _relax(rehouse + price[used], step.T.copy()) - price[used]
+    by_row, by_column = np.zeros(len(entry_of)), np.zeros(len(spare))
+    for row, own in enumerate(entry_of):
+        if own >= 0:
+            by_row[row] = _real_part(refill[place[column[own]]] - cost[own], penalty)
+            by_column[column[own]] = _real_part(rehouse[place[column[own]]], penalty)
+    return by_row, by_column
 
 
 @njit(cache=True)
-def _nearest_free(costs: Floats, spare: Ints) -> int:
-    nearest, least = -1, np.inf
-    for column in range(len(costs)):
-        if costs[column] < least and spare[column] > 0:
-            nearest, least = column, costs[column]
-    return nearest
+def find(first: Ints, column: Ints, rows: Ints, columns: Ints) -> Ints:
+    """Return the entry of each pair of row and column, or -1 if it has none."""
+    entries = np.full(len(rows), -1)
+    for pair, row in enumerate(rows):
+        low, high = first[row], first[row + 1]
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if column[middle] < columns[pair] else (low, middle)
+        if low < first[row + 1] and column[low] == columns[pair]:
+            entries[pair] = low
+    return entries
+
+
+@njit(cache=True)
+def _real_part(change: float, penalty: float) -> float:
+    """Take the penalties out of a change in the total, and round it to a thousandth."""
+    return np.rint(1000 * abs(change - penalty * np.rint(change / penalty))) / 1000
 
 
 @njit(cache=True)
 def _relax(reach: Floats, step: Floats) -> Floats:
     """Run Dijkstra on a dense graph, from the starting distances in `reach`."""
-    done = np.zeros(len(reach), np.bool_)
+    done = np.zeros(len(reach))  # Infinite once settled.
     for _ in range(len(reach)):
         closest, least = 0, np.inf
-        for seat in range(len(reach)):
-            if reach[seat] < least and not done[seat]:
-                closest, least = seat, reach[seat]
-        done[closest] = True
-        for seat in range(len(reach)):
-            reach[seat] = min(reach[seat], least + step[closest, seat])
+        for node in range(len(reach)):
+            if reach[node] + done[node] < least:
+                closest, least = node, reach[node]
+        done[closest], steps = np.inf, step[closest]
+        for node in range(len(reach)):
+            through = least + steps[node]
+            reach[node] = through if through < reach[node] else reach[node]
     return reach

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..maps import RoadMap
 from ..maps.arrays import Floats, Ints
+from ..maps.sparse import Sparse
 from .matching import Stands
 
 # Passenger, drivers, beta and choice. None stands for every driver on offer whom no earlier passenger chose.
@@ -18,9 +19,9 @@ class Passengers:
     """Answers a policy's offers, and keeps them in `offers`."""
 
     def __init__(
-        self, roads: RoadMap, true_nodes: Ints, stands: Stands, cost: Floats, rng: np.random.Generator
+        self, roads: RoadMap, true_nodes: Ints, stands: Stands, offered: Sparse, rng: np.random.Generator
     ) -> None:
-        self._roads, self._true_nodes, self._stands, self._cost, self._rng = roads, true_nodes, stands, cost, rng
+        self._roads, self._true_nodes, self._stands, self._offered, self._rng = roads, true_nodes, stands, offered, rng
         self._asked: set[int] = set()
         self.offers: list[Offer] = []
 
@@ -44,11 +45,13 @@ class Passengers:
             while (choice := int(self._stands.queue[place])) in chosen:
                 place += 1
         else:
-            listed = self._checked(passenger, drivers)
+            listed = self._checked(drivers)
             if not len(listed):
                 return None
-            true_cost = true_cost[reachable.searchsorted(self._stands.of_driver[listed])]
-            choice = int(listed[_choose(true_cost, np.ones_like(listed), beta, draw)])
+            entries = reachable.searchsorted(wanted := self._stands.of_driver[listed])
+            if not len(reachable) or reachable.take(entries, mode="clip").tolist() != wanted.tolist():
+                raise ValueError(f"a driver in the offer to passenger {passenger} is beyond max_pickup_m")
+            choice = int(listed[_choose(true_cost[entries], np.ones_like(listed), beta, draw)])
             stand = int(self._stands.of_driver[choice])
         if choice not in chosen:
             chosen.add(choice)
@@ -67,23 +70,21 @@ class Passengers:
         self.offers += [(passenger, None, beta, choice) for passenger, choice in pairs.tolist()]
         return pairs
 
-    def _checked(self, passenger: int, drivers: ArrayLike) -> Ints:
+    def _checked(self, drivers: ArrayLike) -> Ints:
         listed = np.array(drivers)
         if listed.size == 0:
             return np.empty(0, np.int64)
         if listed.ndim != 1 or listed.dtype.kind not in "iu":
             raise ValueError("an offer's drivers must be a flat list of their positions in the batch")
-        numbers, of_driver, cost = listed.tolist(), self._stands.of_driver, self._cost[passenger]
+        numbers, of_driver = listed.tolist(), self._stands.of_driver
         if min(numbers) < 0 or max(numbers) >= len(of_driver) or len(set(numbers)) < len(numbers):
             raise ValueError(f"an offer must list different drivers from 0 to {len(of_driver) - 1}")
-        if np.inf in cost[of_driver[listed]].tolist():
-            raise ValueError(f"a driver in the offer to passenger {passenger} is beyond max_pickup_m")
         return listed.astype(np.int64)
 
     @cached_property
     def _in_reach(self) -> tuple[Ints, Ints, Floats]:
         """Passenger p has stands[first[p] : first[p + 1]] on offer, each with its cost to the true position."""
-        first, stands = pairs_on_offer(self._cost)
+        first, stands, _ = self._offered
         cost = self._roads.router.fan(self._true_nodes[:, None], first, self._stands.nodes[stands])
         return first, stands, cost[0] / 1000
 
@@ -94,14 +95,6 @@ class Passengers:
     @cached_property
     def _untaken(self) -> tuple[set[int], Ints]:
         return set(), self._stands.size.copy()
-
-
-def pairs_on_offer(cost: Floats) -> tuple[Ints, Ints]:
-    """Return the columns of the finite entries, row by row, and where each row's begin."""
-    rows, columns = cost.shape
-    entries, row_starts = np.flatnonzero(cost < np.inf), np.arange(rows + 1) * columns
-    first = np.searchsorted(entries, row_starts)
-    return first, entries - row_starts[:-1].repeat(np.diff(first))
 
 
 def _checked_beta(beta: float) -> float:

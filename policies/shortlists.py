@@ -10,11 +10,10 @@ from .matching import best_matching_by_gain
 def shortlists(batch: Batch, pairs: Ints) -> dict[int, list[int]]:
     """Return each matched passenger's drivers. A round adds at most one to a list, and no driver is on two."""
     lists = {passenger: [driver] for passenger, driver in pairs.tolist()}
-    stands, (passenger, stand, cost) = batch.stands, batch.point_costs
-    pair_number = passenger * len(stands.nodes) + stand  # Ascending.
+    stands, passenger, stand, cost = batch.stands, batch.offered.rows(), batch.offered.column, batch.point_costs
     best = np.zeros((len(cost), batch.n_passengers), cost.dtype)  # No driver improves on 0, so the unmatched get none.
     matched, listed = pairs[:, 0], stands.of_driver[pairs[:, 1]]
-    best[:, matched] = cost[:, np.searchsorted(pair_number, matched * len(stands.nodes) + listed)]
+    best[:, matched] = cost[:, batch.entries(matched, pairs[:, 1])]
     taken = np.bincount(listed, minlength=len(stands.nodes))
     useful = np.arange(len(passenger))
     for _ in range(batch.settings.shortlist_size - 1):

@@ -76,15 +76,14 @@ class Dispatcher:
             raise self._policy.fault(f"in batch {index}, at {batch.time_s:g} s", error) from error
         log.note_offers(index, offers, trips, drivers)
         if len(rows) < len(trips):
-            unmatched = np.delete(np.arange(len(trips)), rows)
-            in_reach = batch.stand_cost[unmatched].min(axis=1) < np.inf
-            log.setback[trips[unmatched]] = np.where(in_reach, Ending.PASSED_OVER, Ending.OUT_OF_REACH)
+            in_reach = batch.offered.first[1:] > batch.offered.first[:-1]
+            log.setback[trips] = np.where(in_reach, Ending.PASSED_OVER, Ending.OUT_OF_REACH)
 
         agreed, pickup_cost = self._rides.start(index, trips[rows], drivers[columns], batch.cloaks.node[rows], answers)
         rows, columns = rows[agreed], columns[agreed]
         if len(rows):
             self._measure(batch, trips[rows], rows, columns, pickup_cost)
-        centre_cost = batch.stand_cost[rows, batch.stands.of_driver[columns]].sum()
+        centre_cost = batch.offered.cost[batch.entries(rows, columns)].sum()
         return len(rows), centre_cost, pickup_cost.sum(), len(batch.best), batch.best.total
 
     def _measure(self, batch: Batch, trips: Ints, rows: Ints, columns: Ints, pickup_cost: Floats) -> None:

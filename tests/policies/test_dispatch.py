@@ -100,7 +100,7 @@ def test_a_random_choice_has_weight_exp_of_minus_beta_times_cost():
 
 def test_the_view_is_read_only_and_hides_true_positions():
     batch, _ = batch_on(load_map(street()), [0], [1], [2, 3])
-    for array in (batch.cost, batch.stand_cost, batch.driver_nodes, batch.request_s, batch.driver_ids, batch.roads.x):
+    for array in (batch.cost, *batch.offered, batch.driver_nodes, batch.request_s, batch.driver_ids, batch.roads.x):
         with pytest.raises(ValueError, match="read-only"):
             array[0] = 0
     with pytest.raises(AttributeError, match="oracle"):

@@ -3,6 +3,7 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 from support import brute_force
 
+from cloakride.maps.sparse import Sparse
 from cloakride.policies import best_matching
 from cloakride.policies.matching import Matching, Stands, best_matching_by_gain
 
@@ -13,7 +14,7 @@ def random_batch(rng, most):
     stands = Stands.of(rng.integers(drivers, size=drivers))
     cost = rng.integers(rng.choice([3, 50]), size=(passengers, len(stands.nodes))).astype(float)
     cost[rng.random(cost.shape) < rng.choice([0, 0.3, 0.8])] = np.inf
-    return Matching(cost, stands), cost[:, stands.of_driver]
+    return Matching(Sparse.of(cost), stands), cost[:, stands.of_driver]
 
 
 def by_scipy(cost):
@@ -56,7 +57,7 @@ def test_nan_is_refused():
 def test_the_greatest_gain_may_leave_rows_out():
     rng = np.random.default_rng(0)
     for _ in range(50):
-        gain, capacity = rng.integers(9, size=(6, 4)) * rng.integers(2, size=(6, 4)), rng.integers(1, 3, 4)
+        gain, capacity = rng.integers(9, size=(6, 4)) * rng.integers(2, size=(6, 4)), rng.integers(3, size=4)
         rows, columns = np.nonzero(gain)
         seats = gain.repeat(capacity, axis=1)
         taken = best_matching_by_gain(rows, columns, gain[rows, columns], capacity)

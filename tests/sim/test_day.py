@@ -110,7 +110,7 @@ def test_moving_true_positions_changes_nothing_that_a_cloaked_policy_is_shown():
         parts = [
             *public.values(),
             *vars(batch.cloaks).values(),
-            *batch.point_costs,
+            *batch.offered,
             batch.best.pairs(),
             batch.rng.random(),
         ]
