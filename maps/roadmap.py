@@ -85,9 +85,12 @@ class RoadMap:
         lon, lat = np.array(self._projection(_listed(x), _listed(y), inverse=True), dtype=float)
         return lon, lat
 
-    def snap(self, x: ArrayLike, y: ArrayLike) -> tuple[Ints, Floats]:
-        """Return the node nearest to each point, and how many metres away it is."""
-        gap_m, nodes = self.tree.query(np.stack([x, y], axis=-1))
+    def snap(self, x: ArrayLike, y: ArrayLike, *, give_up_m: float = np.inf) -> tuple[Ints, Floats]:
+        """Return the node nearest to each point, and how many metres away it is.
+
+        A far point takes long. Beyond `give_up_m` the distance is infinite, and the node is none of the map's.
+        """
+        gap_m, nodes = self.tree.query(np.stack([x, y], axis=-1), distance_upper_bound=give_up_m)
         return nodes, gap_m
 
     @cached_property

@@ -37,8 +37,10 @@ class Router:
 
     def between(self, sources: ArrayLike, targets: ArrayLike) -> Routes:
         """Return the route from each source to the target at the same position."""
-        sources, targets = np.broadcast_arrays(self._nodes(sources), self._nodes(targets))
-        return self._unpack(self._pairs(sources.copy(), targets.copy()))
+        sources, targets = self._nodes(sources), self._nodes(targets)
+        if sources.shape != targets.shape:
+            sources, targets = (nodes.copy() for nodes in np.broadcast_arrays(sources, targets))
+        return self._unpack(self._pairs(sources, targets))
 
     def costs_to(self, targets: ArrayLike, sources: ArrayLike, *, max_m: float = np.inf) -> Floats:
         """Return cost[target, source], infinite where the route is longer than `max_m`."""

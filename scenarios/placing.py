@@ -16,6 +16,8 @@ from .zones import NO_POLYGON, NO_ROADS, Zones
 
 OFF_MAP = "an end is further than demand.max_snap_m from the map"
 OFF_MAP_ZONE = "a zone has no roads on the map"
+_DATUM_SHIFT_M = 1000.0  # More than GCJ-02 moves any point.
+_ENOUGH_FOR_A_MEDIAN = 2000
 
 
 class _Sieve:
@@ -73,7 +75,9 @@ def _by_coordinates(
     sieve.drop(np.isnan([*pickup, *dropoff]).any(axis=0), "a coordinate is missing or unreadable")
     sieve.drop(~(_on_globe(*pickup) & _on_globe(*dropoff)), "a coordinate is not on the globe")
     x, y = roads.project(*pickup)
-    (origin, origin_gap), (destination, destination_gap) = roads.snap(x, y), roads.snap(*roads.project(*dropoff))
+    give_up_m = scenario.demand.max_snap_m + _DATUM_SHIFT_M
+    origin, origin_gap = roads.snap(x, y, give_up_m=give_up_m)
+    destination, destination_gap = roads.snap(*roads.project(*dropoff), give_up_m=give_up_m)
     too_far = np.maximum(origin_gap, destination_gap) > scenario.demand.max_snap_m
     sieve.drop(too_far & (np.array([*pickup, *dropoff]) == 0).any(axis=0), "a coordinate is zero")
     usable = sieve.kept.copy()
@@ -82,7 +86,7 @@ def _by_coordinates(
         account.median_snap_m = round(float(np.median(np.r_[origin_gap[sieve.kept], destination_gap[sieve.kept]])), 1)
     if usable.any() and in_china(*pickup)[usable].all():
         other = "gcj02" if datum == "wgs84" else "wgs84"
-        gap_m = np.median(origin_gap[usable])
+        gap_m = np.median(origin_gap[usable].clip(max=give_up_m))
         other_gap_m = _median_gap_m(roads, *_in_wgs84(rows[usable], "pickup", other))
         if other_gap_m < 0.75 * gap_m:
             account.warn(
@@ -117,7 +121,8 @@ def _on_globe(lon: Floats, lat: Floats) -> Bools:
 
 
 def _median_gap_m(roads: RoadMap, lon: Floats, lat: Floats) -> float:
-    return float(np.median(roads.snap(*roads.project(lon, lat))[1]))
+    some = slice(None, None, len(lon) // _ENOUGH_FOR_A_MEDIAN + 1)
+    return float(np.median(roads.snap(*roads.project(lon[some], lat[some]))[1]))
 
 
 def _likely_cause(rows: pd.DataFrame, roads: RoadMap, max_snap_m: float) -> str:

@@ -61,8 +61,8 @@ class World(simpy.Environment):
         if not self._turns:
             raise EmptySchedule
         turn = heappop(self._turns)
-        self._now = turn // _PRIORITIES
-        self.now_s = self._now / _TICKS_PER_S
+        self._now = now = turn // _PRIORITIES
+        self.now_s = now / _TICKS_PER_S
         for event in self._due[turn]:  # The list may grow meanwhile.
             callbacks, event.callbacks = event.callbacks, None  # type: ignore[assignment]
             for callback in callbacks:
