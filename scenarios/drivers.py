@@ -57,6 +57,8 @@ def load_drivers(
         account.warn("fleet.shifts is not used, because the fleet file has its own times.")
     elif fleet.shifts == "follow-demand" and len(request_s):
         shifts = _follow_demand(len(ids), request_s, clock.open_s, fleet.shift_hours * 3600, rng)
+    if shifts is not None and scenario.days > 1 and ((shifts[1] > clock.day_s) & (shifts[1] < np.inf)).any():
+        account.warn("With several days each shift repeats daily, so those that run past a day's end are cut there.")
     return Drivers(ids, node, *(shifts or (np.zeros(len(ids)), np.full(len(ids), np.inf))))
 
 

@@ -102,5 +102,6 @@ def _cumulative(axes: Axes, values: pd.Series, *, color: str, label: str) -> Non
 
 def _finish(axes: Axes, xlabel: str, ylabel: str) -> None:
     axes.set(xlabel=xlabel, ylabel=ylabel)
-    axes.set_ylim(bottom=min(0, axes.get_ylim()[0]))
-    axes.legend()
+    bottom, top = axes.get_ylim()
+    axes.set_ylim(min(0, bottom), top * (1 if "Share" in ylabel else 1.3))  # Room for the legend.
+    axes.legend(frameon=True, ncols=2)

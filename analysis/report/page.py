@@ -22,7 +22,7 @@ from ..results import Results, Source, finished, missing, one_run, open_results,
 from ..settlement import strategies
 from . import payload
 
-_AUDIT_SAMPLE = 400
+_AUDIT_SAMPLE = 1000
 _AREAS_SHOWN = 10
 
 

@@ -4,7 +4,7 @@ const COLOURS = {
 };
 const LEGEND = {
   idle: "idle", en_route: "en route", occupied: "occupied", repositioning: "repositioning",
-  waiting: "cloaks waiting", matched: "cloaks matched",
+  waiting: "cloaked, waiting", matched: "cloaked, matched",
 };
 
 class Replay {

@@ -75,7 +75,7 @@ def test_in_the_replay_a_car_follows_the_road_and_a_cloak_is_matched(show):
         staged_day([(10, (1000, 1000), 0)], [0], {"dispatch.max_pickup_m": 5000}, bend, cloak_area_km2=[0.04])
     )
     page = show(run)
-    for time_s, words in ((20, "1 cloaks waiting"), (300, "1 occupied"), (130, "1 cloaks matched")):
+    for time_s, words in ((20, "1 cloaked, waiting"), (300, "1 occupied"), (130, "1 cloaked, matched")):
         page.fill("#time", str(time_s))
         assert words in page.inner_text("#census")
     assert page.evaluate("replay.position(1)") == pytest.approx([run.roads.x[1], run.roads.y[1]], abs=2)

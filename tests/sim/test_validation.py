@@ -49,17 +49,20 @@ def test_waits_follow_erlang_c():
 
 
 def test_the_busy_fleet_follows_littles_law():
-    rng = np.random.default_rng(0)
+    rng, m_per_s = np.random.default_rng(0), 9.7
     times = np.sort(rng.uniform(0, 14_400, 6000)).round()
     trips = [(time, *rng.uniform(0, 2000, (2, 2))) for time in times]
     run = sim.run(
         staged_day(
-            trips, list(rng.uniform(0, 2000, (120, 2))), {"hours": 4, "privacy.mean_area_km2": 0.1}, open_plane(21)
+            trips,
+            list(rng.uniform(0, 2000, (120, 2))),
+            {"hours": 4, "privacy.mean_area_km2": 0.1, "map.speed_kph": 3.6 * m_per_s},
+            open_plane(21),
         )
     )
     served, looks = run.trips.query("outcome == 'served'"), np.arange(1000, 14_400, 7.3)[:, None]
     rate = len(served) / 14_400
-    for state, stay_s in (("en_route", served.pickup_m.mean() / 10), ("occupied", served.trip_m.mean() / 10)):
+    for state, stay_s in (("en_route", served.pickup_m.mean() / m_per_s), ("occupied", served.trip_m.mean() / m_per_s)):
         legs = run.legs[run.legs.state == state]
         counted = ((legs.start_s.to_numpy() <= looks) & (looks < legs.end_s.to_numpy())).sum(axis=1).mean()
         compare(f"Little, drivers {state}", rate * stay_s, counted, rel=0.03)
@@ -67,7 +70,7 @@ def test_the_busy_fleet_follows_littles_law():
     busy = 120 - matched.idle_drivers + matched.matches / 2  # Half of a batch's matches, for the mean over its window.
     compare(
         "Little, drivers busy by the provider's count",
-        rate * (served.pickup_m + served.trip_m).mean() / 10,
+        rate * (served.pickup_m + served.trip_m).mean() / m_per_s,
         busy.mean(),
         rel=0.03,
     )
@@ -83,7 +86,8 @@ def test_pickup_distance_follows_the_square_root_law():
             [spot, 30 * (n // (36 * density)), 30 * (n // (36 * density)) + 1]
             for n, spot in enumerate(rng.uniform(-50, 6050, (36 * density * 250, 2)))
         ]
-        trips = [(30 * n, *rng.uniform(1000, 5000, (2, 2))) for n in range(250)]
+        corners = [(x, y) for x in (1500, 4500) for y in (1500, 4500)]  # Too far apart to compete for a driver.
+        trips = [(30 * n, corner, (0, 0)) for n in range(250) for corner in corners]
         found.append(sim.run(staged_day(trips, fleet, {"hours": 2.1}, graph)).summary["mean_pickup_m"])
         compare(
             f"Square root, pick-up in m at {density} a km2",
