@@ -104,3 +104,11 @@ def test_changing_a_table_leaves_the_run_as_it_was(day):
     trips = day.trips
     trips["wait_s"] = 0
     assert day.trips.wait_s.max() > 0
+
+
+@pytest.mark.parametrize("stored", sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda path: path.name)
+def test_a_folder_of_each_released_format_opens_whole_and_repeats(stored):
+    run = sim.open_run(stored)
+    assert_consistent(run)
+    assert run.summary["fee_cents"] == 1200 and analysis.audit(run).requests.truth_in_support.all()
+    assert sim.run(stored).trips.driver_id.tolist() == run.trips.driver_id.tolist()
