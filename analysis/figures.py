@@ -111,7 +111,8 @@ def sweep(source: Source, measure: str = "mean_pickup_m", key: str | None = None
     for policy, colour in colours(table.policy).items():
         own = table[table.policy == policy]
         scale = 100 if measure.endswith("_cents") else 1
-        axes.plot(own[key].tolist(), own[measure] / scale, "o-" if numeric else "o", color=colour, label=policy)
+        axes.plot(own[key].tolist(), own[measure] / scale, "o-" if numeric else "o:", color=colour, label=policy)
+    axes.margins(x=0.05 if numeric else 0.25)
     if measure.endswith(("_share", "_retention")):
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     return legend_below(figure, axes)

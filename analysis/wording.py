@@ -118,6 +118,8 @@ def paired(results: Results) -> tuple[pd.DataFrame, str]:
     """Return the differences in the headline measures, and a note on how to read them."""
     table, keys, rows = differences(results), varied(results), []
     table = table[table.measure.isin(HEADLINE)]
+    if keys and (table.baseline == "oracle-optimal").any():  # All pairs at every setting would fill pages.
+        table = table[table.baseline == "oracle-optimal"]
     for (*values, policy, baseline), own in table.groupby([*keys, "policy", "baseline"], sort=False):
         cells = own.set_index("measure").loc[list(HEADLINE)].reset_index()
         rows.append([*map(str, values), f"{policy} − {baseline}", *(interval(cell) for cell in cells.itertuples())])

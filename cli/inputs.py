@@ -11,7 +11,7 @@ from .options import Force, Scenario, Sets
 
 
 def init(
-    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="Where to write it.")] = Path("scenario.toml"),
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Where to write it.")] = Path("scenario.toml"),
     force: Force = False,
 ) -> None:
     """Write a commented scenario to start from."""

@@ -26,7 +26,7 @@ class Prior(StrEnum):
 
 def analyze(
     folder: Folder,
-    to: Annotated[Path | None, typer.Argument(metavar="[OUT]", help="Where exports go. Default: DIR/export.")] = None,
+    to: Annotated[Path | None, typer.Argument(metavar="OUT", help="Where exports go. Default: DIR/export.")] = None,
     which: Which = None,
     passenger: Annotated[str | None, typer.Option(metavar="ID", help="Tell this passenger's day.")] = None,
     driver: Annotated[str | None, typer.Option(metavar="ID", help="Tell this driver's day.")] = None,
@@ -125,7 +125,7 @@ def settle(
 
 def paper(
     scenario: Annotated[
-        str | None, typer.Argument(metavar="[SCENARIO]", help="Also run them on this scenario's roads and trips.")
+        str | None, typer.Argument(metavar="SCENARIO", help="Also run them on this scenario's roads and trips.")
     ] = None,
     settings: Sets = None,
     pairs: Annotated[int, typer.Option(metavar="N", help="Passengers, and drivers, in the largest batch.")] = 100,

@@ -31,19 +31,23 @@ def complain(text: str, kind: str = "Error") -> None:
 
 
 def table(text: pd.DataFrame, title: str | None = None, *, left: tuple[int, ...] = (0,)) -> None:
-    """Print a table of text. No cell is ever cut short."""
+    """Print a table of text. On a narrow terminal cells wrap between words, and are never cut."""
     from rich.box import SIMPLE_HEAD
+    from rich.cells import cell_len
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
     drawn = Table(box=SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
+    least = [max(map(cell_len, _plain(" ".join([name, *cells])).split()), default=0) for name, cells in text.items()]
     for number, heading in enumerate(text.columns):
-        drawn.add_column(Text(_plain(heading)), justify="left" if number in left else "right", overflow="fold")
+        justify: Any = "left" if number in left else "right"
+        drawn.add_column(Text(_plain(heading)), justify=justify, min_width=least[number], overflow="fold")
     for row in text.itertuples(index=False):
         drawn.add_row(*(Text(_plain(cell)) for cell in row))
     typer.secho(f"\n{_plain(title)}\n" if title else "\n", bold=True, nl=False)
-    Console(width=None if sys.stdout.isatty() else 10_000).print(drawn)
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 10_000
+    Console(width=max(width, sum(least) + 2 * len(least))).print(drawn, crop=False)
 
 
 def account(facts: Mapping[str, Any]) -> None:
