@@ -1,5 +1,6 @@
 """Read raw OpenStreetMap data, XML or PBF, into a graph of junctions."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby, pairwise
@@ -10,6 +11,7 @@ import osmium
 
 from .draft import Draft, Point
 from .errors import InputError
+from .storage import open_unpacked
 from .tags import directions, road_class, why_not_drivable
 
 Way = tuple[list[int], dict[str, str]]
@@ -20,7 +22,8 @@ def read_osm(path: Path, file_format: str) -> Draft:
     """Read the roads first and then their nodes, which spares memory and works in any order of the two."""
     draft = Draft(str(path))
     try:
-        ways = list(_drivable_ways(osmium.io.File(str(path), file_format), draft))
+        deleted = set() if file_format == "pbf" else _deleted_in_an_editor(path)
+        ways = list(_drivable_ways(osmium.io.File(str(path), file_format), deleted, draft))
         points = _locate(osmium.io.File(str(path), file_format), {node for nodes, _ in ways for node in nodes})
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         raise InputError(f"{path} is not readable OpenStreetMap data ({error}). Is the file cut short?") from error
@@ -51,11 +54,22 @@ def _one_way(tags: dict[str, str], direction: str) -> dict[str, str]:
     return tags | {"maxspeed": limit} if limit else tags
 
 
-def _drivable_ways(file: osmium.io.File, draft: Draft) -> Iterator[Way]:
+def _deleted_in_an_editor(path: Path) -> set[int]:
+    """Return the ways that JOSM has marked, which osmium reads as if they were still there."""
+    with open_unpacked(path) as file:
+        tags = [
+            tag for line in file if b"action=" in line for tag in re.findall(rb"<way [^>]*action=.delete[^>]*>", line)
+        ]
+    return {int(number) for tag in tags for number in re.findall(rb" id=.(-?\d+)", tag)}
+
+
+def _drivable_ways(file: osmium.io.File, deleted: set[int], draft: Draft) -> Iterator[Way]:
     way: Any
     for way in osmium.FileProcessor(file, osmium.osm.WAY).with_filter(osmium.filter.KeyFilter("highway")):
         tags = dict(way.tags)
-        if reason := why_not_drivable(tags) or _LEFT_OUT.get(road_class(tags)):
+        if way.deleted or way.id in deleted:
+            draft.edges_cut["deleted"] += 1
+        elif reason := why_not_drivable(tags) or _LEFT_OUT.get(road_class(tags)):
             draft.edges_cut[reason] += 1
         else:
             yield [node.ref for node in way.nodes], tags

@@ -31,7 +31,7 @@ _NOT_FOR_CARS = frozenset(
     "escalator escape footway no path pedestrian planned platform proposed raceway razed rest_area services steps "
     "track via_ferrata".split()
 )
-_CLOSED = {"no", "private", "agricultural", "forestry", "emergency", "military", "bus"}
+_CLOSED = {"no", "private", "agricultural", "forestry", "emergency", "military", "bus", "psv"}
 _YARDS = {"driveway", "parking", "parking_aisle", "private", "emergency_access", "drive-through"}
 _ACCESS_KEYS = ("motorcar", "motor_vehicle", "vehicle", "access")  # The most specific one present decides.
 _NAMED_SPEEDS_KPH = {"walk": 7, "living_street": 15, "urban": 50}
@@ -82,7 +82,7 @@ def is_borderline(tags: Tags) -> bool:
 
 def directions(tags: Tags) -> tuple[bool, bool]:
     """Return whether a way may be driven forward, and whether backward."""
-    oneway = set(values(tags.get("oneway")))
+    oneway = set(values(tags.get("oneway:motorcar") or tags.get("oneway:motor_vehicle") or tags.get("oneway")))
     if oneway & {"-1", "reverse"}:
         return False, True
     if oneway & {"yes", "true", "1"}:

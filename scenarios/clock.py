@@ -52,6 +52,11 @@ class Clock:
     def seconds(self, times: pd.DatetimeIndex) -> Floats:
         return np.asarray((times - self.origin).to_numpy() / np.timedelta64(1, "s"))
 
+    def readings(self, seconds: Floats) -> pd.DatetimeIndex:
+        """Return what the local clock shows. Repeated days all keep the first one's clock."""
+        day, into_day = np.divmod(seconds, self.day_s) if self.days > 1 else (0 * seconds, seconds)
+        return (self.origin + pd.to_timedelta(into_day, "s")).tz_localize(None) + pd.to_timedelta(day, "D")
+
     def hour_of(self, seconds: Floats) -> Ints:
         """Return the hour that the local clock shows."""
         into_quarter = (self.origin.minute * 60 + self.origin.second) % _QUARTER_S

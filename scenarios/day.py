@@ -65,7 +65,15 @@ def load_day(scenario: Scenario) -> Day:
         account.note("The scenario names no map.file or map.place, so the city is a generated grid.")
     if scenario.map.speed_kph is not None and scenario.map.speed_factor != 1:
         account.warn("map.speed_factor is not used, because map.speed_kph is set.")
+    straight_m = np.hypot(roads.x[roads.tail] - roads.x[roads.head], roads.y[roads.tail] - roads.y[roads.head]).sum()
+    if not 0.5 * straight_m <= (stated_m := roads.length_mm.sum() / 1000) <= 3 * straight_m:
+        account.warn(
+            f"The map's lengths add up to {stated_m:,.0f}, but its straight lines to {straight_m:,.0f} m. "
+            "Is `length` in metres?"
+        )
     clock, trips = load_trips(scenario, roads, account)
+    if scenario.demand.zones and "pickup_zone" not in trips:
+        account.warn("demand.zones is not used, because no trips are given by zone.")
     if len(trips) * scenario.days > MAX_REQUESTS:
         raise InputError(
             f"{len(trips):,} trips on {scenario.days} days exceed {MAX_REQUESTS:,}. Lower days or demand.sample."
@@ -146,6 +154,11 @@ def _passengers(trips: pd.DataFrame, account: Account) -> tuple[Ints, Array]:
     if ids.str.fullmatch(r"\d[.,]\d+[eE]\+\d+").any():
         account.warn(
             "Some passenger ids look like 1.37E+18. If a spreadsheet rounded them, different people are merged."
+        )
+    if len(nulls := ids[ids.str.lower().isin(["null", "na", "n/a", "nan", "none", "\\n"])]) > 1:
+        account.warn(
+            f"{len(nulls):,} trips have a passenger_id such as {nulls.iloc[0]!r}, taken as one person's. "
+            "If it means unknown, leave it empty."
         )
     if (blank := ids == "").any():
         prefix = "trip-"

@@ -62,16 +62,20 @@ def load_scenario(source: ScenarioLike, overrides: Settings | None = None) -> Sc
     """
     if isinstance(source, Scenario):
         label, values = f"Scenario {source.name!r}", flatten(source)
+        for name in _BY_ROUTE:
+            section, _, inner = name.partition(".")
+            if inner not in getattr(source, section).model_fields_set:
+                values.pop(name, None)
     else:
         path = _find(source)
         label = str(source)
         values = {"name": path.stem} | _anchored(_flat(_parse(path), label), path.parent)
     changes = _anchored(_flat(overrides or {}, "A setting"), Path.cwd())
     for rivals in _RIVALS:
-        if any(changes.get(name) is not None for name in rivals):
+        if chosen := [name for name in rivals if changes.get(name) is not None]:
+            if rivals[0] in values and rivals[0] not in changes:
+                _log.warning("%s: %s is not used, because %s is given in its place.", label, rivals[0], chosen[0])
             values = {name: value for name, value in values.items() if name not in rivals}
-    if changes.get("map.route", values.get("map.route")) != values.get("map.route"):
-        values = {name: value for name, value in values.items() if value not in _BY_ROUTE.get(name, ())}
     merged = values | changes
     return _validate({name: value for name, value in merged.items() if value is not None}, label, set(changes))
 
@@ -111,8 +115,10 @@ def parse_values(name: str, text: str) -> list[Any]:
         else:
             parts[-1] += token
     if not all(part.strip() for part in parts):
-        raise InputError(f"{name} has an empty value in {text!r}. Write its values as A,B,C.")
-    return [parse_value(name, part.strip()) for part in parts]
+        raise InputError(
+            f"{name} has an empty value in {text!r}. Write its values as A,B,C, with unset for its default."
+        )
+    return [None if part.strip() == "unset" else parse_value(name, part.strip()) for part in parts]
 
 
 def flatten(scenario: Scenario) -> dict[str, Any]:
@@ -245,13 +251,17 @@ def _validate(values: dict[str, Any], label: str, changed: set[str]) -> Scenario
             del values[name]
         if not given:
             values[rivals[-1]] = default
-    for name, defaults in _BY_ROUTE.items():
-        values.setdefault(name, defaults[values.get("map.route") == "fastest"])
+    filled = {
+        name: both[values.get("map.route") == "fastest"] for name, both in _BY_ROUTE.items() if name not in values
+    }
     try:
-        return Scenario.model_validate(_nested(values))
+        scenario = Scenario.model_validate(_nested(values | filled))
     except ValidationError as error:
         problems = dict.fromkeys(_explain(problem, label, changed) for problem in error.errors())
         raise InputError("\n".join(problems)) from None
+    for section, _, inner in (name.partition(".") for name in filled):  # So that they follow a later change of route.
+        getattr(scenario, section).model_fields_set.discard(inner)
+    return scenario
 
 
 def _explain(problem: Mapping[str, Any], label: str, changed: set[str]) -> str:
@@ -264,4 +274,6 @@ def _explain(problem: Mapping[str, Any], label: str, changed: set[str]) -> str:
         return f"{label}: unknown key 'demand.columns.{value}'. {suggest(value, get_args(TripField))}"
     if name in (*FUNCTION_KEYS, *PATH_KEYS):
         reason = "should be text in quotes"
+    if problem["type"] == "list_type":
+        reason = "should be a list in brackets, as [1, 2]"
     return f"{'A setting' if name in changed else label}: {name} = {repr(value)[:80]}: {reason}."

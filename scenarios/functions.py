@@ -1,15 +1,18 @@
 """Find a policy or a decision by its name, and report its faults as the user's own."""
 
+import importlib
 import inspect
 import re
 import sys
+import sysconfig
 import threading
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+from uuid import uuid4
 
 from ..maps.errors import InputError, suggest
 from ..maps.storage import hash_file, hash_values
@@ -18,6 +21,7 @@ from ..policies.reposition import REPOSITIONERS
 from ..policies.settings import Function
 
 _OUR_FOLDERS = tuple(str(Path(__file__).parents[1] / folder) for folder in ("maps", "policies", "scenarios", "sim"))
+_FOLDERS: list[str] = []  # Those that we put on sys.path, the latest first.
 _IMPORTING = threading.RLock()  # A Dask worker's threads share sys.path and sys.modules.
 _BUILT_IN: dict[str, Mapping[str, Callable[..., Any]]] = {
     "dispatch.policy": POLICIES,
@@ -89,25 +93,44 @@ def function_hash(key: str, function: Function) -> str:
     if isinstance(function, str):
         file = source_file(function) or source_file(_look_up(key, function))
         return hash_values([hash_file(path) for path in with_local_imports(file)] if file else function)
+    try:
+        code = pickled(function, [function]).hex()
+    except Exception:
+        code = uuid4().hex  # Nothing can vouch for it, so no run of it is reused.
+    file = source_file(function) if getattr(function, "__module__", None) != "__main__" else None
+    return hash_values(code, [hash_file(path) for path in with_local_imports(file)] if file else None)
+
+
+def pickled(value: object, functions: Iterable[Function]) -> bytes:
+    """Pickle `value`, with the code and globals of those `functions` that come from a user's own module."""
     import cloudpickle
 
+    modules = {inspect.getmodule(function) for function in functions if callable(function)}
+    own = [module for module in modules if module and not _is_installed(getattr(module, "__file__", None))]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
     try:
-        pickled = cloudpickle.dumps(function).hex()
-    except (TypeError, ValueError, AttributeError):
-        pickled = str(id(function))
-    file = source_file(function) if function.__module__ != "__main__" else None
-    return hash_values(pickled, file and hash_file(file))
+        return bytes(cloudpickle.dumps(value))
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
 
 
 def with_local_imports(file: Path) -> list[Path]:
-    """Return a Python file, and the modules in its folder that it imports, directly or not."""
+    """Return a Python file, and the modules and packages in its folder that it imports, directly or not."""
     files = [file]
     for each in files:
-        for line in re.findall(r"^\s*(?:from\s+(\w+)|import\s+([\w ,.]+))", each.read_text(errors="replace"), re.M):
-            for name in re.findall(r"\w+", " ".join(line)):
-                if (sibling := file.with_name(f"{name}.py")).is_file() and sibling not in files:
-                    files.append(sibling)
+        for line in re.findall(r"^\s*(?:from\s+\.?(\w+)|import\s+([\w ,.]+))", each.read_text(errors="replace"), re.M):
+            for name in re.findall(r"(?<![.\w])\w+", " ".join(line)):
+                package = [] if _is_installed(str(file)) else sorted(file.with_name(name).rglob("*.py"))
+                files += [
+                    path for path in (file.with_name(f"{name}.py"), *package) if path.is_file() and path not in files
+                ]
     return files
+
+
+def _is_installed(file: str | None) -> bool:
+    return file is None or file.startswith(tuple(map(sysconfig.get_path, ("purelib", "platlib", "stdlib"))))
 
 
 def _look_up(key: str, name: str) -> Any:
@@ -136,19 +159,31 @@ def _from_file(key: str, file: Path, name: str) -> Any:
     module = ModuleType(f"cloakride_user_{hash_values(str(file))[:12]}")
     module.__file__ = str(file)
     sys.modules[module.__name__] = module
-    before = set(sys.modules)
-    sys.path.append(str(file.parent))  # Last, so that a user's file shadows no library.
+    _open_folder(file)
+    keep_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True  # It would hide an edit within a second.
     try:
         exec(compile(file.read_bytes(), str(file), "exec"), vars(module))
     finally:
-        sys.path.remove(str(file.parent))
-        for sibling in with_local_imports(file):  # They are read afresh for the next run too.
-            if sibling.stem not in before:
-                sys.modules.pop(sibling.stem, None)
+        sys.dont_write_bytecode = keep_bytecode
     if not hasattr(module, name):
         own = [n for n, value in vars(module).items() if getattr(value, "__module__", None) == module.__name__]
         raise InputError(f"{key}: {file} has no {name!r}. {suggest(name, own) if own else 'It defines no function.'}")
     return getattr(module, name)
+
+
+def _open_folder(file: Path) -> None:
+    """Let a user's file import what lies beside it, afresh, at any time, and without shadowing a library."""
+    for folder in set(_FOLDERS) & set(sys.path):
+        sys.path.remove(folder)
+    _FOLDERS[:] = dict.fromkeys([str(file.parent)] * (str(file.parent) not in sys.path) + _FOLDERS)
+    sys.path += [folder for folder in _FOLDERS if Path(folder).is_dir()]
+    importlib.invalidate_caches()
+    local = {path.relative_to(file.parent).parts[0].removesuffix(".py") for path in with_local_imports(file)}
+    for name, module in list(sys.modules.items()):
+        if name.partition(".")[0] in local and name != "__main__":
+            home = getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), None)
+            if not _is_installed(home):
+                del sys.modules[name]
 
 
 def _describe(error: BaseException) -> str:

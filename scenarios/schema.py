@@ -122,7 +122,9 @@ class Demand(Section):
     datum: Literal["wgs84", "gcj02"] | None = key(
         None, "wgs84 or gcj02. Unset: gcj02 for DiDi's files.", example="wgs84"
     )
-    date_order: Literal["dmy", "mdy"] | None = key(None, "dmy or mdy, for dates such as 01/02/2024.", example="dmy")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = key(
+        None, "dmy, mdy or ymd, for dates such as 01/02/2024.", example="dmy"
+    )
     encoding: Encoding | None = key(None, "The file's code page, if it is not Unicode.", example="cp1252")
     columns: dict[TripField, Any] = key({}, 'Your column for each of ours, as { request_time = "when" }.')
 

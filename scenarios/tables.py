@@ -131,14 +131,33 @@ def _open_parquet(path: Path, recognise: Recognise) -> tuple[Header, Chunks]:
         done = 0
         with parquet.ParquetFile(path, pre_buffer=False) as file:
             for part in file.iter_batches(_CHUNK_ROWS, columns=[names[i] for i in set(positions.values())]):
-                columns = {field: part.column(names[i]) for field, i in positions.items()}
                 columns = {
-                    f: c.dictionary_decode() if pa.types.is_dictionary(c.type) else c for f, c in columns.items()
+                    field: _usable(part.column(names[i]), field, f"{path}: {names[i]}")
+                    for field, i in positions.items()
                 }
                 yield Chunk(columns, done + 1 + np.arange(len(part)), np.zeros(len(part), bool))
                 done += len(part)
 
     return _find_header([(0, names)], recognise)[1], chunks
+
+
+def _usable(column: pa.Array, field: str, name: str) -> pa.Array:
+    """Bring Parquet's rarer types to text or numbers, or refuse them."""
+    column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+    column = column.storage if isinstance(column, pa.ExtensionArray) else column
+    if "binary" in str(column.type):
+        with suppress(pa.ArrowInvalid):
+            return column.cast(pa.string())
+        return pa.array([cell and cell.hex() for cell in column.to_pylist()], pa.string())
+    if pa.types.is_duration(column.type) and field.endswith("_s"):
+        return pa.array(column.to_numpy(zero_copy_only=False) / np.timedelta64(1, "s"))
+    is_time = pa.types.is_timestamp(column.type) or pa.types.is_date(column.type)
+    if (pa.types.is_nested(column.type) and field != "polyline") or (
+        pa.types.is_temporal(column.type) and not (is_time and field.endswith("_time"))
+    ):
+        wanted = "a date with its time" if field.endswith("_time") else "a number or text"
+        raise InputError(f"{name} is of type {column.type}, but {field} must be {wanted}.")
+    return column
 
 
 def _open_workbook(path: Path, recognise: Recognise, account: Account) -> tuple[Header, Chunks]:

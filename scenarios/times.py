@@ -31,8 +31,14 @@ _CLOCK = r"(?:(?:t|[\s,_-]+(?:at\s)?)(\d{1,2})[:.h]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d
 _ZONE = r"\s*(z|utc|gmt)?\s*(?:([-+])(\d\d):?(\d\d)?)?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
 _SPELLED = re.compile(rf"{_WEEKDAY}{_PART}([-/.,\s年]+){_PART}[-/.,\s月]+(\d{{1,4}})[.日]?{_CLOCK}{_ZONE}")
-_COMPACT = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)[t ]?(\d\d)(\d\d)(\d\d)(?=$|[z+-])")
+_COMPACT = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)[t ]?(\d\d)(\d\d)(\d\d)?(?=$|[z+-])")
+_RESPELT = (
+    (_COMPACT, r"\1-\2-\3 \4:\5\6"),
+    (re.compile(r"^(?:[a-z]{3} )?([a-z]{3}) +(\d\d?) ([\d:]+) (\d{4})$"), r"\2 \1 \4 \3"),  # Mon Jan 15 08:00:06 2024
+    (re.compile(r"^(\d\d)([a-z]{3})(\d{4})[: ]"), r"\1 \2 \3 "),  # 15JAN2024:08:00:06
+)
 _UNIX, _SHEET_DAYS = (3e8, 5e9), (25_569, 80_000)  # The believable ranges: 1979 to 2128, and 1970 to 2119.
+_MAX_SHEET_SPAN_DAYS = 1000
 _EPOCH = datetime(1970, 1, 1)
 _UNIX_OFFSET = np.inf  # Marks a time that is in UTC and says nothing of the local clock.
 
@@ -90,34 +96,50 @@ class TimeReader:
             unix = (values >= _UNIX[0] * per_second) & (values < _UNIX[1] * per_second)
             seconds[unix], offset_s[unix] = values[unix] / per_second, _UNIX_OFFSET
         days = (values >= _SHEET_DAYS[0]) & (values < _SHEET_DAYS[1])
+        if days.any() and np.ptp(values[days]) > _MAX_SHEET_SPAN_DAYS:
+            raise InputError(
+                f"{self._path}: times such as {values[days][0]:g} may be seconds from some start, which has no date. "
+                "Write them as 2024-01-15 08:30:00."
+            )
         if days.any():
             self._account.note("Times given as numbers near 45000 are read as a spreadsheet's days since 1900.")
             seconds[days] = ((values[days] - _SHEET_DAYS[0]) * 86_400).round(2)
-        for row in np.flatnonzero((values >= 1.9e13) & (values < 2.1e13)):
+        for row in np.flatnonzero((values >= 1.9e13) & (values < 2.1e13) | (values >= 1.9e11) & (values < 2.1e11)):
             seconds[row] = self._parse(f"{values[row]:.0f}")[0]
+        if len(values) > 1 and ((values // 1e8 == 20) & (values // 1e4 % 100 <= 12) & (values % 100 <= 24)).all():
+            self._account.warn(
+                f"{self._path}: {values[0]:.0f} is read as Unix time. If it is a date and an hour, add minutes."
+            )
         return seconds, offset_s
 
     def _parse(self, text: str) -> tuple[float, float]:
         """Return the seconds since 1970 as the clock shows them, and the offset from UTC if one is given."""
-        text = _COMPACT.sub(r"\1-\2-\3 \4:\5:\6", text.strip("'=\"").lower())
+        text = text.strip("'=\"").lower()
+        for spelling, usual in _RESPELT:
+            text = spelling.sub(usual, text)
         if re.fullmatch(r"\d+([.,]\d+)?", text, re.ASCII):
             seconds, offset_s = self._from_numbers(np.array([float(text.replace(",", "."))]))
             return seconds[0], offset_s[0]
         if not (found := _SPELLED.fullmatch(text)):
             return np.nan, np.nan
-        first, _, second, third, hour, minute, seconds_text, half, utc, sign, zone_h, zone_m = found.groups()
+        first, between, second, third, hour, minute, seconds_text, half, utc, sign, zone_h, zone_m = found.groups()
         hours = int(hour or 0) % 12 + 12 * (half == "p") if half else int(hour or 0)
         rest_s = float((seconds_text or "0").replace(",", "."))
         if hours > 24 or int(minute or 0) > 59 or rest_s >= 61:
             return np.nan, np.nan
-        if len(first) == 4 and first.isdigit():
+        if self._order is None and between == "-" and len(first + second + third) == 6 and (first + second).isdigit():
+            raise InputError(
+                f"{self._path}: in dates such as {first}-{second}-{third}, the year is ambiguous. "
+                'Set demand.date_order to "ymd", "dmy" or "mdy".'
+            )
+        if first.isdigit() and (len(first) == 4 or self._order == "ymd"):
             year, month, day = first, second, third
         elif not first.isdigit() or (second.isdigit() and first != second and self._day_order() == "mdy"):
             year, month, day = third, first, second
         else:
             year, month, day = third, second, first
         if len(year) == 2:
-            self._account.note("Dates with a two-digit year are read with the year last, in the 2000s.")
+            self._account.note("Dates with a two-digit year are read as in the 2000s.")
             year = f"20{year}"
         try:
             midnight = datetime(

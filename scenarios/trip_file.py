@@ -147,9 +147,10 @@ class TripFile:
         left_out = self._account.left_out
         if OTHER_TIME in left_out and left_out[OTHER_TIME] >= left_out.get("no readable time", 0):
             days = self._days()
+            first = days.index[0] + pd.Timedelta(seconds=days.first_s.iloc[0])
             raise InputError(
-                f"{self.path} has no trips in the {clock.hours:g} hours from {clock.start}. Is it of another date? Its "
-                f"trips run from {days.index[0]:%Y-%m-%d} to {days.index[-1]:%Y-%m-%d}, with most on "
+                f"{self.path} has no trips in the {clock.hours:g} hours from {clock.start}. Is it of another date or "
+                f"hour? Its trips run from {first:%Y-%m-%d %H:%M} to {days.index[-1]:%Y-%m-%d}, with most on "
                 f"{days.trips.idxmax():%Y-%m-%d}. Set start and hours to match."
             )
         if self._unreadable:

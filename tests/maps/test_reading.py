@@ -140,3 +140,9 @@ def test_a_bad_map_is_refused_with_its_cause(content, cause):
     Path("map.xml").write_bytes(content)
     with pytest.raises(InputError, match=cause):
         load_map("map.xml")
+
+
+@pytest.mark.parametrize("mark", [b'action="delete"', b'visible="false"'])
+def test_a_deleted_way_is_cut(mark):
+    Path("a.osm").write_bytes(osm([([1, 2], ROAD), ([2, 3], ROAD)]).replace(b'<way id="2"', b'<way id="2" ' + mark))
+    assert edges(load_map("a.osm")) == {(1, 2), (2, 1)}

@@ -63,3 +63,14 @@ def test_the_starter_has_every_key_and_each_line_can_be_switched_on():
 def test_values_on_the_command_line_are_toml_or_bare_text():
     assert [parse_value("x", text) for text in ("10", "true", "a b", "[1, 2]", "")] == [10, True, "a b", [1, 2], None]
     assert parse_values("x", '0.1, loss,[1,2],"a,b"') == [0.1, "loss", [1, 2], "a,b"]
+
+
+def test_defaults_follow_the_route_and_stated_values_do_not():
+    changed = load_scenario(read("[pricing]\nrho = 10"), {"map.route": "fastest"})
+    assert (changed.pricing.rho, changed.pricing.loss_step) == (10, 30)
+
+
+def test_a_count_that_replaces_a_file_is_warned_of(caplog):
+    assert (
+        load_scenario("paper-example", {"fleet.size": 3}).fleet.file is None and "fleet.file is not used" in caplog.text
+    )

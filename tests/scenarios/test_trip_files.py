@@ -181,3 +181,36 @@ def test_when_nothing_is_left_the_likely_cause_is_named(table, cause):
 def test_it_is_a_warning_when_most_trips_miss_the_map():
     csv(ENDS.assign(pickup_lat=[1, 1.1, 1.1]))
     assert "miss the map" in read().account.warnings[0]
+
+
+@pytest.mark.parametrize("spelling", ["%a %b %d %H:%M:%S %Y", "%d%b%Y:%H:%M:%S", "%Y%m%d%H%M%S"])
+def test_rarer_date_spellings_are_read(spelling):
+    csv(date_format=spelling)
+    assert_the_three_trips(read())
+
+
+def test_a_two_digit_year_that_may_come_first_needs_the_key():
+    csv(date_format="%y-%m-%d %H:%M:%S")
+    with pytest.raises(InputError, match="ymd"):
+        read()
+    assert read(demand__date_order="ymd").clock.start == START
+
+
+@pytest.mark.parametrize("times", [[28_800, 30_000, 36_000], pd.to_timedelta([1, 2, 3], "h")])
+def test_times_without_a_date_are_refused(times):
+    ENDS.assign(request_time=times).to_parquet("trips.parquet")
+    with pytest.raises(InputError, match="date"):
+        read("trips.parquet")
+
+
+def test_binary_ids_become_hexadecimal():
+    ENDS.assign(passenger_id=[b"\xff\x01", b"\xfe", b"\xff\x01"]).to_parquet("trips.parquet")
+    assert read("trips.parquet").requests.passenger_ids.tolist() == ["ff01", "fe"]
+
+
+def test_ids_that_may_mean_unknown_and_lengths_that_are_not_metres_are_warned_of():
+    csv(ENDS.assign(passenger_id="NULL"))
+    graph = street()
+    nx.set_edge_attributes(graph, 0.1, "length")
+    lengths, ids = read(graph=graph).account.warnings
+    assert "in metres" in lengths and "'NULL'" in ids
