@@ -1,12 +1,9 @@
 """Carry out jobs on Dask workers that share no disk with us: inputs go out as bytes, and run folders come back so."""
 
-import inspect
 import io
 import logging
-import sysconfig
 import tempfile
 import warnings
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +40,7 @@ def on_cluster(jobs: list[Job], out: Path, scheduler: str) -> Done:
             _log.warning("The scheduler at %s has no workers yet. Waiting for one.", scheduler)
         sent: dict[str, Any] = {}
         futures = {
-            client.submit(_work, _packed(job), code_hash(), _send_inputs(client, job, sent), pure=False): job
+            client.submit(_work, job.packed(), code_hash(), _send_inputs(client, job, sent), pure=False): job
             for job in jobs
         }
         for future in as_completed(list(futures), loop=client.loop):
@@ -69,32 +66,20 @@ def _send_inputs(client: Any, job: Job, sent: dict[str, Any]) -> dict[str, Any]:
     for key in ("map", *paths):
         name = hash_values(job.inputs[key], [path.name for path in paths.get(key, ())])
         if name not in sent:
-            files = {path.name: path.read_bytes() for path in paths[key]} if key in paths else _map_file(job)
+            files = _read(paths[key]) if key in paths else _map_file(job)
             sent[name] = client.submit(cloudpickle.loads, cloudpickle.dumps(files), key=f"cloakride-input-{name}")
         inputs[key] = sent[name]
     return inputs
+
+
+def _read(paths: list[Path]) -> Files:
+    return {path.relative_to(paths[0].parent).as_posix(): path.read_bytes() for path in paths}
 
 
 def _map_file(job: Job) -> Files:
     assert job.roads is not None
     job.roads.write(buffer := io.BytesIO())
     return {"map.npz": buffer.getvalue()}
-
-
-def _packed(job: Job) -> bytes:
-    """Pickle a job, with the code of any function that comes from a user's module and not from an installed one."""
-    installed = tuple(sysconfig.get_path(kind) for kind in ("purelib", "platlib", "stdlib"))
-    modules = {inspect.getmodule(function) for function in own_functions(job.scenario).values() if callable(function)}
-    own = [
-        each for each in modules if each and not (getattr(each, "__file__", None) or installed[0]).startswith(installed)
-    ]
-    for module in own:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return bytes(cloudpickle.dumps(replace(job, roads=None)))
-    finally:
-        for module in own:
-            cloudpickle.unregister_pickle_by_value(module)
 
 
 def _work(packed: bytes, client_code: str, inputs: dict[str, Files]) -> Files | str:
@@ -112,7 +97,9 @@ def _work(packed: bytes, client_code: str, inputs: dict[str, Files]) -> Files | 
 
 
 def _unpack(files: Files, folder: Path) -> Path:
-    folder.mkdir()
     for name, content in files.items():
-        (folder / Path(name).name).write_bytes(content)
+        if Path(name).anchor or ".." in Path(name).parts:
+            raise InputError(f"The cluster sent a file named {name!r}, which lies outside its folder.")
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
     return folder / next(iter(files))

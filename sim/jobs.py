@@ -3,7 +3,7 @@
 import re
 import traceback
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 from math import prod
@@ -15,8 +15,8 @@ from ..maps.storage import hash_file, hash_values
 from ..policies.settings import Function
 from ..scenarios import Scenario, load_scenario
 from ..scenarios.day import load_roads
-from ..scenarios.files import plain
-from ..scenarios.functions import reference, short_name
+from ..scenarios.files import own_functions
+from ..scenarios.functions import pickled, reference, short_name
 from .provenance import Hashes, data_files, fingerprint, hash_inputs
 from .running import check_settings, simulate
 
@@ -28,9 +28,14 @@ class Job:
     folder: str
     labels: dict[str, Any]  # The varied keys, then policy and seed.
     scenario: Scenario
+    recorded: Scenario  # As the run folder states it, with functions by the names that find them again.
     roads: RoadMap | None  # Left out of what is sent to a worker.
     inputs: Hashes
     fingerprint: str
+
+    def packed(self) -> bytes:
+        """Each run unpacks its own copy, so a policy with state starts every run alike."""
+        return pickled(replace(self, roads=None), own_functions(self.scenario).values())
 
 
 def plan(
@@ -42,8 +47,9 @@ def plan(
     maps: dict[str, RoadMap] = {}
     jobs: dict[str, Job] = {}
     hash_once = cache(hash_file)
-    for values in product(*vary.values()):
-        setting = load_scenario(base, dict(zip(vary, values)))
+    for chosen in product(*(_labelled(values).items() for values in vary.values())):
+        labels = {name: label for name, (label, _) in zip(vary, chosen)}
+        setting = load_scenario(base, {name: value for name, (_, value) in zip(vary, chosen)})
         variants = [load_scenario(setting, {"dispatch.policy": policy}) for policy in policies]
         for variant in variants:
             check_settings(variant)
@@ -51,14 +57,15 @@ def plan(
         if (roads := maps.get(key)) is None:
             roads = maps[key] = load_roads(setting.map)
             _ = roads.router  # Prepared here once, and not by each worker.
-        labels = {name: _label(plain(setting).get(name), value) for name, value in zip(vary, values)}
-        for variant, policy in zip(variants, _policy_names(variant.dispatch.policy for variant in variants)):
+        for variant, policy in zip(variants, _function_names(variant.dispatch.policy for variant in variants)):
             inputs = hash_inputs(variant, roads, hash_once)
+            references = {key: reference(function) for key, function in own_functions(variant).items()}
             for seed in seeds:
                 scenario = load_scenario(variant, {"seed": seed})
                 folder = _folder_name(labels, policy, seed)
                 own = labels | {"policy": policy, "seed": scenario.seed}
-                jobs[folder] = Job(folder, own, scenario, roads, inputs, fingerprint(scenario, inputs))
+                recorded = load_scenario(scenario, references) if references else scenario
+                jobs[folder] = Job(folder, own, scenario, recorded, roads, inputs, fingerprint(scenario, inputs))
     return list(jobs.values())
 
 
@@ -69,7 +76,7 @@ def carry_out(job: Job, out: Path, local: Scenario | None = None) -> str | None:
         read = run.manifest["inputs"]
         if changed := [key for key in ("map", *data_files(local or job.scenario)) if read[key] != job.inputs[key]]:
             raise InputError(f"{changed[0]} changed while the study was running. Start it again.")
-        run.scenario = job.scenario.model_copy(update={"start": run.scenario.start, "timezone": run.scenario.timezone})
+        run.scenario = job.recorded.model_copy(update={"start": run.scenario.start, "timezone": run.scenario.timezone})
         run.manifest |= {"inputs": job.inputs, "fingerprint": job.fingerprint}
         run.save(out)
     except InputError as error:
@@ -79,21 +86,21 @@ def carry_out(job: Job, out: Path, local: Scenario | None = None) -> str | None:
     return None
 
 
-def _label(settled: Any, given: Any) -> Any:
-    """Return a varied value as one cell of a table: a number as the scenario holds it, and anything else as given."""
-    if isinstance(settled, bool | int | float):
-        return settled
-    if given is None:
-        return "unset"
-    return short_name(given) if callable(given) else given if isinstance(given, bool | int | float) else str(given)
+def _labelled(values: Sequence[Any]) -> dict[Any, Any]:
+    """Name each different value by a cell of a table: all as numbers, all as true or false, or else all as text."""
+    kinds = {type(value) for value in values}
+    if kinds <= {int, float} or kinds == {bool}:
+        return {value: value for value in values}
+    names = iter(_function_names(value for value in values if callable(value)))
+    return {next(names) if callable(value) else "unset" if value is None else str(value): value for value in values}
 
 
-def _policy_names(policies: Iterable[Function]) -> list[str]:
-    """Give different policies different names, even if they share one."""
+def _function_names(functions: Iterable[Function]) -> list[str]:
+    """Give different functions different names, even if they share one."""
     names, seen = [], dict[str, list[object]]()
-    for policy in policies:
-        identity = policy if reference(policy).startswith("python:") else reference(policy)
-        namesakes = seen.setdefault(name := short_name(policy), [])
+    for function in functions:
+        identity = function if reference(function).startswith("python:") else reference(function)
+        namesakes = seen.setdefault(name := short_name(function), [])
         if identity not in namesakes:
             namesakes.append(identity)
         names.append(f"{name} ({number + 1})" if (number := namesakes.index(identity)) else name)

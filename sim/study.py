@@ -93,10 +93,14 @@ def sweep(
         raise InputError(f"jobs must be 1 or more, not {jobs}.")
     base = with_graph(load_scenario(scenario, overrides), graph)
     grid = {settle_key(name): _listed(values, name) for name, values in vary.items()}
-    if len(grid) < len(vary) or (policies is not None and "dispatch.policy" in grid) or (seeds != 1 and "seed" in grid):
+    if (
+        len(grid) < len(vary)
+        or (policies is not None and "dispatch.policy" in grid)
+        or ("seed" in grid and (isinstance(seeds, Iterable) or seeds != 1))
+    ):
         raise InputError("A key is varied twice. Give each once, and policies and seeds in one way only.")
     policies = grid.pop("dispatch.policy", [*PAPER_POLICIES, base.dispatch.policy] if policies is None else policies)
-    seeds = grid.pop("seed", seeds)
+    seeds = grid.pop("seed", seeds if isinstance(seeds, Iterable) else int(seeds))
     if isinstance(seeds, int) and not 1 <= seeds <= MAX_RUNS:
         raise InputError(f"The number of seeds must be from 1 to {MAX_RUNS:,}, not {seeds}.")
     seeds = range(base.seed, base.seed + seeds) if isinstance(seeds, int) else seeds
@@ -107,6 +111,10 @@ def sweep(
     to_do = [job for job in planned if not is_finished(folder / job.folder, job.fingerprint)]
     if len(to_do) < len(planned):
         _log.info("%d of %d runs are finished already, and are kept.", len(planned) - len(to_do), len(planned))
+    if others := {file.parent.name for file in folder.glob("*/manifest.json")} - {job.folder for job in planned}:
+        _log.warning(
+            "%d earlier runs in %s are not asked for now. They stay, but leave results.csv.", len(others), folder
+        )
     try:
         _set_aside(folder, to_do)
         _write_index(folder, base, list(grid), planned, errors)

@@ -1,9 +1,10 @@
 """Carry out jobs on this machine's cores."""
 
+import pickle
 import signal
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import replace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ def on_this_machine(jobs: list[Job], out: Path, processes: int | None) -> Done:
     import loky
 
     if processes == 1:
-        yield from ((job, carry_out(job, out / job.folder)) for job in jobs)
+        yield from ((job, carry_out(_own_copy(job), out / job.folder)) for job in jobs)
         return
 
     def new_worker() -> Any:
@@ -32,7 +33,7 @@ def on_this_machine(jobs: list[Job], out: Path, processes: int | None) -> Done:
         while queue or busy:
             while queue and free:
                 job, worker = queue.pop(), free.pop()
-                busy[worker.submit(carry_out, replace(job, roads=None), out / job.folder)] = job, worker
+                busy[worker.submit(carry_out, _Parcel(job), out / job.folder)] = job, worker
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
                 job, worker = busy.pop(future)
                 if (error := future.exception()) is not None:
@@ -45,6 +46,22 @@ def on_this_machine(jobs: list[Job], out: Path, processes: int | None) -> Done:
             worker.shutdown()
         for _, worker in busy.values():
             worker.shutdown(kill_workers=True)
+
+
+class _Parcel:
+    """Arrives as the job itself. A job that cannot be pickled then fails in its own future."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickle.loads, (self._job.packed(),)
+
+
+def _own_copy(job: Job) -> Job:
+    with suppress(Exception):  # What cannot be pickled can still run here, as it is.
+        job = pickle.loads(job.packed())
+    return job
 
 
 def _explain(error: BaseException) -> str:

@@ -63,10 +63,9 @@ class World(simpy.Environment):
         turn = heappop(self._turns)
         self._now = now = turn // _PRIORITIES
         self.now_s = now / _TICKS_PER_S
-        for event in self._due[turn]:  # The list may grow meanwhile.
+        for event in self._due.pop(turn):
             callbacks, event.callbacks = event.callbacks, None  # type: ignore[assignment]
             for callback in callbacks:
                 callback(event)
             if not event._ok and not event.defused:
                 raise event._value
-        del self._due[turn]

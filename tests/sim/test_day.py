@@ -182,3 +182,7 @@ def test_the_model_leaves_no_garbage_that_grows_with_the_day():
     found = []
     sim.run(small_city(busy), policy="shortlist-cloaked", progress=lambda share: found.append(gc.collect(0)))
     assert sum(found[len(found) // 2 :]) == 0
+
+
+def test_batches_stop_with_the_last_request():
+    assert sim.run("paper-example", overrides={"hours": 0.001}).batches.time_s.tolist() == [0, 30]

@@ -143,3 +143,35 @@ def test_a_cluster_with_a_worker_killed_midway_gives_the_same_logs(scenario, tmp
         assert any(worker.poll() is not None for worker in workers) and not Path("trips.csv").exists()
     assert_same_study(serial, clustered)
     assert json.loads(Path("s/study.json").read_text())["runs"][0]["error"] is None
+
+
+def test_a_policy_with_state_starts_each_run_alike(scenario):
+    class Tiring:
+        calls = 0
+
+        def __call__(self, batch):
+            self.calls += 1
+            return batch.best.pairs() if self.calls < 5 else []
+
+    assert (sim.compare(scenario, policies=[Tiring()], seeds=2, jobs=1).results.served > 0).all()
+
+
+def test_a_package_that_a_policy_imports_late_is_found_and_watched(scenario):
+    Path("tools").mkdir()
+    Path("late.py").write_text(
+        "def some(batch):\n    from tools.limits import MOST\n    return batch.best.pairs()[:MOST]\n"
+    )
+    served = []
+    for most in (10, 0):
+        Path("tools/limits.py").write_text(f"MOST = {most}\n")
+        served.append(sim.compare(scenario, policies=["late.py:some"], out="s", jobs=1).results.served[0])
+    assert served[0] > 0 == served[1]
+
+
+def test_varied_values_that_look_alike_get_a_run_each(scenario):
+    vary = {"decisions.refuse": [lambda facts, settings: True, lambda facts, settings: False, None]}
+    assert (sim.sweep(scenario, vary, policies=["global-cloaked"], jobs=1).results.refused > 0).tolist() == [
+        True,
+        False,
+        False,
+    ]
