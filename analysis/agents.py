@@ -63,7 +63,7 @@ def _with_ledger(run: Run, events: list[Event], agent_type: str, agent_id: str) 
     day = pd.DataFrame(rows, columns=["time_s", "trip_id", "event", "amount_cents"])
     day = day.astype({"time_s": float, "trip_id": "Int64", "amount_cents": "int64"})
     day = day.sort_values("time_s", kind="stable", ignore_index=True)
-    day.insert(0, "time", run.clock.origin + pd.to_timedelta(day.time_s // 1, "s"))
+    day.insert(0, "time", run.clock.readings(day.time_s.to_numpy() // 1))
     return day.assign(balance_cents=day.amount_cents.cumsum())
 
 

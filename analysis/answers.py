@@ -14,9 +14,10 @@ from .wording import HEADLINE, interval, number
 def answer(results: Results) -> list[str]:
     """Say what privacy cost, and who paid."""
     run = one_run(results)
+    lead = f"With {setting}, under" if (setting := setting_of(results, run)) else "Under"
     if not run.summary["served"]:
-        return [f"Under {run.policy}, none of the {run.summary['requests']:,} requests was served."]
-    own, lead = _own_means(results, run), f"With {setting}, under" if (setting := setting_of(results, run)) else "Under"
+        return [f"{lead} {run.policy}, none of the {run.summary['requests']:,} requests was served."]
+    own = _own_means(results, run)
     facts = (
         f"{lead} {run.policy}, {own.served_share:.1%} of {own.requests:,.0f} requests were served, "
         f"with a mean pick-up of {own.mean_pickup_m:,.0f} m and a mean wait of {own.mean_wait_s:,.0f} s."

@@ -67,6 +67,8 @@ def waits_by_node(run: Run) -> pd.DataFrame:
 
 
 def free_paths(folder: Path, names: Iterable[str], force: bool) -> list[Path]:
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Name a folder to write into.")
     paths = [folder / name for name in names]
     if not force and (taken := [path.name for path in paths if path.exists()]):
         raise InputError(f"{folder} already holds {', '.join(taken[:5])}. Name another folder, or add --force.")

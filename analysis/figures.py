@@ -106,6 +106,9 @@ def sweep(source: Source, measure: str = "mean_pickup_m", key: str | None = None
     table = table.merge(table[others].head(1)) if others else table
     numeric = pd.api.types.is_numeric_dtype(table[key]) and not pd.api.types.is_bool_dtype(table[key])
     table = table.sort_values(key, kind="stable") if numeric else table.astype({key: "str"})
+    if not numeric:  # Long values, such as 24 speeds, are numbered and cut.
+        number = pd.Series(pd.factorize(table[key])[0] + 1, table.index).astype("str")
+        table[key] = table[key].where(table[key].str.len() <= 20, number + ": " + table[key].str[:12] + "…")
     held = f"\nwith {setting_name(table.iloc[0:1].to_dict('records')[0], others)}" if others else ""
     figure, axes = chart(MEASURES.get(measure, measure), key + held, "")
     for policy, colour in colours(table.policy).items():

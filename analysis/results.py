@@ -32,6 +32,8 @@ def one_run(source: Source, name: str | None = None) -> Run:
     """Return a run itself. Of a study, return the run with that folder name or policy, or else its main run."""
     results = open_results(source)
     if isinstance(results, Run):
+        if name not in (None, results.policy, results.path and results.path.name):
+            raise InputError(f"{results.path} is one run, of {results.policy}, and not a study with a run {name!r}.")
         return results
     runs = first_runs(results)
     if name is None:
@@ -92,4 +94,5 @@ def varied(results: Results) -> list[str]:
 
 
 def setting_name(row: Any, keys: list[str]) -> str:
-    return ", ".join(f"{key.rpartition('.')[2]} = {row[key]}" for key in keys)
+    values = (text if len(text := str(row[key])) <= 40 else f"{text[:18]}…{text[-18:]}" for key in keys)
+    return ", ".join(f"{key.rpartition('.')[2]} = {value}" for key, value in zip(keys, values))

@@ -123,7 +123,7 @@ def paired(results: Results) -> tuple[pd.DataFrame, str]:
     for (*values, policy, baseline), own in table.groupby([*keys, "policy", "baseline"], sort=False):
         cells = own.set_index("measure").loc[list(HEADLINE)].reset_index()
         rows.append([*map(str, values), f"{policy} − {baseline}", *(interval(cell) for cell in cells.itertuples())])
-    fewest, most = table.seeds.min(), table.seeds.max()
+    fewest, most = table.seeds[table.seeds > 0].min(), table.seeds.max()
     seeds = f"{most}" if fewest == most else f"{fewest} to {most}"
     note = (
         f"Each is the mean of differences paired over {seeds} seeds, with its 95% interval." if most > 1 else ONE_SEED

@@ -58,7 +58,7 @@ def analyze(
     if not tables:
         overview(results, brief=False)
         screen.table(wording.payers(analysis.who_pays(results)), f"Who pays under {run.policy}, for each served trip")
-    out, replace, written = to or folder / "export", force or to is None, []
+    out, replace, written = to or (results.path or folder) / "export", force or to is None, []
     if csv:
         written += export.write_tables(tables or export.csv_tables(results), out, replace)
     if geojson:

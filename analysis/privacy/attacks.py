@@ -1,6 +1,6 @@
 """The attacks. Each clue gives the log-likelihood of what the provider saw, at each point of a cloak."""
 
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Literal
 
 import numpy as np
@@ -15,6 +15,7 @@ from .posterior import Posterior
 ATTACKS = ("cloak", "voronoi", "loss-report", "repeat", "combined")
 Prior = Literal["uniform", "demand"]
 _ELSEWHERE = 1e-4  # The weight left for "that other request came from somewhere else".
+_MAX_POOLED = 16  # Other requests whose choices and loss reports are used.
 _SMOOTHING_M = 50.0
 _PRIOR_FLOOR = 0.05  # Of the mean, so that no place is ruled out.
 
@@ -28,14 +29,10 @@ class Attacker:
         start = Posterior.of_cloak(seen.cloaks[request : request + 1], seen.roads, seen.scenario.demand.max_snap_m)
         if self._prior == "demand":
             start = start.given(self._log_demand[seen.passenger[request] % 2][start.nodes][start.node])
-        clues = {"voronoi": choices, "loss-report": loss_report, "repeat": other_cloaks}
-        found, combined = {"cloak": start}, start
-        for attack, clue in clues.items():
-            likelihood = clue(seen, request, start)
-            found[attack] = start if likelihood is None else start.given(likelihood)
-            if likelihood is not None:
-                combined = found[attack] if combined is start else combined.given(likelihood)
-        return found | {"combined": combined}
+        choice, loss = choices(seen, request, start), loss_report(seen, request, start)
+        overlaps, pooled = other_requests(seen, request, start)
+        clues = {"voronoi": [choice], "loss-report": [loss], "repeat": [overlaps], "combined": [choice, loss, pooled]}
+        return {"cloak": start} | {attack: reduce(Posterior.given, own, start) for attack, own in clues.items()}
 
     @cached_property
     def _log_demand(self) -> list[Floats]:
@@ -76,21 +73,32 @@ def loss_report(seen: Evidence, request: int, start: Posterior) -> Floats | None
     return _log(np.abs(loss - seen.requests.reported_loss.iat[request]) < 5e-4)[start.node]
 
 
-def other_cloaks(seen: Evidence, request: int, start: Posterior) -> Floats | None:
-    """A passenger's overlapping cloaks most likely hide one place. With reuse, different ones mean different places."""
-    cloaks, known, terms = seen.cloaks, set(), []
-    for other in () if seen.scenario.privacy.reuse_cloaks else (request, *seen.same_passenger(request)):
-        identity = (round(cloaks.x[other], 2), round(cloaks.y[other], 2), cloaks.area_km2[other])
-        apart_m = np.hypot(cloaks.x[other] - cloaks.x[request], cloaks.y[other] - cloaks.y[request])
-        if (
-            identity not in known
-            and other != request
-            and apart_m < 4000 * np.sqrt(cloaks.area_km2[[other, request]].max())
-        ):
-            cloak = cloaks[other : other + 1]
-            terms.append(np.log(cloak.density(start.x, start.y) / cloak.density(cloak.x, cloak.y) + _ELSEWHERE))
-        known.add(identity)
-    return np.sum(terms, axis=0) if terms else None
+def other_requests(seen: Evidence, request: int, start: Posterior) -> tuple[Floats | None, Floats | None]:
+    """Return the likelihood of a passenger's other cloaks, and that of those with their choices and loss reports.
+
+    Overlapping cloaks most likely hide one place. With reuse, different cloaks mean different places.
+    """
+    cloaks, overlaps, pooled = seen.cloaks, list[Floats](), list[Floats]()
+    others = seen.same_passenger(request)
+    others = others[
+        np.argsort(np.abs(others - request), kind="stable")
+    ]  # This request first, then the nearest in time.
+    identities = list(zip(cloaks.x[others].round(2), cloaks.y[others].round(2), cloaks.area_km2[others]))
+    for place, other in enumerate(others[1:], 1):
+        if seen.scenario.privacy.reuse_cloaks and identities[place] != identities[0]:
+            continue
+        cloak = cloaks[other : other + 1]
+        inside = cloak.density(start.x, start.y) / cloak.density(cloak.x, cloak.y)
+        if inside.max() < _ELSEWHERE:
+            continue
+        if identities.index(identities[place]) == place:
+            overlaps.append(np.log(inside + _ELSEWHERE))
+        else:
+            inside = np.ones(len(inside))  # A cloak seen before says nothing new.
+        clues = [clue(seen, other, start) for clue in (choices, loss_report) if len(pooled) < _MAX_POOLED]
+        told = np.exp(sum(clue for clue in clues if clue is not None))
+        pooled.append(np.log(inside * told + _ELSEWHERE))
+    return np.sum(overlaps, axis=0) if overlaps else None, np.sum(pooled, axis=0) if pooled else None
 
 
 def _log(possible: Bools) -> Floats:

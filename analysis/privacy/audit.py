@@ -77,7 +77,7 @@ def audit(
 def frontier(source: Source, *, sample: int = SAMPLE) -> pd.DataFrame:
     """Return each setting and policy of a study with each attack's mean error, and what it costs against the oracle.
 
-    Errors are from the first seed: from its audit.json if that has the uniform prior, and else from a new audit.
+    Errors are from the first seed: from its audit.json if that is uniform and as large, or else a new audit.
     """
     study = open_results(source)
     if not isinstance(study, Study):
@@ -102,7 +102,11 @@ def frontier(source: Source, *, sample: int = SAMPLE) -> pd.DataFrame:
 def saved_or_new(run: Run, sample: int) -> dict[str, dict[str, Any]]:
     if run.path and (run.path / "audit.json").is_file():
         saved = read_json(run.path / "audit.json")
-        if saved.keys() >= set(ATTACKS) and saved["cloak"].get("prior") == "uniform":
+        if (
+            saved.keys() >= set(ATTACKS)
+            and saved["cloak"].get("prior") == "uniform"
+            and saved["cloak"]["requests"] >= sample
+        ):
             return saved
     return audit(run, sample=sample).summary
 

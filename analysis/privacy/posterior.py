@@ -49,8 +49,10 @@ class Posterior:
         node = np.r_[np.searchsorted(nodes, snapped[near]), np.arange(len(nodes))]
         return cls(x, y, weight / density / POINTS, node, nodes, np.log(weight))
 
-    def given(self, log_likelihood: Floats) -> "Posterior":
+    def given(self, log_likelihood: Floats | None) -> "Posterior":
         """Update on evidence, with its likelihood at each point. What no point can explain is passed over."""
+        if log_likelihood is None:
+            return self
         updated = self.log_weight + log_likelihood
         return replace(self, log_weight=updated) if updated.max() > -np.inf else self
 

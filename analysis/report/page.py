@@ -128,7 +128,7 @@ def _privacy(results: Results, run: Run) -> dict[str, Any]:
         "errors": None
         if table is None
         else wording.readable(
-            table[[*varied(results), "policy", "served_share", "mean_pickup_m", *ATTACKS]], varied(results)
+            table[[*varied(results), "policy", "audited", "served_share", "mean_pickup_m", *ATTACKS]], varied(results)
         ),
     }
 

@@ -129,7 +129,7 @@ def replay(run: Run) -> tuple[dict[str, Any], str]:
 def clock(run: Run) -> list[tuple[float, float]]:
     """Return (from_s, offset_s) pairs: from that time on, the local clock reads time + offset as Unix time."""
     seconds = np.arange(0, run.clock.close_s + 86_400, 900.0)
-    local = (run.clock.origin + pd.to_timedelta(seconds, "s")).tz_localize(None)
+    local = run.clock.readings(seconds)
     offsets = np.round((local - pd.Timestamp(0)).total_seconds().to_numpy() - seconds, 3)
     return [(seconds[at].item(), offsets[at].item()) for at in np.flatnonzero(np.diff(offsets, prepend=np.nan) != 0)]
 

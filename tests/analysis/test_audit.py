@@ -122,3 +122,10 @@ def test_the_frontier_sets_error_beside_extra_pickup(comparison):
     assert table.extra_pickup_m["global-cloaked"] == pytest.approx(
         table.mean_pickup_m["global-cloaked"] - table.mean_pickup_m["oracle-optimal"]
     )
+
+
+@pytest.mark.parametrize("values", [{"privacy.reuse_cloaks": True}, {"privacy.shape": "grid"}])
+def test_a_reused_cloak_lets_loss_reports_add_up(values):
+    values = values | {"days": 5, "behaviour.wanted_per_hour": 0.01, "behaviour.tolerated_cost": 99}
+    found = errors(sim.run(small_city(values)), sample=200)
+    assert found["repeat"] == found["cloak"] and found["combined"] < found["loss-report"] - 10
