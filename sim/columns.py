@@ -30,7 +30,9 @@ def node_ids(ids: Array, nodes: Ints, *, optional: bool = False) -> Any:
 
 
 def positions(values: pd.Series, among: Array | pd.Series) -> Ints:
-    """Return where each value stands in `among`, or -1."""
+    """Return where each value stands in `among`, which holds none twice, or -1."""
+    if isinstance(among, pd.Series) and values.equals(among):  # As when each trip is its own passenger.
+        return np.arange(len(among))
     if among.dtype.kind in "iu":
         found = pc.index_in(pa.array(values, pa.int64(), from_pandas=True), pa.array(among, pa.int64()))
     else:

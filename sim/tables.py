@@ -37,12 +37,13 @@ _BATCH_COLUMNS = {
 
 def tabulate(day: Day, played: Played) -> Tables:
     log = played.log
-    trips, legs = _trips(day, log), _legs(day, log)
+    passenger_ids = pd.Series(day.requests.passenger_ids, dtype="str")
+    trips, legs = _trips(day, log, passenger_ids), _legs(day, log)
     made = np.frombuffer(log.ending, np.uint8) != Ending.STAYED_AWAY
     tables = {
         "trips": trips if made.all() else trips[made].reset_index(drop=True),
         "legs": _named_legs(day, legs),
-        "passengers": _passengers(day, log, made),
+        "passengers": _passengers(day, log, passenger_ids, made),
         "drivers": _drivers(day, log, legs),
         "batches": pd.DataFrame(log.batches, columns=list(_BATCH_COLUMNS)).astype(_BATCH_COLUMNS),
         "offers": _offers(day, log),
@@ -53,7 +54,7 @@ def tabulate(day: Day, played: Played) -> Tables:
     return tables
 
 
-def _trips(day: Day, log: Logbook) -> pd.DataFrame:
+def _trips(day: Day, log: Logbook, passenger_ids: pd.Series) -> pd.DataFrame:
     requests, cloaks, ids = day.requests, day.requests.cloaks, day.roads.ids
     ending = np.frombuffer(log.ending, np.uint8).astype(np.int64)
     outcomes, reasons = zip(*(OUTCOMES.get(each, (None, None)) for each in Ending))
@@ -64,7 +65,7 @@ def _trips(day: Day, log: Logbook) -> pd.DataFrame:
     )
     columns = {
         "trip_id": np.arange(len(requests)),
-        "passenger_id": labels(requests.passenger_ids, requests.passenger),
+        "passenger_id": labels(passenger_ids, requests.passenger),
         "request_s": requests.request_s,
         "day": requests.day,
         "origin_node": node_ids(ids, requests.origin),
@@ -143,7 +144,7 @@ def _named_legs(day: Day, legs: dict[str, Array]) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def _passengers(day: Day, log: Logbook, made: Array) -> pd.DataFrame:
+def _passengers(day: Day, log: Logbook, passenger_ids: pd.Series, made: Array) -> pd.DataFrame:
     requests, served = day.requests, ~np.isnan(log.pickup_s)
 
     def total(values: Array, among: Array) -> Floats:
@@ -151,7 +152,7 @@ def _passengers(day: Day, log: Logbook, made: Array) -> pd.DataFrame:
 
     count = total(made, made)
     columns = {
-        "passenger_id": labels(requests.passenger_ids, np.arange(len(count))),
+        "passenger_id": passenger_ids,
         "requests": count.astype(np.int64),
         "served": total(served, served).astype(np.int64),
         "cloak_area_km2": total(requests.cloaks.area_km2, made) / count,

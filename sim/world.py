@@ -58,14 +58,17 @@ class World(simpy.Environment):
             heappush(self._turns, turn)
 
     def step(self) -> None:
-        if not self._turns:
-            raise EmptySchedule
-        turn = heappop(self._turns)
-        self._now = now = turn // _PRIORITIES
-        self.now_s = now / _TICKS_PER_S
-        for event in self._due.pop(turn):
-            callbacks, event.callbacks = event.callbacks, None  # type: ignore[assignment]
-            for callback in callbacks:
-                callback(event)
-            if not event._ok and not event.defused:
-                raise event._value
+        """Go on up to and including the provider's next turn."""
+        turns, due, turn = self._turns, self._due, 0
+        while turn % _PRIORITIES != PROVIDER:
+            if not turns:
+                raise EmptySchedule
+            turn = heappop(turns)
+            self._now = now = turn // _PRIORITIES
+            self.now_s = now / _TICKS_PER_S
+            for event in due.pop(turn):
+                callbacks, event.callbacks = event.callbacks, None  # type: ignore[assignment]
+                for callback in callbacks:
+                    callback(event)
+                if not event._ok and not event.defused:
+                    raise event._value
