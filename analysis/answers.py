@@ -7,7 +7,7 @@ import pandas as pd
 from ..sim import Run, Study
 from .breakdowns import who_pays
 from .comparison import differences
-from .results import Results, finished, one_run, oracle_beside, setting_name
+from .results import Results, finished, one_run, oracle_beside, row_of, setting_name
 from .wording import HEADLINE, interval, number
 
 
@@ -84,22 +84,16 @@ def _payers(run: Run, own: pd.Series) -> list[str]:
     return said
 
 
-def _own_row(study: Study, run: Run) -> pd.DataFrame:
-    return study.results[[study.runs.get(name) is run for name in study.results.run]]
-
-
 def setting_of(results: Results, run: Run) -> str:
     """Return a sweep's values for one of its runs, in words."""
     return (
-        setting_name(_own_row(results, run).to_dict("records")[0], results.varied) if isinstance(results, Study) else ""
+        setting_name(row_of(results, run).to_dict("records")[0], results.varied) if isinstance(results, Study) else ""
     )
 
 
 def _label(results: Results, run: Run) -> str:
-    return run.policy if isinstance(results, Run) else str(_own_row(results, run).policy.iloc[0])
+    return run.policy if isinstance(results, Run) else str(row_of(results, run).policy.iloc[0])
 
 
 def _same_setting(results: Results, run: Run, table: pd.DataFrame) -> pd.DataFrame:
-    return (
-        table.merge(_own_row(results, run)[results.varied]) if isinstance(results, Study) and results.varied else table
-    )
+    return table.merge(row_of(results, run)[results.varied]) if isinstance(results, Study) and results.varied else table

@@ -15,7 +15,7 @@ _AREAS_ALONG_MAP = 16
 
 def by_hour(source: Source) -> pd.DataFrame:
     """Return requests, served share, mean wait and mean pick-up distance for each clock hour that has requests."""
-    return who_pays(source, "hour")[["hour", "requests", "served_share", "mean_wait_s", "mean_pickup_m"]]
+    return who_pays(one_run(source), "hour")[["hour", "requests", "served_share", "mean_wait_s", "mean_pickup_m"]]
 
 
 def who_pays(source: Source, by: Grouping = "requirement", *, oracle: Run | None = None) -> pd.DataFrame:

@@ -54,12 +54,12 @@ def chart(title: str, xlabel: str, ylabel: str) -> tuple[Figure, Axes]:
     return figure, figure.add_subplot(title=title, xlabel=xlabel, ylabel=ylabel)
 
 
-def legend_below(figure: Figure, axes: Axes, columns: int = 3) -> Figure:
+def legend_below(figure: Figure, axes: Axes) -> Figure:
     """A figure's own legend takes labels that begin with an underscore too."""
     lines = [line for line in axes.lines if not str(line.get_label()).startswith("_child")]
     names = [str(line.get_label()) for line in lines]
     if names:
-        across = max(min(columns, 52 // max(map(len, names))), 1)
+        across = max(min(3, 52 // max(map(len, names))), 1)
         figure.legend(
             lines,
             [name.replace("_", "\u200b_", name.startswith("_")) for name in names],

@@ -74,9 +74,13 @@ def oracle_beside(source: Source, run: Run) -> Run | None:
     if isinstance(study, Run) or run.is_oracle:
         return None
     rows, keys = finished(study), [*study.varied, "seed"]
-    own = rows[[study.runs[name] is run for name in rows.run]]
-    twins = rows[rows.policy == "oracle-optimal"].merge(own[keys])
+    twins = rows[rows.policy == "oracle-optimal"].merge(row_of(study, run)[keys])
     return study.runs[twins.run.iloc[0]] if len(twins) else None
+
+
+def row_of(study: Study, run: Run) -> pd.DataFrame:
+    """Return the one row of a study's results that belongs to `run`."""
+    return study.results[[study.runs.get(name) is run for name in study.results.run]]
 
 
 def finished(results: Results) -> pd.DataFrame:

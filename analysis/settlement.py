@@ -5,7 +5,7 @@ import pandas as pd
 from ..maps import InputError
 from ..policies.discounts import fairness_sigma, settle
 from ..scenarios import load_scenario
-from ..scenarios.files import Settings, flatten, settle_key
+from ..scenarios.files import Settings, flatten
 from ..sim import Run
 from ..sim.ledger import close_books
 from ..sim.summary import summarise
@@ -19,7 +19,7 @@ def resettle(source: Source, overrides: Settings) -> Run:
     """Return the run as it would have been with other `[pricing]` keys, such as {"pricing.strategy": "loss"}."""
     run = one_run(source)
     wanted = {key if "." in key else f"pricing.{key}": value for key, value in overrides.items()}
-    scenario = load_scenario(run.scenario, {settle_key(key): value for key, value in wanted.items()})
+    scenario = load_scenario(run.scenario, wanted)
     before, after = flatten(run.scenario), flatten(scenario)
     for key in sorted(key for key in before.keys() | after.keys() if before.get(key) != after.get(key)):
         if not key.startswith("pricing.") or key.removeprefix("pricing.") in _SIMULATED:

@@ -85,10 +85,9 @@ def bucketed(loss: Floats, step: float) -> Floats:
     return np.floor(loss / step + 1e-9) * step
 
 
-def loss_at(roads: RoadMap, nodes: Ints, driver_nodes: Ints, idle_nodes: Ints) -> Floats:
+def loss_at(roads: RoadMap, nodes: Ints, pickup_cost: Floats, idle_nodes: Ints) -> Floats:
     """Return the loss of a passenger at each of `nodes`: the cost from their driver, less that from the nearest."""
-    assigned = roads.router.between(driver_nodes, nodes).cost
-    return (assigned - roads.router.nearest(nodes, idle_nodes)).round(3)
+    return (pickup_cost - roads.router.nearest(nodes, idle_nodes)).round(3)
 
 
 def expected_loss(roads: RoadMap, point_nodes: Ints, driver_nodes: Ints, idle_nodes: Ints) -> Floats:

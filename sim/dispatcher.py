@@ -89,7 +89,7 @@ class Dispatcher:
     def _measure(self, batch: Batch, trips: Ints, rows: Ints, columns: Ints, pickup_cost: Floats) -> None:
         """Log each match's loss, what the provider learns of it, and both agents' contributions."""
         log, roads, pricing = self._log, self._day.roads, self._day.scenario.pricing
-        loss = (pickup_cost - roads.router.nearest(self._day.requests.origin[trips], batch.stands.nodes)).round(3)
+        loss = discounts.loss_at(roads, self._day.requests.origin[trips], pickup_cost, batch.stands.nodes)
         log.loss[trips] = reported = loss
         if pricing.loss_report == "bucketed":
             assert pricing.loss_step is not None

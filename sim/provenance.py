@@ -39,8 +39,9 @@ def hash_inputs(scenario: Scenario, roads: RoadMap, hash_one: Any = hash_file) -
 
 def fingerprint(scenario: Scenario, inputs: Hashes) -> str:
     """Return a hash that two runs share only if they must give the same logs, wherever their files lie."""
-    settings = {key: value for key, value in plain(scenario).items() if key not in (*inputs, *_MAP_KEYS)}
-    functions = {key: str(value).rpartition(":")[2] for key, value in plain(scenario).items() if key in FUNCTION_KEYS}
+    values = plain(scenario)
+    settings = {key: value for key, value in values.items() if key not in (*inputs, *_MAP_KEYS)}
+    functions = {key: str(value).rpartition(":")[2] for key, value in values.items() if key in FUNCTION_KEYS}
     return hash_values(to_toml(settings), functions, inputs, code_hash())
 
 

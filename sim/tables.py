@@ -104,9 +104,9 @@ def _trips(day: Day, log: Logbook, passenger_ids: pd.Series) -> pd.DataFrame:
 def _legs(day: Day, log: Logbook) -> dict[str, Array]:
     """Merge the legs of rides with those that drivers logged, in order of driver and time."""
     matched = np.flatnonzero(log.batch >= 0)
-    served = matched[np.isnan(log.cancelled_s[matched])]
-    boarded = served[log.leave_s[served] > log.pickup_s[served]]
     origin, kept = day.requests.origin, np.isnan(log.cancelled_s)
+    served = matched[kept[matched]]
+    boarded = served[log.leave_s[served] > log.pickup_s[served]]
     arrival_s = np.fmin(log.pickup_s, log.end_s)
     arrival_node = np.where(kept, origin, log.end_node)
 

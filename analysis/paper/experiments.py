@@ -95,10 +95,11 @@ def _outcome(scene: Scene, policy: str) -> pd.DataFrame:
         cloaks = Cloaks("square", roads.x[true_nodes], roads.y[true_nodes], np.zeros(len(cloaks)), true_nodes)
     batch, _ = open_batch(roads, _NO_LIMIT, cloaks, true_nodes, driver_nodes, rngs=(rng, rng), is_oracle=is_oracle)
     passengers, drivers = decide(POLICIES[policy], batch)
-    pickup_km = roads.router.between(driver_nodes[drivers], true_nodes[passengers]).metres / 1000
+    pickups = roads.router.between(driver_nodes[drivers], true_nodes[passengers])
+    pickup_km = pickups.metres / 1000
     if policy != "global-cloaked":
         return pd.DataFrame({"pickup_km": pickup_km})
-    loss = discounts.loss_at(roads, true_nodes[passengers], driver_nodes[drivers], driver_nodes)
+    loss = discounts.loss_at(roads, true_nodes[passengers], pickups.cost, driver_nodes)
     by_passenger, by_driver = batch.best.contributions()
     contribution, one_batch = by_passenger[passengers], np.zeros(len(passengers), np.int64)
     parts = {

@@ -66,7 +66,8 @@ def loss_report(seen: Evidence, request: int, start: Posterior) -> Floats | None
     pricing, driver_node = seen.scenario.pricing, seen.driver_node[request]
     if driver_node < 0 or pricing.loss_report == "estimated":
         return None
-    loss = loss_at(seen.roads, start.nodes, driver_node, seen.idle_nodes(seen.requests.batch.iat[request]))
+    pickup_cost = seen.roads.router.between(driver_node, start.nodes).cost
+    loss = loss_at(seen.roads, start.nodes, pickup_cost, seen.idle_nodes(seen.requests.batch.iat[request]))
     if pricing.loss_report == "bucketed":
         assert pricing.loss_step is not None
         loss = bucketed(loss, pricing.loss_step)

@@ -14,7 +14,7 @@ from ...scenarios.streams import stream
 from ...sim import Run, Study, open_run
 from ...sim.columns import positions
 from ...sim.folder import read_json, write_json, write_parquet
-from ..comparison import differences
+from ..comparison import differences, means
 from ..results import Source, finished, one_run, open_results
 from .attacks import ATTACKS, Attacker, Prior
 from .evidence import Evidence
@@ -82,15 +82,19 @@ def frontier(source: Source, *, sample: int = SAMPLE) -> pd.DataFrame:
     study = open_results(source)
     if not isinstance(study, Study):
         raise InputError("A frontier needs a comparison or a sweep, not a single run.")
-    keys, rows = [*study.varied, "policy"], finished(study)
-    firsts = rows.drop_duplicates(keys)
-    summaries = [saved_or_new(open_run(study.path / name), sample) for name in firsts.run]
+    return frontier_with(study, {}, sample)
+
+
+def frontier_with(study: Study, known: dict[Path | None, dict[str, dict[str, Any]]], sample: int) -> pd.DataFrame:
+    """As `frontier`, with the audits' summaries of some run folders already known."""
+    keys = [*study.varied, "policy"]
+    firsts = finished(study).drop_duplicates(keys)
+    folders = [study.path / name for name in firsts.run]
+    summaries = [known.get(folder) or saved_or_new(open_run(folder), sample) for folder in folders]
     errors = {attack: [summary[attack]["mean_error_m"] for summary in summaries] for attack in ATTACKS}
     table = firsts[keys].assign(audited=[summary["cloak"]["requests"] for summary in summaries], **errors)
     table = table.astype(dict.fromkeys(ATTACKS, float))
-    table = table.merge(
-        rows.groupby(keys, sort=False)[["served_share", "mean_pickup_m", "sigma_after"]].mean().reset_index()
-    )
+    table = table.merge(means(study)[[*keys, "served_share", "mean_pickup_m", "sigma_after"]])
     extra = differences(study).query("baseline == 'oracle-optimal' and measure == 'mean_pickup_m'")
     if extra.empty:
         return table

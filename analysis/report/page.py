@@ -17,7 +17,7 @@ from .. import answers, figures, wording
 from ..breakdowns import area_side_m, who_pays
 from ..drawing import STYLE
 from ..privacy.attacks import ATTACKS
-from ..privacy.audit import frontier, saved_or_new
+from ..privacy.audit import frontier_with, saved_or_new
 from ..results import Results, Source, finished, missing, one_run, open_results, oracle_beside, varied
 from ..settlement import strategies
 from . import payload
@@ -119,7 +119,7 @@ def _privacy(results: Results, run: Run) -> dict[str, Any]:
         return {"attacks": None}
     audited, table = saved_or_new(run, _AUDIT_SAMPLE), None
     if isinstance(results, Study) and len(results.runs) > 1:
-        table = frontier(results, sample=_AUDIT_SAMPLE)
+        table = frontier_with(results, {run.path: audited}, _AUDIT_SAMPLE)
     return {
         "attacks": wording.attacks(audited),
         "audited": audited,

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...maps import RoadMap
 from ...maps.arrays import Ints
+from ...policies.cloaks import side_m
 from ...scenarios.streams import stream
 from ...sim import Run
 from ...sim.columns import positions
@@ -117,7 +118,7 @@ def replay(run: Run) -> tuple[dict[str, Any], str]:
             "request_s": shown.request_s.round(1),
             "matched_s": shown.matched_s.fillna(shown.left_s + 1).round(1),
             "left_s": shown.left_s.round(1),
-            "side_m": _whole(1000 * np.sqrt(shown.cloak_area_km2) * (not run.is_oracle)),
+            "side_m": _whole(side_m(shown.cloak_area_km2.to_numpy()) * (not run.is_oracle)),
             **{
                 name: _whole(along)
                 for name, along in zip(("x", "y", "true_x", "true_y"), (cloak_x, cloak_y, true_x, true_y))
