@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ..maps.common.old_paths import old_attributes
 from .agents import driver_day, passenger_day
 from .breakdowns import by_hour, retention, who_pays
 from .comparison import differences, means
@@ -44,4 +45,4 @@ def __getattr__(name: str) -> Any:
         return import_module(".figures", __name__)
     if name in _DRAWING:
         return getattr(import_module(_DRAWING[name], __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return old_attributes(__name__)(name)

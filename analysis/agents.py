@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..maps import InputError
 from ..sim import Run
-from .results import Source, one_run
+from .run_selection import Source, one_run
 
 Event = tuple[float, Any, str]  # Time, trip, and what happened.
 _DOING = {

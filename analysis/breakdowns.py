@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..maps import InputError
 from ..sim import Run
-from .results import Source, one_run, open_results, oracle_beside
+from .run_selection import Source, one_run, open_results, oracle_beside
 
 Grouping = Literal["requirement", "hour", "area"]
 _AREAS_ALONG_MAP = 16

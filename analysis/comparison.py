@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from .results import Source, finished, open_results, varied
+from .run_selection import Source, finished, open_results, varied
 
 _NOT_MEASURES = ("policy", "seed", "status", "run", "error")
 _DIFFERENCE_COLUMNS = ("policy", "baseline", "measure", "seeds", "difference", "low", "high")

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ..maps import InputError
-from ..maps.storage import staged
+from ..maps.common.storage import staged
 from ..sim import Run, Study
-from ..sim.columns import positions
-from ..sim.spreadsheet import write_csv
+from ..sim.records.id_columns import positions
+from ..sim.records.spreadsheet import write_csv
 from .breakdowns import Grouping, area_side_m, who_pays
 from .comparison import differences, means
-from .results import Source, one_run, open_results, oracle_beside
+from .run_selection import Source, one_run, open_results, oracle_beside
 
 _LOGS = ("trips", "legs", "ledger", "passengers", "drivers", "batches")
 _CORNERS = np.array([[0, 1, 1, 0, 0], [0, 0, 1, 1, 0]])

@@ -12,7 +12,7 @@ from .comparison import means
 from .drawing import BLUE, GREEN, ORANGE, PALETTE, chart, colours, draw_roads, legend_below, map_figure, styled
 from .export import waits_by_node
 from .privacy.figures import frontier, posterior
-from .results import Source, finished, first_runs, one_run, open_results, setting_name, varied
+from .run_selection import Source, finished, first_runs, one_run, open_results, setting_name, varied
 from .wording import MEASURES
 
 __all__ = ["balances", "by_hour", "distribution", "fees", "frontier", "posterior", "retention", "sweep", "wait_map"]

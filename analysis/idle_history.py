@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..maps.arrays import Ints
+from ..maps.common.arrays import Ints
 from ..sim import Run
-from ..sim.columns import positions
+from ..sim.records.id_columns import positions
 
 
 class IdleHistory:

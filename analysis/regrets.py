@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ..policies.matching import Matching, Stands
-from ..sim.columns import positions
+from ..sim.records.id_columns import positions
 from .idle_history import IdleHistory
-from .results import Source, one_run
+from .run_selection import Source, one_run
 
 _COLUMNS = ["batch", "oracle_matches", "oracle_cost", "bound", "nothing_ruled_out"]
 

@@ -5,11 +5,11 @@ import pandas as pd
 from ..maps import InputError
 from ..policies.discounts import fairness_sigma, settle
 from ..scenarios import load_scenario
-from ..scenarios.files import Settings, flatten
+from ..scenarios.definition.scenario_file import Settings, flatten
 from ..sim import Run
-from ..sim.ledger import close_books
-from ..sim.summary import summarise
-from .results import Source, one_run
+from ..sim.records.money_tables import close_books
+from ..sim.records.summary import summarise
+from .run_selection import Source, one_run
 
 # These pricing keys change what agents report or do, and so need a new simulation.
 _SIMULATED = ("loss_report", "loss_step", "surge_max", "surge_slope", "surge_radius_m")

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..sim import Run
 from .comparison import differences, means
-from .results import Results, varied
+from .run_selection import Results, varied
 
 HEADLINE = ("served_share", "mean_pickup_m", "mean_wait_s")
 ONE_SEED = "There is no interval with one seed, because one difference says nothing of its spread. Use --seeds 5."

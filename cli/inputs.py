@@ -15,8 +15,8 @@ def init(
     force: Force = False,
 ) -> None:
     """Write a commented scenario to start from."""
-    from ..maps.storage import staged
-    from ..scenarios.template import starter_scenario
+    from ..maps.common.storage import staged
+    from ..scenarios.definition.template import starter_scenario
 
     file = file / "scenario.toml" if file.is_dir() else file
     with staged(_free(file, force)) as partial:
@@ -70,7 +70,7 @@ def info(
 ) -> None:
     """Print a map's size, what was cut and why, and the share of guessed speeds."""
     from ..scenarios.day import load_roads
-    from ..scenarios.files import scenario_or_map
+    from ..scenarios.definition.scenario_file import scenario_or_map
 
     if draw is not None and _free(draw, force).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise typer.BadParameter("the name must end in .png, .svg or .pdf", param_hint="--draw")
@@ -79,7 +79,7 @@ def info(
     _describe_map(roads.account)
     if draw is not None:
         from ..analysis.drawing import road_map
-        from ..maps.storage import staged
+        from ..maps.common.storage import staged
 
         with staged(draw) as partial:
             road_map(roads).savefig(partial, dpi=200)
@@ -95,9 +95,9 @@ def fetch(
 ) -> None:
     """Download a place's drivable roads into the cache."""
     from ..maps import load_map
-    from ..maps.fetch import fetch_place
-    from ..maps.storage import staged
-    from ..scenarios.template import toml_value
+    from ..maps.common.storage import staged
+    from ..maps.readers.download import fetch_place
+    from ..scenarios.definition.template import toml_value
 
     out = out and _free(out, force)
     with screen.progress("Downloading"):

@@ -12,7 +12,7 @@ from . import options, screen
 from .options import Folder, Force, Sets
 
 if TYPE_CHECKING:
-    from ..analysis.results import Results
+    from ..analysis.run_selection import Results
 
 Which = Annotated[
     str | None, typer.Option("--run", metavar="NAME", help="In a study, only the run with this policy or folder name.")
@@ -38,7 +38,7 @@ def analyze(
     """Summarise results, tell an agent's day, or export tables."""
     from .. import analysis
     from ..analysis import export, wording
-    from ..analysis.results import one_run, open_results
+    from ..analysis.run_selection import one_run, open_results
 
     if to is not None and not (csv or geojson):
         raise typer.BadParameter("a second folder is for exports, so add --csv or --geojson", param_hint="OUT")
@@ -90,7 +90,7 @@ def audit(
     """
     from .. import analysis
     from ..analysis import wording
-    from ..analysis.results import each_run, one_run
+    from ..analysis.run_selection import each_run, one_run
 
     for run in each_run(folder if which is None else one_run(folder, which)):
         assert run.path is not None
@@ -114,7 +114,7 @@ def settle(
 ) -> None:
     """Settle a finished run under other prices, without simulating."""
     from ..analysis import resettle, wording
-    from ..analysis.results import one_run
+    from ..analysis.run_selection import one_run
 
     before = one_run(folder, which)
     after = resettle(before, options.overrides(settings))
@@ -149,8 +149,8 @@ def paper(
 
 
 def overview(results: Results, *, brief: bool) -> None:
-    from ..analysis import answers, wording
-    from ..analysis.results import finished, missing
+    from ..analysis import headlines, wording
+    from ..analysis.run_selection import finished, missing
 
     screen.table(wording.side_by_side(results, brief=brief))
     if finished(results).policy.nunique() > 1:
@@ -158,7 +158,7 @@ def overview(results: Results, *, brief: bool) -> None:
         screen.table(differences)
         screen.say(note)
     screen.say()
-    for sentence in answers.answer(results):
+    for sentence in headlines.answer(results):
         screen.say(sentence)
     if left_out := missing(results):
         screen.complain(f"{len(left_out)} runs failed or are unfinished, and are left out. See results.csv.", "Warning")

@@ -29,7 +29,7 @@ def run(
     from .. import sim
     from ..analysis import wording
     from ..scenarios import load_scenario
-    from ..scenarios.functions import short_name
+    from ..scenarios.definition.plugins import short_name
 
     chosen = {key: value for key, value in (("dispatch.policy", policy), ("seed", seed)) if value is not None}
     loaded = load_scenario(scenario, options.overrides(settings) | chosen)

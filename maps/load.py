@@ -9,12 +9,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .errors import InputError
+from .common.errors import InputError
+from .common.storage import DAMAGED, cache_folder, check_file, hash_file, hash_values, open_unpacked, staged
 from .roadmap import RoadMap, Route
-from .storage import DAMAGED, cache_folder, check_file, hash_file, hash_values, open_unpacked, staged
 
 if TYPE_CHECKING:
-    from .draft import Draft
+    from .readers.draft import Draft
 
 MAX_MAP_BYTES = 4e9
 _PREPARATION = 1  # Raise this when readers or cleaning change, so that cached maps are made again.
@@ -28,8 +28,8 @@ def load_map(source: str | Path | Any, *, route: Route = "shortest", bbox: Box =
     `bbox` is west, south, east, north, in degrees.
     """
     if not isinstance(source, str | Path):
-        from .clean import clean
-        from .graphml import read_graph
+        from .readers.cleaning import clean
+        from .readers.graphml import read_graph
 
         return replace(clean(read_graph(source), bbox), route=route)
     path = Path(source)
@@ -46,7 +46,7 @@ def load_map(source: str | Path | Any, *, route: Route = "shortest", bbox: Box =
 
 def load_grid(size: int, block_m: float, *, route: Route = "shortest", bbox: Box = None) -> RoadMap:
     def draft() -> Draft:
-        from .grid import grid_city
+        from .readers.grid_city import grid_city
 
         return grid_city(size, block_m)
 
@@ -64,7 +64,7 @@ def _prepared(source_hash: str, draft: Callable[[], Draft], route: Route, bbox: 
     path = cache_folder() / "maps" / f"{hash_values(_PREPARATION, source_hash, bbox)}.npz"
     with suppress(*_UNREADABLE):
         return RoadMap.open(path, route)
-    from .clean import clean
+    from .readers.cleaning import clean
 
     roads = clean(draft(), bbox)
     roads.account["sha256"] = source_hash
@@ -75,8 +75,8 @@ def _prepared(source_hash: str, draft: Callable[[], Draft], route: Route, bbox: 
 
 def _read(path: Path) -> Draft:
     """Tell the format from the content, since names mislead."""
-    from .graphml import read_graphml
-    from .osm import read_osm
+    from .readers.graphml import read_graphml
+    from .readers.osm import read_osm
 
     try:
         with path.open("rb") as packed, open_unpacked(path) as file:

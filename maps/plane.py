@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .arrays import Floats
+from .common.arrays import Floats
 from .roadmap import RoadMap
-from .routers import TableRouter
+from .routing.prepared_routers import TableRouter
 
 _METRES_PER_DEGREE = 111_000
 

@@ -6,20 +6,20 @@ import json
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, Literal
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pyproj import Proj
 from scipy.spatial import KDTree
 
-from .arrays import Array, Floats, Ints
-from .storage import hash_values
+from .common.arrays import Array, Floats, Ints
+from .common.storage import hash_values
+from .routing.network import Route
 
 if TYPE_CHECKING:
-    from .router import Router
+    from .routing.router import Router
 
-Route = Literal["shortest", "fastest"]
 _FAR_AWAY_M = 1e9
 
 
@@ -57,7 +57,7 @@ class RoadMap:
     @cached_property
     def router(self) -> Router:
         """Exact routes on this map, by the method that suits its size."""
-        from .routers import pick_router
+        from .routing.prepared_routers import pick_router  # Imports Numba, which a map alone does not need.
 
         return pick_router(self)
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..maps import InputError, RoadMap
-from ..maps.arrays import Array, Bools, Floats, Ints, read_only
-from ..maps.sparse import Sparse
+from ..maps.common.arrays import Array, Bools, Floats, Ints, read_only
+from ..maps.routing.sparse import Sparse
 from .cloaks import Cloaks
 from .matching import Matching, Stands
 from .matching_kernels import find

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from scipy.special import gammaincinv
 
-from ..maps.arrays import Array, Floats, Ints, read_only
+from ..maps.common.arrays import Array, Floats, Ints, read_only
 from .settings import Shape
 
 # The mean distance from the centre of a unit square, which planar Laplace noise is scaled to.

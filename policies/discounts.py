@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..maps import RoadMap
-from ..maps.arrays import Floats, Ints
+from ..maps.common.arrays import Floats, Ints
 from .settings import Pricing
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..maps.arrays import Floats, Ints, read_only
-from ..maps.sparse import Sparse
+from ..maps.common.arrays import Floats, Ints, read_only
+from ..maps.routing.sparse import Sparse
 from . import matching_kernels
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from ..maps.arrays import Floats, Ints
+from ..maps.common.arrays import Floats, Ints
 
 # Each row's entry and seat, or -1; each column's dual price (zero or less), and the capacity that it has left.
 Solution = tuple[Ints, Ints, Floats, Ints]

@@ -7,8 +7,8 @@ from numba import njit
 from numpy.typing import ArrayLike
 
 from ..maps import RoadMap
-from ..maps.arrays import Floats, Ints
-from ..maps.sparse import Sparse
+from ..maps.common.arrays import Floats, Ints
+from ..maps.routing.sparse import Sparse
 from .matching import Stands
 
 # Passenger, drivers, beta and choice. None stands for every driver on offer whom no earlier passenger chose.

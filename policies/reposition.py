@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..maps import RoadMap
-from ..maps.arrays import Bools, Floats, Ints
+from ..maps.common.arrays import Bools, Floats, Ints
 from .batch import Pairs
 
 RECENT_S = 1800.0

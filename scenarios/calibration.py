@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ..maps import InputError
-from ..maps.arrays import Floats
-from .account import Account
+from ..maps.common.arrays import Floats
 from .day import load_roads, load_trips
-from .files import ScenarioLike, Settings, load_scenario
+from .definition.scenario_file import ScenarioLike, Settings, load_scenario
+from .readers.row_account import Account
 from .streams import stream
 
 _DURATION_S, _SPEED_KPH, _MIN_ROUTE_M = (60, 4 * 3600), (1, 130), 200

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..maps.arrays import Floats, Ints
+from ..maps.common.arrays import Floats, Ints
 
 _QUARTER_S = 900  # Every clock change and zone offset is a whole number of these.
 

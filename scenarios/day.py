@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from ..maps import InputError, RoadMap, load_map
-from ..maps.arrays import Array, Floats, Ints
-from ..maps.fetch import fetch_place
+from ..maps.common.arrays import Array, Floats, Ints
 from ..maps.load import load_grid
+from ..maps.readers.download import fetch_place
 from ..policies.cloaks import Cloaks, draw_centres, draw_requirements
-from .account import Account
 from .clock import Clock
-from .drivers import Drivers, load_drivers
-from .placing import place_trips
+from .definition.schema import MAX_REQUESTS, Map, Scenario
+from .fleet import Drivers, load_drivers
 from .population import generate_trips
-from .schema import MAX_REQUESTS, Map, Scenario
+from .readers.placing import place_trips
+from .readers.row_account import Account
+from .readers.trip_file import TripFile
 from .streams import stream
-from .trip_file import TripFile
 
 _ANY_MONDAY = datetime(2024, 1, 15)
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ..maps import RoadMap
-from ..maps.arrays import Floats, Ints
+from ..maps.common.arrays import Floats, Ints
 from .clock import Clock
-from .schema import Scenario
+from .definition.schema import Scenario
 from .streams import stream
 
 _COMMUTER_SHARE = 0.6

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..maps.arrays import Floats
-from ..maps.router import Routes
+from ..maps.common.arrays import Floats
+from ..maps.routing.router import Routes
 from .clock import Clock
-from .schema import Map
+from .definition.schema import Map
 
 
 class Speeds:

@@ -1,8 +1,10 @@
 """The SimPy model, its run folders, and studies of many runs."""
 
 from ..maps import InputError
-from .folder import Run, open_run
+from ..maps.common.old_paths import old_attributes
+from .records.run_folder import Run, open_run
 from .running import run
-from .study import Study, compare, open_study, sweep
+from .studies.study import Study, compare, open_study, sweep
 
 __all__ = ["InputError", "Run", "Study", "compare", "open_run", "open_study", "run", "sweep"]
+__getattr__ = old_attributes(__name__)

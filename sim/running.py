@@ -10,14 +10,14 @@ from ..maps import InputError, RoadMap, load_map
 from ..maps.load import store_map
 from ..policies.settings import Function
 from ..scenarios import Scenario, load_day, load_scenario
-from ..scenarios.files import ScenarioLike, Settings, own_functions, plain, to_toml
-from ..scenarios.functions import find_function
-from .folder import FORMAT_VERSION, Run, check_free
-from .ledger import close_books
-from .model import play
-from .provenance import fingerprint, hash_inputs, versions
-from .summary import summarise
-from .tables import tabulate
+from ..scenarios.definition.plugins import find_function
+from ..scenarios.definition.scenario_file import ScenarioLike, Settings, own_functions, plain, to_toml
+from .model.simulation import play
+from .records.log_tables import tabulate
+from .records.money_tables import close_books
+from .records.provenance import fingerprint, hash_inputs, versions
+from .records.run_folder import FORMAT_VERSION, Run, check_free
+from .records.summary import summarise
 
 Progress = Callable[[float], None]
 _log = logging.getLogger("cloakride")

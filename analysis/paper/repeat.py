@@ -9,9 +9,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...maps import InputError
-from ...maps.storage import staged
+from ...maps.common.storage import staged
 from ...scenarios import load_scenario
-from ...scenarios.files import ScenarioLike, Settings
+from ...scenarios.definition.scenario_file import ScenarioLike, Settings
 from ..export import free_paths, write_tables
 from .experiments import AREAS_KM2, Stage, draw_batches, example, on_the_plane, on_trips_of
 from .figures import FIGURES

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import logsumexp
 
-from ...maps.arrays import Bools, Floats
+from ...maps.common.arrays import Bools, Floats
 from ...policies.discounts import bucketed, loss_at
 from .evidence import Evidence
 from .posterior import Posterior

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ...maps import InputError
-from ...maps.storage import staged
+from ...maps.common.storage import staged
 from ...scenarios.streams import stream
 from ...sim import Run, Study, open_run
-from ...sim.columns import positions
-from ...sim.folder import read_json, write_json, write_parquet
+from ...sim.records.id_columns import positions
+from ...sim.records.run_folder import read_json, write_json, write_parquet
 from ..comparison import differences, means
-from ..results import Source, finished, one_run, open_results
+from ..run_selection import Source, finished, one_run, open_results
 from .attacks import ATTACKS, Attacker, Prior
 from .evidence import Evidence
 

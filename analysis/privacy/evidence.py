@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...maps.arrays import Ints
+from ...maps.common.arrays import Ints
 from ...policies.cloaks import Cloaks
 from ...sim import Run
-from ...sim.columns import positions
+from ...sim.records.id_columns import positions
 from ..idle_history import IdleHistory
 
 SEEN = (

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ...maps import InputError
 from ..drawing import BLUE, ORANGE, chart, colours, draw_roads, legend_below, styled
-from ..results import Source, one_run, setting_name
+from ..run_selection import Source, one_run, setting_name
 from .attacks import ATTACKS, Attacker
 from .evidence import Evidence
 

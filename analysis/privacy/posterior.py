@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...maps import RoadMap
-from ...maps.arrays import Floats, Ints
+from ...maps.common.arrays import Floats, Ints
 from ...policies.cloaks import Cloaks
 
 POINTS = 2048

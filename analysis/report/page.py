@@ -10,15 +10,15 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from ...maps import InputError
-from ...maps.storage import staged
-from ...scenarios.files import plain, to_toml
+from ...maps.common.storage import staged
+from ...scenarios.definition.scenario_file import plain, to_toml
 from ...sim import Run, Study
-from .. import answers, figures, wording
+from .. import figures, headlines, wording
 from ..breakdowns import area_side_m, who_pays
 from ..drawing import STYLE
 from ..privacy.attacks import ATTACKS
 from ..privacy.audit import frontier_with, saved_or_new
-from ..results import Results, Source, finished, missing, one_run, open_results, oracle_beside, varied
+from ..run_selection import Results, Source, finished, missing, one_run, open_results, oracle_beside, varied
 from ..settlement import strategies
 from . import payload
 
@@ -59,13 +59,13 @@ def write_report(source: Source, path: str | Path | None = None) -> Path:
 
 
 def _overview(results: Results, run: Run) -> dict[str, Any]:
-    rows, setting = finished(results), answers.setting_of(results, run)
+    rows, setting = finished(results), headlines.setting_of(results, run)
     return {
         "run": run,
         "seeds": rows.seed.nunique(),
         "subject": ", ".join(filter(None, [run.policy, setting, f"seed {run.scenario.seed}"])),
-        "answer": answers.answer(results),
-        "tiles": answers.tiles(results),
+        "answer": headlines.answer(results),
+        "tiles": headlines.tiles(results),
         "side_by_side": wording.side_by_side(results, brief=True),
         "in_full": wording.side_by_side(results),
         "paired": wording.paired(results) if rows.policy.nunique() > 1 else None,

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ...maps import RoadMap
-from ...maps.arrays import Ints
+from ...maps.common.arrays import Ints
 from ...policies.cloaks import side_m
 from ...scenarios.streams import stream
 from ...sim import Run
-from ...sim.columns import positions
-from ...sim.logbook import STATES
+from ...sim.model.logbook import STATES
+from ...sim.records.id_columns import positions
 
 MAX_LOOKUP_TRIPS = 350_000
 MAX_REPLAY_REQUESTS = 4000

@@ -6,7 +6,7 @@ import pytest
 
 from cloakride import sim
 from cloakride.maps import InputError
-from cloakride.maps.fetch import fetch_place
+from cloakride.maps.readers.download import fetch_place
 
 CORNERS = [[9.99, 0.99], [10.02, 0.99], [10.02, 1.02], [9.99, 1.02], [9.99, 0.99]]
 PLACE = {

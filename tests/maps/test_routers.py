@@ -3,10 +3,11 @@ import numpy as np
 import pytest
 from support import graph_of, open_plane, random_graph, roads_and_costs
 
-from cloakride.maps import load_map, routers
-from cloakride.maps.router import Router
-from cloakride.maps.routers import HubRouter, TableRouter
-from cloakride.maps.storage import cache_folder
+from cloakride.maps import load_map
+from cloakride.maps.common.storage import cache_folder
+from cloakride.maps.routing import prepared_routers
+from cloakride.maps.routing.prepared_routers import HubRouter, TableRouter
+from cloakride.maps.routing.router import Router
 
 ROUTERS = pytest.mark.parametrize("kind", [Router, TableRouter, HubRouter])
 
@@ -49,8 +50,8 @@ def test_the_pickup_limit_is_the_length_of_the_fastest_route(kind):
 
 
 def test_the_router_is_picked_by_size(monkeypatch):
-    monkeypatch.setattr(routers, "MAX_TABLE_NODES", 20)
-    monkeypatch.setattr(routers, "MAX_HUB_NODES", 40)
+    monkeypatch.setattr(prepared_routers, "MAX_TABLE_NODES", 20)
+    monkeypatch.setattr(prepared_routers, "MAX_HUB_NODES", 40)
     assert [type(roads_and_costs(0, nodes=size)[0].router) for size in (20, 40, 41)] == [TableRouter, HubRouter, Router]
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 from support import brute_force
 
-from cloakride.maps.sparse import Sparse
+from cloakride.maps.routing.sparse import Sparse
 from cloakride.policies import best_matching
 from cloakride.policies.matching import Matching, Stands, best_matching_by_gain
 

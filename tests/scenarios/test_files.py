@@ -5,8 +5,8 @@ import pytest
 
 from cloakride.maps import InputError
 from cloakride.scenarios import load_scenario
-from cloakride.scenarios.files import KEYS, parse_value, parse_values, plain, to_toml
-from cloakride.scenarios.template import starter_scenario
+from cloakride.scenarios.definition.scenario_file import KEYS, parse_value, parse_values, plain, to_toml
+from cloakride.scenarios.definition.template import starter_scenario
 
 
 def read(text, encoding="utf-8", **overrides):

@@ -3,9 +3,9 @@ from support import assert_consistent, settings
 
 from cloakride import sim
 from cloakride.scenarios import load_day
-from cloakride.scenarios.account import Account
 from cloakride.scenarios.clock import Clock
-from cloakride.scenarios.trip_file import TripFile
+from cloakride.scenarios.readers.row_account import Account
+from cloakride.scenarios.readers.trip_file import TripFile
 
 MANHATTAN = {"map.file": "manhattan/roads.graphml", "demand.zones": "manhattan/taxi_zones"}
 

@@ -11,7 +11,7 @@ from support import START, degrees, open_plane, settings, street, trip_table
 
 from cloakride.maps import InputError
 from cloakride.scenarios import load_day
-from cloakride.scenarios.datum import gcj02_to_wgs84
+from cloakride.scenarios.readers.gcj02 import gcj02_to_wgs84
 
 IDS = ["007", "Zoë", "1e3"]
 TRIPS = trip_table([(30, (0, 0), (300, 0)), (47_000, (500, 0), (100, 0)), (80_000, (900, 0), (0, 0))], passenger_id=IDS)

@@ -1,0 +1,102 @@
+"""Open a folder of results, and pick the runs that stand for it."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..maps import InputError
+from ..maps.common.errors import suggest
+from ..sim import Run, Study, open_run, open_study
+
+Results = Run | Study
+Source = str | Path | Run | Study
+
+
+def open_results(source: Source) -> Results:
+    """Open a run folder, or the folder of a comparison or a sweep."""
+    if isinstance(source, Run | Study):
+        return source
+    path = Path(source).expanduser()
+    if (path / "study.json").is_file():
+        return open_study(path)
+    if path.is_dir() and not (path / "manifest.json").is_file():
+        inside = sorted(file.parent.name for name in ("manifest", "study") for file in path.glob(f"*/{name}.json"))
+        hint = f" Name one of the folders in it, such as {inside[0]}." if inside else ""
+        raise InputError(f"{path} holds no run or study: it has no manifest.json and no study.json.{hint}")
+    return open_run(path)
+
+
+def one_run(source: Source, name: str | None = None) -> Run:
+    """Return a run itself. Of a study, return the run with that folder name or policy, or else its main run."""
+    results = open_results(source)
+    if isinstance(results, Run):
+        if name not in (None, results.policy, results.path and results.path.name):
+            raise InputError(f"{results.path} is one run, of {results.policy}, and not a study with a run {name!r}.")
+        return results
+    runs = first_runs(results)
+    if name is None:
+        cloaked = (run for run in runs.values() if not run.is_oracle)
+        return runs.get("global-cloaked") or next(cloaked, next(iter(runs.values())))
+    if name not in (known := runs | results.runs):
+        raise InputError(f"{results.path} has no finished run {name!r}. {suggest(name, list(known)[:12])}")
+    return known[name]
+
+
+def each_run(source: Source) -> Iterator[Run]:
+    """Yield each finished run. Those of a study are opened afresh, so that one at a time is in memory."""
+    results = open_results(source)
+    yield from (
+        [results] if isinstance(results, Run) else (open_run(results.path / name) for name in finished(results).run)
+    )
+
+
+def missing(results: Results) -> dict[str, str]:
+    """Return why each of a study's runs that gave no results did not."""
+    rows = results.results.query("status != 'ok'") if isinstance(results, Study) else None
+    return {} if rows is None else dict(zip(rows.run, rows.error.fillna("It has not finished.")))
+
+
+def first_runs(source: Source) -> dict[str, Run]:
+    """Return each policy's run at one setting and seed: the first of those for which the most policies finished."""
+    results = open_results(source)
+    if isinstance(results, Run):
+        return {results.policy: results}
+    groups = finished(results).groupby([*results.varied, "seed"], sort=False)
+    rows = max((rows for _, rows in groups), key=len)
+    return {policy: results.runs[name] for policy, name in zip(rows.policy, rows.run)}
+
+
+def oracle_beside(source: Source, run: Run) -> Run | None:
+    """Return the study's `oracle-optimal` run with the same setting and seed as `run`."""
+    study = open_results(source)
+    if isinstance(study, Run) or run.is_oracle:
+        return None
+    rows, keys = finished(study), [*study.varied, "seed"]
+    twins = rows[rows.policy == "oracle-optimal"].merge(row_of(study, run)[keys])
+    return study.runs[twins.run.iloc[0]] if len(twins) else None
+
+
+def row_of(study: Study, run: Run) -> pd.DataFrame:
+    """Return the one row of a study's results that belongs to `run`."""
+    return study.results[[study.runs.get(name) is run for name in study.results.run]]
+
+
+def finished(results: Results) -> pd.DataFrame:
+    """Return a row of measures for each finished run."""
+    if isinstance(results, Run):
+        measures = {name: float("nan") if value is None else value for name, value in results.summary.items()}
+        return pd.DataFrame([{"policy": results.policy, "seed": results.scenario.seed} | measures])
+    if not results.runs:
+        raise InputError(f"No run in {results.path} has finished. Its results.csv gives the errors.")
+    return results.results[results.results.status == "ok"]
+
+
+def varied(results: Results) -> list[str]:
+    return results.varied if isinstance(results, Study) else []
+
+
+def setting_name(row: Any, keys: list[str]) -> str:
+    values = (text if len(text := str(row[key])) <= 40 else f"{text[:18]}…{text[-18:]}" for key in keys)
+    return ", ".join(f"{key.rpartition('.')[2]} = {value}" for key, value in zip(keys, values))

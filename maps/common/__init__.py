@@ -1,0 +1,1 @@
+"""What every folder uses: array types, the input error, and careful file handling."""

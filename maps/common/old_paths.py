@@ -1,0 +1,109 @@
+"""Keep modules importable under the paths that earlier releases gave them."""
+
+import sys
+import warnings
+from collections.abc import Callable
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+# Each old path, and the module that took its place. A module that was split lists all its parts, the main one first.
+MOVED = {
+    "analysis.answers": "analysis.headlines",
+    "analysis.results": "analysis.run_selection",
+    "maps.arrays": "maps.common.arrays",
+    "maps.clean": "maps.readers.cleaning",
+    "maps.draft": "maps.readers.draft",
+    "maps.errors": "maps.common.errors",
+    "maps.fetch": "maps.readers.download",
+    "maps.graphml": "maps.readers.graphml",
+    "maps.grid": "maps.readers.grid_city",
+    "maps.hub_kernels": "maps.routing.hub_kernels",
+    "maps.hub_labels": "maps.routing.hub_labels",
+    "maps.osm": "maps.readers.osm",
+    "maps.router": "maps.routing.router",
+    "maps.routers": "maps.routing.prepared_routers",
+    "maps.search_kernels": "maps.routing.search_kernels",
+    "maps.sparse": "maps.routing.sparse",
+    "maps.storage": "maps.common.storage",
+    "maps.table_kernels": "maps.routing.table_kernels",
+    "maps.tags": "maps.readers.osm_tags",
+    "scenarios.account": "scenarios.readers.row_account",
+    "scenarios.cells": "scenarios.readers.numbers_and_ids",
+    "scenarios.datum": "scenarios.readers.gcj02",
+    "scenarios.drivers": "scenarios.fleet",
+    "scenarios.files": "scenarios.definition.scenario_file",
+    "scenarios.functions": "scenarios.definition.plugins",
+    "scenarios.layouts": "scenarios.readers.trip_layouts",
+    "scenarios.placing": "scenarios.readers.placing",
+    "scenarios.schema": "scenarios.definition.schema",
+    "scenarios.tables": "scenarios.readers.table_file",
+    "scenarios.template": "scenarios.definition.template",
+    "scenarios.text": "scenarios.readers.text_encoding",
+    "scenarios.times": "scenarios.readers.times",
+    "scenarios.trip_file": "scenarios.readers.trip_file",
+    "scenarios.zones": "scenarios.readers.zones",
+    "sim.attendance": "sim.model.attendance",
+    "sim.cluster": "sim.studies.cluster",
+    "sim.columns": "sim.records.id_columns",
+    "sim.decisions": "sim.model.decisions",
+    "sim.dispatcher": "sim.model.dispatcher",
+    "sim.driver": "sim.model.driver",
+    "sim.folder": "sim.records.run_folder",
+    "sim.jobs": "sim.studies.jobs",
+    "sim.ledger": "sim.records.money_tables",
+    "sim.logbook": "sim.model.logbook",
+    "sim.passenger": "sim.model.passenger",
+    "sim.pool": "sim.model.idle_pool",
+    "sim.provenance": "sim.records.provenance",
+    "sim.provider": "sim.model.provider",
+    "sim.rides": "sim.model.rides",
+    "sim.spreadsheet": "sim.records.spreadsheet",
+    "sim.study": "sim.studies.study",
+    "sim.summary": "sim.records.summary",
+    "sim.tables": "sim.records.log_tables",
+    "sim.workers": "sim.studies.workers",
+    "sim.world": "sim.model.world",
+}
+
+
+class OldPaths:
+    """An import hook for the paths in MOVED. Python asks it last, so it costs other imports nothing."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        is_old = name.startswith("cloakride.") and name.removeprefix("cloakride.") in MOVED
+        return ModuleSpec(name, self) if is_old else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        paths = [f"cloakride.{path}" for path in MOVED[module.__name__.removeprefix("cloakride.")].split()]
+        _warn_the_importer(f"{module.__name__} has moved to {' and '.join(paths)}.")
+        parts = [import_module(path) for path in paths]
+        if len(parts) == 1:
+            sys.modules[module.__name__] = parts[0]  # The very module, so that setting one of its names takes effect.
+            return
+        for part in reversed(parts):
+            vars(module).update({name: value for name, value in vars(part).items() if not name.startswith("__")})
+
+
+def old_attributes(package: str) -> Callable[[str], Any]:
+    """Return a `__getattr__` for a package, which finds its moved modules as attributes too."""
+
+    def find(name: str) -> Any:
+        if f"{package}.{name}".removeprefix("cloakride.") in MOVED:
+            return import_module(f"{package}.{name}")
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+
+    return find
+
+
+def _warn_the_importer(text: str) -> None:
+    """Point the warning at the user's own line, or Python's default filter would hide it."""
+    frame = sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("importlib", "cloakride.")):
+        frame = frame.f_back
+    importer = frame.f_globals.get("__name__", "")
+    warnings.warn_explicit(text, DeprecationWarning, frame.f_code.co_filename, frame.f_lineno, importer)

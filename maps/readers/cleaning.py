@@ -1,0 +1,165 @@
+"""From a draft to a map on which every node can reach every other."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from pyproj import Geod, Transformer
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from ..common.arrays import Array, Bools, Floats, Ints
+from ..common.errors import InputError
+from ..roadmap import RoadMap
+from .draft import Draft, Edge
+from .osm_tags import ROAD_CLASSES
+
+MAX_ROUTE_KM = 1000  # Routers pack a route's millimetres and milliseconds into one 64-bit number.
+_MAX_ROUTE_MS = 1e9
+_ENOUGH_TO_LEARN_FROM = 20
+
+
+def clean(draft: Draft, bbox: Sequence[float] | None = None) -> RoadMap:
+    """Cut to `bbox` (west, south, east, north) and to the largest strongly connected part, and fill in speeds."""
+    edges_cut, nodes_cut = Counter(draft.edges_cut), Counter[str]()
+    position = {name: i for i, name in enumerate(draft.nodes)}
+    edges = [edge for edge in draft.edges if edge.tail in position and edge.head in position]
+    edges_cut["an end has no coordinates"] += len(draft.edges) - len(edges)
+    if not edges:
+        raise InputError(f"{draft.source} has no road that a car may drive. {_listing(edges_cut)}")
+    tail, head = np.array([(position[edge.tail], position[edge.head]) for edge in edges]).T
+    points = _degrees(draft, list(draft.nodes.values()))
+
+    node_kept, edge_kept = np.ones(len(points), bool), tail != head
+    edges_cut["loop on one node"] += int((~edge_kept).sum())
+
+    def keep(nodes: Bools, reason: str) -> None:
+        nodes_cut[reason] += int((node_kept & ~nodes).sum())
+        edges_cut[reason] += int((edge_kept & ~(nodes[tail] & nodes[head])).sum())
+        node_kept[~nodes] = False
+        edge_kept[~(nodes[tail] & nodes[head])] = False
+
+    keep(np.isin(np.arange(len(points)), np.concatenate([tail, head])), "on no drivable road")
+    if bbox is not None:
+        keep(_inside(points, bbox, draft.source), "outside map.bbox")
+    keep(_largest_part(len(points), tail[edge_kept], head[edge_kept]), "not in the largest strongly connected part")
+    if not edge_kept.any():
+        raise InputError(
+            f"{draft.source}: no two nodes can be driven between in both directions. {_listing(edges_cut)}"
+        )
+
+    edges = [edge for edge, kept in zip(edges, edge_kept) if kept]
+    renumbered = np.cumsum(node_kept) - 1
+    tail, head, points = renumbered[tail[edge_kept]], renumbered[head[edge_kept]], points[node_kept]
+    names = [name for name, kept in zip(draft.nodes, node_kept) if kept]
+    bend_start = np.cumsum([0, *(len(edge.bends) for edge in edges)])
+    bends = _degrees(draft, [bend for edge in edges for bend in edge.bends])
+    _point_forward(bends, bend_start, points[tail], points[head])
+
+    length_m = np.array([edge.length_m for edge in edges], dtype=float)
+    notes = list(draft.notes)
+    if (unknown := np.isnan(length_m)).any():
+        length_m[unknown] = _course_m(points[tail], bends, bend_start, points[head])[unknown]
+        if not unknown.all():
+            notes.append(f"{unknown.sum():,} edges state no length; it is measured from their coordinates.")
+    speed_kph, guessed = _speeds(edges)
+    length_mm, time_ms = np.rint(length_m * 1000), np.rint(length_m / speed_kph * 3600)
+    _check_extent(draft.source, tail, head, length_mm, time_ms)
+
+    account = {
+        "nodes": len(names),
+        "edges": len(edges),
+        "road_km": round(float(length_m.sum()) / 1000, 1),
+        "bbox": [*points.min(axis=0).round(5).tolist(), *points.max(axis=0).round(5).tolist()],
+        "nodes_cut": dict(+nodes_cut),
+        "edges_cut": dict(+edges_cut),
+        "guessed_speed_share": float(guessed.mean()),
+        "notes": notes,
+    }
+    return RoadMap(
+        ids=_own_ids(names),
+        lon=points[:, 0].copy(),
+        lat=points[:, 1].copy(),
+        population=np.array([draft.population.get(name, 0.0) for name in names], dtype=float),
+        tail=tail,
+        head=head,
+        length_mm=length_mm.astype(np.int64),
+        time_ms=time_ms.astype(np.int64),
+        bend_start=bend_start,
+        bends=bends,
+        account=account,
+    )
+
+
+def _listing(cut: Counter[str]) -> str:
+    return "Cut: " + ("; ".join(f"{count:,} {reason}" for reason, count in (+cut).items()) or "nothing") + "."
+
+
+def _degrees(draft: Draft, points: list[tuple[float, float]]) -> Floats:
+    transformer = Transformer.from_crs(draft.crs, 4326, always_xy=True)
+    result = np.column_stack(transformer.transform([x for x, _ in points], [y for _, y in points])).astype(float)
+    if not (np.abs(result) <= [180, 90]).all():
+        raise InputError(f"{draft.source}: some coordinates are not on the globe under its CRS ({draft.crs}).")
+    return result
+
+
+def _inside(points: Floats, bbox: Sequence[float], source: str) -> Bools:
+    inside = np.asarray(((points >= bbox[:2]) & (points <= bbox[2:])).all(axis=1))
+    if not inside.any():
+        extent = np.concatenate([points.min(axis=0), points.max(axis=0)]).round(4).tolist()
+        raise InputError(f"map.bbox {list(bbox)} misses {source}, which spans {extent} (west, south, east, north).")
+    return inside
+
+
+def _largest_part(count: int, tail: Ints, head: Ints) -> Bools:
+    _, part = connected_components(csr_array((np.ones(len(tail)), (tail, head)), (count, count)), connection="strong")
+    return part == np.bincount(part).argmax()
+
+
+def _point_forward(bends: Floats, start: Ints, tails: Floats, heads: Floats) -> None:
+    """Reverse the lines that are stored from head to tail, as on one direction of an undirected edge."""
+    bent = np.flatnonzero(np.diff(start) > 1)
+    first, last = bends[start[bent]], bends[start[bent + 1] - 1]
+
+    def slack(one: Floats, other: Floats) -> Floats:
+        return np.hypot(*(one - tails[bent]).T) + np.hypot(*(other - heads[bent]).T)
+
+    for edge in bent[slack(last, first) < slack(first, last)]:
+        bends[start[edge] : start[edge + 1]] = bends[start[edge] : start[edge + 1]][::-1]
+
+
+def _course_m(tails: Floats, bends: Floats, start: Ints, heads: Floats) -> Floats:
+    """Measure every edge along its bends."""
+    before, after = np.insert(bends, start[:-1], tails, axis=0), np.insert(bends, start[1:], heads, axis=0)
+    steps = Geod(ellps="WGS84").inv(*before.T, *after.T)[2]
+    return np.add.reduceat(steps, start[:-1] + np.arange(len(tails)))
+
+
+def _speeds(edges: list[Edge]) -> tuple[Floats, Bools]:
+    """Give an edge with no speed the median of its class on this map, or the class's default if few have one."""
+    speed = np.array([edge.speed_kph for edge in edges], dtype=float)
+    guessed = np.isnan(speed)
+    codes = {name: code for code, name in enumerate(ROAD_CLASSES)}
+    classes = np.array([codes[edge.road_class] for edge in edges])
+    for code, (default, _) in enumerate(ROAD_CLASSES.values()):
+        known = speed[(classes == code) & ~guessed]
+        speed[(classes == code) & guessed] = np.median(known) if len(known) >= _ENOUGH_TO_LEARN_FROM else default
+    return speed, guessed
+
+
+def _check_extent(source: str, tail: Ints, head: Ints, length_mm: Floats, time_ms: Floats) -> None:
+    """Bound every route by the way to node 0 and on from there."""
+    for weight, limit in ((length_mm, MAX_ROUTE_KM * 1e6), (time_ms, _MAX_ROUTE_MS)):
+        graph = csr_array((weight + 1, (tail, head)))  # Parallel edges add up here, which only loosens the bound.
+        if max(weight.max(), dijkstra(graph, indices=0).max() + dijkstra(graph.T, indices=0).max()) > limit:
+            raise InputError(
+                f"{source} is too wide: routes may exceed {MAX_ROUTE_KM:,} km. Check that `length` is in metres, "
+                "or cut the map with map.bbox."
+            )
+
+
+def _own_ids(names: list[str]) -> Array:
+    """Keep ids as whole numbers if that changes the spelling of none, and as text otherwise."""
+    whole = re.compile(r"0|-?[1-9][0-9]{0,17}")
+    return np.array(names, dtype=np.int64 if all(map(whole.fullmatch, names)) else str)

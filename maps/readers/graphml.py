@@ -1,0 +1,179 @@
+"""Read GraphML files and NetworkX graphs."""
+
+import ast
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import shapely
+from pyproj import CRS, Transformer
+from pyproj.exceptions import CRSError
+
+from ..common.errors import InputError
+from ..common.storage import open_unpacked
+from .draft import Draft, Point
+from .osm_tags import is_borderline, number, values, why_not_drivable
+
+Attributes = dict[str, Any]
+# ("graph", (), ...), ("node", (id,), ...), ("edge", (tail, head), ...) or ("undirected", (one end, the other), ...)
+Record = tuple[str, tuple[str, ...], Attributes]
+_DEGREE_KEYS = (("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"))
+
+
+def read_graphml(path: Path) -> Draft:
+    try:
+        return _draft(str(path), _file_records(path))
+    except (ElementTree.ParseError, LookupError) as error:
+        raise InputError(f"{path} is not well-formed GraphML ({error}). Is the file cut short?") from error
+
+
+def read_graph(graph: Any) -> Draft:
+    """Read an OSMnx or NetworkX graph, without changing it."""
+    if not hasattr(graph, "is_directed"):
+        raise InputError(f"graph must be an OSMnx or NetworkX graph, not {type(graph).__name__}.")
+
+    def records() -> Iterator[Record]:
+        yield "graph", (), graph.graph
+        yield from (("node", (str(node),), data) for node, data in graph.nodes(data=True))
+        kind = "edge" if graph.is_directed() else "undirected"
+        yield from ((kind, (str(u), str(v)), data) for u, v, data in graph.edges(data=True))
+
+    return _draft("The graph", records())
+
+
+def _file_records(path: Path) -> Iterator[Record]:
+    """Stream the file. NetworkX's reader holds the whole document, which is gigabytes for a metro area."""
+    names: dict[str, str] = {}
+    defaults: dict[str, Attributes] = {"node": {}, "edge": {}, "graph": {}}
+    directed = "true"
+    with open_unpacked(path) as file:
+        for event, element in ElementTree.iterparse(file, events=("start", "end")):
+            tag = element.tag.rpartition("}")[2]
+            if event == "start":
+                if tag == "graph":
+                    directed = "false" if element.get("edgedefault") == "undirected" else "true"
+            elif tag == "key":
+                name = names[element.attrib["id"]] = element.get("attr.name", element.attrib["id"]).lower()
+                if (default := element.findtext("{*}default")) and element.get("for") in defaults:
+                    defaults[element.attrib["for"]][name] = default
+            elif tag in defaults:
+                data = defaults[tag] | {names.get(key, key): c.text for c in element if (key := c.get("key"))}
+                if tag == "edge":
+                    kind = "edge" if element.get("directed", directed) == "true" else "undirected"
+                    yield kind, (element.attrib["source"], element.attrib["target"]), data
+                else:
+                    yield tag, (element.attrib["id"],) if tag == "node" else (), data
+                element.clear()
+
+
+def _draft(source: str, records: Iterable[Record]) -> Draft:
+    draft, crs = Draft(source), None
+    degrees: dict[str, Point] = {}
+    doubts: Counter[str] = Counter()
+    borderline: list[tuple[str, Record]] = []
+    for kind, ends, data in records:
+        if kind == "graph":
+            crs = data.get("crs")
+        elif kind == "node":
+            in_degrees = next(filter(None, (_point(data, *keys) for keys in _DEGREE_KEYS)), None)
+            if in_degrees:
+                degrees[ends[0]] = in_degrees
+            if point := _point(data, "x", "y") or in_degrees:
+                draft.add_node(ends[0], point)
+            if people := number(data.get("population")):
+                draft.population[ends[0]] = max(people, 0)
+        elif (reason := why_not_drivable(data)) is None:
+            _add_road(draft, (kind, ends, data), doubts)
+        elif is_borderline(data):
+            borderline.append((reason, (kind, ends, data)))
+        else:
+            draft.edges_cut[reason] += 1
+    # A graph with nothing plainly closed to cars was filtered by its maker, who saw more tags than the file holds.
+    for reason, record in borderline:
+        if draft.edges_cut:
+            draft.edges_cut[reason] += 1
+        else:
+            _add_road(draft, record, doubts)
+            doubts["tracks or access=no edges are kept, because the graph is already cut to roads for cars"] += 1
+    if not draft.nodes:
+        raise InputError(f"{source} has no nodes with coordinates. Nodes need `x` and `y`, or `lon` and `lat`.")
+    draft.notes += [f"{count:,} {doubt}." for doubt, count in doubts.items()]
+    _settle_crs(draft, crs, degrees)
+    return draft
+
+
+def _add_road(draft: Draft, record: Record, doubts: Counter[str]) -> None:
+    kind, ends, data = record
+    length_m, bends = number(data.get("length")), _course(data.get("geometry"))
+    if length_m is not None and length_m < 0:
+        raise InputError(f"{draft.source}: the edge {ends[0]} -> {ends[1]} has length {length_m}. Mend or remove it.")
+    for tail, head in [ends] if kind == "edge" else _ways(ends, data, doubts):
+        draft.add_edge(tail, head, length_m, data, bends)
+
+
+def _point(data: Attributes, x_key: str, y_key: str) -> Point | None:
+    x, y = number(data.get(x_key)), number(data.get(y_key))
+    return None if x is None or y is None else (x, y)
+
+
+def _course(geometry: object) -> list[Point]:
+    """Return the inner points of an edge's line. They serve for drawing, so an unreadable line counts as straight."""
+    if geometry is None:
+        return []
+    line = shapely.from_wkt(geometry, on_invalid="ignore") if isinstance(geometry, str) else geometry
+    if not isinstance(line, shapely.LineString):
+        return []
+    return [(x, y) for x, y in shapely.get_coordinates(line)[1:-1].tolist() if math.isfinite(x + y)]
+
+
+def _ways(ends: tuple[str, ...], data: Attributes, doubts: Counter[str]) -> list[tuple[str, ...]]:
+    """Return the directions of an undirected edge. OSMnx keeps a one-way street's direction in `from` and `to`."""
+    if {"true", "yes", "1"}.intersection(values(data.get("oneway"))):
+        stated = (str(data.get("from")), str(data.get("to")))
+        if set(stated) == set(ends):
+            return [stated]
+        doubts["one-way edges of this undirected graph do not say which way; they are open both ways"] += 1
+    return [ends, ends[::-1]]
+
+
+def _settle_crs(draft: Draft, stated: object, degrees: dict[str, Point]) -> None:
+    crs = _parse_crs(stated)
+    like_degrees = all(abs(x) <= 180 and abs(y) <= 90 for x, y in draft.nodes.values())
+    if crs is not None and (crs.is_projected or like_degrees):
+        draft.crs = crs
+        if len(degrees) < len(draft.nodes) or _agrees(crs, draft.nodes, degrees):
+            return
+    if len(degrees) == len(draft.nodes):  # Old OSMnx wrote no hemisphere into the CRS, but kept each node's degrees.
+        if degrees != draft.nodes:
+            draft.edges = [edge._replace(bends=()) for edge in draft.edges]
+            draft.notes.append("The nodes' `lon` and `lat` are used, because the CRS does not explain `x` and `y`.")
+        draft.crs, draft.nodes = "EPSG:4326", degrees
+    elif like_degrees:
+        draft.notes.append("The map names no readable CRS; its coordinates are taken as longitude and latitude.")
+    else:
+        raise InputError(
+            f"{draft.source}: the coordinates are not degrees, and the graph's `crs` ({stated!r}) does not say what "
+            "they are. Set that attribute to their projection, such as 'EPSG:32618'."
+        )
+
+
+def _agrees(crs: CRS, nodes: dict[str, Point], degrees: dict[str, Point]) -> bool:
+    name = next(iter(nodes))
+    return math.dist(Transformer.from_crs(crs, 4326, always_xy=True).transform(*nodes[name]), degrees[name]) < 0.01
+
+
+def _parse_crs(stated: Any) -> CRS | None:
+    """Read EPSG codes, PROJ strings, WKT, and the `+init=` and dict spellings of OSMnx 0.x."""
+    with suppress(CRSError, ValueError, SyntaxError, TypeError):
+        if isinstance(stated, str) and stated.lstrip().startswith("{"):
+            stated = ast.literal_eval(stated.strip())
+        if isinstance(stated, dict):
+            stated = stated.get("init", stated)
+        if isinstance(stated, str) and "+init=" in stated:
+            stated = stated.split("+init=")[1].split()[0]
+        return CRS.from_user_input(stated)
+    return None

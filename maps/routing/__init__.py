@@ -1,0 +1,1 @@
+"""Exact routes, by the method that suits a map's size."""

@@ -1,0 +1,29 @@
+"""What a router needs to know of a map."""
+
+from typing import Literal, Protocol
+
+from ..common.arrays import Floats, Ints
+
+Route = Literal["shortest", "fastest"]
+
+
+class Network(Protocol):
+    """Nodes at `x` and `y`, and directed edges from `tail` to `head`. A RoadMap is one."""
+
+    @property
+    def x(self) -> Floats: ...
+    @property
+    def y(self) -> Floats: ...
+    @property
+    def tail(self) -> Ints: ...
+    @property
+    def head(self) -> Ints: ...
+    @property
+    def length_mm(self) -> Ints: ...
+    @property
+    def time_ms(self) -> Ints: ...
+    @property
+    def route(self) -> Route: ...
+    @property
+    def digest(self) -> str: ...
+    def __len__(self) -> int: ...

@@ -1,0 +1,82 @@
+"""The routers that trade preparation for speed, and the choice between them."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..common.arrays import Array, Ints, read_only
+from ..common.storage import cached_arrays
+from . import hub_kernels, table_kernels
+from .network import Network
+from .router import NO_LIMIT_MM, Router
+from .sparse import Sparse
+
+MAX_TABLE_NODES = 6_000  # 8 bytes a pair, so 288 MB.
+MAX_HUB_NODES = 150_000
+_WORTH_CACHING_NODES = 500
+
+
+def pick_router(roads: Network) -> Router:
+    if len(roads) <= MAX_TABLE_NODES:
+        return TableRouter(roads)
+    if len(roads) <= MAX_HUB_NODES and (hubs := HubRouter(roads)).usable:
+        return hubs
+    return Router(roads)
+
+
+class TableRouter(Router):
+    """Looks routes up in tables of all pairs. `table` gives weights[target, source] that are already known."""
+
+    def __init__(self, roads: Network, table: Ints | None = None) -> None:
+        super().__init__(roads)
+
+        def build() -> tuple[Array, ...]:
+            everyone = np.arange(len(roads))
+            weights = self._matrix(everyone, everyone, NO_LIMIT_MM) if table is None else table
+            other = weights.astype(np.int32)  # A weight's low half.
+            weights >>= 32
+            return read_only(weights.astype(np.int32)), read_only(other)
+
+        fleeting = table is not None or len(roads) < _WORTH_CACHING_NODES
+        key = "" if fleeting else f"{roads.digest}.{roads.route}"
+        self._costs_of, self._others = build() if fleeting else cached_arrays(key, ("cost", "other"), build)
+        length_mm = self._costs_of if self._shift else self._others
+        self._near = lru_cache(maxsize=8)(lambda max_mm: np.packbits(length_mm <= max_mm, axis=1))
+
+    def fan(self, targets: Ints, first: Ints, sources: Ints) -> Array:
+        return table_kernels.fan(self._costs_of, self._nodes(targets), first, self._nodes(sources))
+
+    def _pairs(self, sources: Ints, targets: Ints) -> Ints:
+        return self._costs_of[targets, sources].astype(np.int64) << 32 | self._others[targets, sources]
+
+    def _within(self, targets: Ints, sources: Ints, max_mm: int) -> Sparse:
+        return Sparse.sealed(*table_kernels.within(self._costs_of, self._near(max_mm), targets, sources))
+
+    def _nearest(self, targets: Ints, sources: Ints) -> Ints:
+        return table_kernels.nearest(self._costs_of, targets, sources) << 32
+
+
+class HubRouter(Router):
+    """Joins two short lists of hubs for each route. Not `usable` on a map with too little hierarchy for short lists."""
+
+    def __init__(self, roads: Network) -> None:
+        super().__init__(roads)
+
+        def build() -> tuple[Array, ...]:
+            from .hub_labels import build_labels
+
+            return build_labels(self._forward, self._backward)
+
+        names = ("out-first", "out-hub", "out-weight", "in-first", "in-hub", "in-weight")
+        arrays = cached_arrays(f"{roads.digest}.{roads.route}", names, build)
+        self._labels = (arrays[0], arrays[1], arrays[2]), (arrays[3], arrays[4], arrays[5])
+        self.usable = len(arrays[0]) > 0
+
+    def _pairs(self, sources: Ints, targets: Ints) -> Ints:
+        return hub_kernels.pairs(*self._labels, sources, targets, self._scratch)
+
+    def _matrix(self, targets: Ints, sources: Ints, max_mm: int) -> Ints:
+        return hub_kernels.matrix(*self._labels, sources, targets, self._heaviest(max_mm), self._scratch)
+
+    def _nearest(self, targets: Ints, sources: Ints) -> Ints:
+        return hub_kernels.nearest(*self._labels, sources, targets, self._scratch)

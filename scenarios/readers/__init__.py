@@ -1,0 +1,1 @@
+"""Read users' trip, fleet and zone files, as people really save them."""

@@ -1,0 +1,52 @@
+"""Turn a column's cells into numbers or ids."""
+
+import re
+import unicodedata
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...maps.common.arrays import Bools, Floats
+
+_NOTHING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"]
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
+
+
+def texts(column: pa.Array) -> pa.Array:
+    """Return the cells as typed, without the space around them, and with "" for an empty one."""
+    return pc.utf8_trim_whitespace(column.cast(pa.string()).fill_null(""))
+
+
+def is_blank(column: pa.Array) -> Bools:
+    if not is_text(column):
+        return column.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
+    return pc.is_in(pc.ascii_lower(texts(column)), pa.array(_NOTHING)).to_numpy(zero_copy_only=False)
+
+
+def is_text(column: pa.Array) -> bool:
+    return column.type in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def numbers(column: pa.Array, *, grouping: str = "") -> Floats:
+    """Return finite numbers, and NaN for all else. A comma is a decimal mark, unless `grouping` says otherwise."""
+    values = None
+    if not (grouping and is_text(column)):
+        with suppress(pa.ArrowInvalid):
+            filled = pc.if_else(pc.equal(column, ""), None, column) if is_text(column) else column
+            values = filled.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    if values is None:
+        coded = texts(column).dictionary_encode()
+        values = np.array([_number(text, grouping) for text in coded.dictionary.to_pylist()])[coded.indices.to_numpy()]
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _number(text: str, grouping: str) -> float:
+    text = re.sub(r"^['=]|[\"°\s’']", "", unicodedata.normalize("NFKC", text)).replace("−", "-").replace("–", "-")
+    if grouping and re.fullmatch(rf"[1-9]\d{{0,2}}(\{grouping}\d{{3}})+([.,]\d+)?", text):
+        text = text.replace(grouping, "")
+    if re.fullmatch(r"\(.*\)|[^-]*-", text):  # An accountant's minus.
+        text = "-" + text.strip("()-")
+    text = text.replace(",", ".")
+    return float(text) if _NUMBER.fullmatch(text) else np.nan

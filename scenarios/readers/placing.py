@@ -1,0 +1,154 @@
+"""Put a trip file's rows on the map, and say why when they miss it."""
+
+import numpy as np
+import pandas as pd
+
+from ...maps import InputError, RoadMap
+from ...maps.common.arrays import Bools, Floats
+from ...policies.settings import MAX_AREA_KM2
+from ..definition.schema import Scenario
+from ..streams import stream
+from .gcj02 import gcj02_to_wgs84, in_china
+from .row_account import Account
+from .trip_file import TripFile
+from .trip_layouts import COORDINATES
+from .zones import NO_POLYGON, NO_ROADS, Zones
+
+OFF_MAP = "an end is further than demand.max_snap_m from the map"
+OFF_MAP_ZONE = "a zone has no roads on the map"
+_DATUM_SHIFT_M = 1000.0  # More than GCJ-02 moves any point.
+_ENOUGH_FOR_A_MEDIAN = 2000
+
+
+class _Sieve:
+    """Drops rows, counting each under the first reason that applies."""
+
+    def __init__(self, rows: int, account: Account) -> None:
+        self.kept, self._account = np.ones(rows, bool), account
+
+    def drop(self, rows: Bools | np.bool_, reason: str) -> None:
+        self._account.leave_out(reason, (self.kept & rows).sum())
+        self.kept &= ~np.asarray(rows)
+
+
+def place_trips(
+    file: TripFile, rows: pd.DataFrame, scenario: Scenario, roads: RoadMap, account: Account
+) -> pd.DataFrame:
+    """Return the usable rows, with `x` and `y` of the pick-up and the nodes `origin` and `destination`."""
+    sieve = _Sieve(len(rows), account)
+    if "pickup_zone" in rows:
+        placed = _by_zone(rows, scenario, roads, sieve, account)
+    else:
+        placed = _by_coordinates(rows, file.datum, scenario, roads, sieve, account)
+    if "cloak_area_km2" in rows:
+        area = rows.cloak_area_km2
+        sieve.drop((area < 0) | (area > MAX_AREA_KM2), "cloak_area_km2 is unreadable, negative or absurd")
+    if "cloak_lon" in rows:
+        lon, lat = _in_wgs84(rows, "cloak", file.datum)
+        blank = np.isnan(lon) & np.isnan(lat)
+        sieve.drop(~blank & ~_on_globe(lon, lat), "cloak_lon or cloak_lat is unreadable")
+        placed["cloak_x"], placed["cloak_y"] = np.where(blank, np.nan, roads.project(lon, lat))
+
+    if sieve.kept.sum() < np.clip(len(rows) / 50, 1, 50):
+        reasons = "; ".join(f"{count:,}: {reason}" for reason, count in account.left_out.items())
+        raise InputError(
+            f"{file.path}: only {sieve.kept.sum():,} of the period's {len(rows):,} trips can be used. "
+            f"{_likely_cause(rows, roads, scenario.demand.max_snap_m)} Left out: {reasons}."
+        )
+    missed = account.left_out.get(OFF_MAP, 0) + account.left_out.get(OFF_MAP_ZONE, 0)
+    if missed > len(rows) / 2:
+        account.warn(
+            f"Most of the period's trips miss the map: {missed:,} of {len(rows):,}. Does the map cover the city?"
+        )
+    elif sieve.kept.sum() < len(rows) / 2:
+        account.warn(f"Most of the period's rows are left out: only {sieve.kept.sum():,} of {len(rows):,} can be used.")
+    timeless = sum(account.left_out.get(reason, 0) for reason in ("no readable time", "more fields than the header"))
+    if timeless > account.rows / 20:
+        account.warn(f"{timeless:,} of the file's {account.rows:,} rows cannot be read, so the day may be incomplete.")
+    return rows.assign(**placed)[sieve.kept].reset_index(drop=True)
+
+
+def _by_coordinates(
+    rows: pd.DataFrame, datum: str, scenario: Scenario, roads: RoadMap, sieve: _Sieve, account: Account
+) -> dict[str, np.ndarray]:
+    pickup, dropoff = _in_wgs84(rows, "pickup", datum), _in_wgs84(rows, "dropoff", datum)
+    sieve.drop(np.isnan([*pickup, *dropoff]).any(axis=0), "a coordinate is missing or unreadable")
+    sieve.drop(~(_on_globe(*pickup) & _on_globe(*dropoff)), "a coordinate is not on the globe")
+    x, y = roads.project(*pickup)
+    give_up_m = scenario.demand.max_snap_m + _DATUM_SHIFT_M
+    origin, origin_gap = roads.snap(x, y, give_up_m=give_up_m)
+    destination, destination_gap = roads.snap(*roads.project(*dropoff), give_up_m=give_up_m)
+    too_far = np.maximum(origin_gap, destination_gap) > scenario.demand.max_snap_m
+    sieve.drop(too_far & (np.array([*pickup, *dropoff]) == 0).any(axis=0), "a coordinate is zero")
+    usable = sieve.kept.copy()
+    sieve.drop(too_far, OFF_MAP)
+    if sieve.kept.any():
+        account.median_snap_m = round(float(np.median(np.r_[origin_gap[sieve.kept], destination_gap[sieve.kept]])), 1)
+    if usable.any() and in_china(*pickup)[usable].all():
+        other = "gcj02" if datum == "wgs84" else "wgs84"
+        gap_m = np.median(origin_gap[usable].clip(max=give_up_m))
+        other_gap_m = _median_gap_m(roads, *_in_wgs84(rows[usable], "pickup", other))
+        if other_gap_m < 0.75 * gap_m:
+            account.warn(
+                f"The datum may be wrong: pick-ups lie a median {gap_m:.0f} m from a node, but {other_gap_m:.0f} m "
+                f'with demand.datum = "{other}".'
+            )
+    return {"x": x, "y": y, "origin": origin, "destination": destination}
+
+
+def _by_zone(
+    rows: pd.DataFrame, scenario: Scenario, roads: RoadMap, sieve: _Sieve, account: Account
+) -> dict[str, np.ndarray]:
+    demand = scenario.demand
+    if demand.zones is None:
+        raise InputError(f"{demand.file} gives trips by zone id. Set demand.zones to a file of the zones' polygons.")
+    zones, rng = Zones(demand.zones, demand.zone_id, roads), stream(scenario.seed, "zones")
+    origin, destination = zones.draw(rows.pickup_zone, rng), zones.draw(rows.dropoff_zone, rng)
+    account.note(f"Each end is drawn on the roads of its zone, by the polygons' column {zones.id_column!r}.")
+    sieve.drop((rows.pickup_zone == "") | (rows.dropoff_zone == ""), "a zone id is missing")
+    sieve.drop((origin == NO_POLYGON) | (destination == NO_POLYGON), "a zone has no polygon")
+    sieve.drop((origin == NO_ROADS) | (destination == NO_ROADS), OFF_MAP_ZONE)
+    return {"x": roads.x[origin], "y": roads.y[origin], "origin": origin, "destination": destination}
+
+
+def _in_wgs84(rows: pd.DataFrame, end: str, datum: str) -> tuple[Floats, Floats]:
+    lon, lat = rows[f"{end}_lon"].to_numpy(), rows[f"{end}_lat"].to_numpy()
+    return gcj02_to_wgs84(lon, lat) if datum == "gcj02" else (lon, lat)
+
+
+def _on_globe(lon: Floats, lat: Floats) -> Bools:
+    return (np.abs(lon) <= 180) & (np.abs(lat) <= 90)
+
+
+def _median_gap_m(roads: RoadMap, lon: Floats, lat: Floats) -> float:
+    some = slice(None, None, len(lon) // _ENOUGH_FOR_A_MEDIAN + 1)
+    return float(np.median(roads.snap(*roads.project(lon[some], lat[some]))[1]))
+
+
+def _likely_cause(rows: pd.DataFrame, roads: RoadMap, max_snap_m: float) -> str:
+    if "pickup_zone" in rows:
+        return "Are the zones those of this city and this map, and does demand.zone_id name their ids?"
+    ends = rows[list(COORDINATES)].dropna().to_numpy()
+    ends = ends[(ends != 0).all(axis=1)]
+    if not len(ends):
+        return "Coordinates must be decimal degrees."
+    causes = (why_far(roads, ends[:, lon], ends[:, lon + 1], max_snap_m) for lon in (0, 2))
+    return next(filter(None, causes), "Most lie near the map, so see the reasons.")
+
+
+def why_far(roads: RoadMap, lon: Floats, lat: Floats, near_m: float) -> str | None:
+    """Name the likely reason for which these points miss the map, or return None if most do not."""
+    gap_m = _median_gap_m(roads, lon, lat)
+    if gap_m <= near_m:
+        return None
+    if _median_gap_m(roads, lat, lon) < min(gap_m / 10, 50_000):
+        return "Latitude and longitude seem to be swapped."
+    where = f"around longitude {np.median(lon):.3f}, latitude {np.median(lat):.3f}"
+    if not _on_globe(lon, lat).any():
+        return f"The points lie {where}, which is not in degrees."
+    if gap_m > 20_000:
+        return (
+            f"The file seems to be of another city: its points lie {where}, and the map spans {roads.account['bbox']}."
+        )
+    cure = "Use a wider map, or check demand.max_snap_m and demand.datum."
+    return f"The points lie a median {gap_m:,.0f} m from the map. {cure}"

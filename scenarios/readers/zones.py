@@ -1,0 +1,100 @@
+"""Place the ends of trips that are known only by zone."""
+
+import re
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...maps import InputError, RoadMap
+from ...maps.common.arrays import Ints
+from ...maps.common.storage import check_file
+from .table_file import simplified
+
+NO_POLYGON, NO_ROADS = -1, -2
+MAX_ZONES_BYTES = 2e9
+_USUAL_IDS = ("locationid", "zoneid", "areanumbe", "areanumber", "id", "zone")
+_SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
+
+
+def zone_files(path: Path) -> list[Path]:
+    """Return the file to open, and then those that belong with it. A folder stands for its one shapefile."""
+    if path.is_dir():
+        inside = [file for file in path.iterdir() if file.suffix.lower() == ".shp"]
+        if len(inside) != 1:
+            raise InputError(f"demand.zones: the folder {path} has {len(inside)} shapefiles. Name the file itself.")
+        path = inside[0]
+    check_file(path, "demand.zones", MAX_ZONES_BYTES)
+    beside = (file for file in path.parent.iterdir() if file.stem == path.stem and file.suffix.lower() in _SIDECARS)
+    return [path, *sorted(beside)] if path.suffix.lower() == ".shp" else [path]
+
+
+class Zones:
+    """The map's nodes in each zone. Polygons that share an id are one zone."""
+
+    def __init__(self, path: Path, id_column: str | None, roads: RoadMap) -> None:
+        import geopandas as gpd
+
+        path = zone_files(path)[0]
+        try:
+            polygons = gpd.read_file(_inside_zip(path))
+        except (RuntimeError, ValueError, OSError) as error:
+            raise InputError(
+                f"demand.zones: {path} is not a readable shapefile, GeoJSON or GeoPackage ({error})."
+            ) from error
+        if not isinstance(polygons, gpd.GeoDataFrame) or not polygons.geom_type.str.contains("Polygon").any():
+            raise InputError(f"demand.zones: {path} holds no polygons.")
+        if polygons.crs is None or polygons.crs.is_geographic:
+            if (np.abs(polygons.total_bounds) > 180).any():
+                raise InputError(
+                    f"demand.zones: {path} is not in degrees and names no projection. Is its .prj missing?"
+                )
+            polygons = polygons.set_crs(polygons.crs or 4326)
+        self.id_column = _id_column(list(polygons.columns.drop("geometry")), id_column, path)
+        names = [re.sub(r"\.0$", "", str(name).strip()) for name in polygons[self.id_column]]
+        nodes = gpd.GeoSeries.from_xy(roads.lon, roads.lat, crs=4326).to_crs(polygons.crs)
+        polygon, node = nodes.sindex.query(polygons.geometry.make_valid(), predicate="intersects")
+        zone = np.array(names, dtype=object)[polygon]
+        self._nodes = {name: np.unique(node[zone == name]) for name in names}
+        self._by_number = {_as_number(name): name for name in names}
+        self._road_mm = np.bincount(np.r_[roads.tail, roads.head], np.tile(roads.length_mm, 2), len(roads)) + 1
+
+    def draw(self, ids: pd.Series, rng: np.random.Generator) -> Ints:
+        """Draw a node for each id, in proportion to the length of road at it; or give NO_POLYGON or NO_ROADS."""
+        draws, result = rng.random(len(ids)), np.empty(len(ids), np.int64)
+        for name, rows in ids.groupby(ids.to_numpy()).indices.items():
+            nodes = self._nodes.get(name if name in self._nodes else self._by_number.get(_as_number(name), ""))
+            if nodes is None or not len(nodes):
+                result[rows] = NO_POLYGON if nodes is None else NO_ROADS
+            else:
+                running = np.cumsum(self._road_mm[nodes])
+                result[rows] = nodes[np.searchsorted(running, draws[rows] * running[-1], side="right")]
+        return result
+
+
+def _inside_zip(path: Path) -> str:
+    """Point into a zip that keeps its shapefile in a folder."""
+    if path.suffix.lower() == ".zip" and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            inside = [name for name in archive.namelist() if re.search(r"(^|/)[^./][^/]*\.shp$", name)]
+        if len(inside) == 1:
+            return f"zip://{path}!{inside[0]}"
+    return str(path)
+
+
+def _as_number(name: str) -> str:
+    found = re.fullmatch(r"0*(\d+)([.,]0*)?", name)
+    return found[1] if found else name
+
+
+def _id_column(columns: list[str], stated: str | None, path: Path) -> str:
+    by_simple_name = {simplified(column): column for column in columns}
+    for name in [simplified(stated)] if stated else _USUAL_IDS:
+        if name in by_simple_name:
+            return by_simple_name[name]
+    if stated is None and len(columns) == 1:
+        return columns[0]
+    raise InputError(
+        f"Set demand.zone_id to the column of {path} that holds the zone ids. It has: {', '.join(columns)}."
+    )

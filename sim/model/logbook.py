@@ -1,0 +1,75 @@
+"""What the model writes down while it runs. Agents and nodes are positions here; `tables` gives them their ids."""
+
+from enum import IntEnum
+from struct import Struct
+
+import numpy as np
+
+from ...maps.common.arrays import Floats, Ints
+from ...policies.offers import Offer
+
+
+class Ending(IntEnum):
+    PENDING = 0
+    SERVED = 1
+    NO_BATCH = 2
+    NO_IDLE_DRIVER = 3
+    OUT_OF_REACH = 4
+    PASSED_OVER = 5
+    DECLINED = 6
+    REFUSED = 7
+    CANCELLED = 8
+    PRICED_OUT = 9
+    STILL_TRAVELLING = 10
+    STAYED_AWAY = 11
+
+
+OUTCOMES = {
+    Ending.SERVED: ("served", None),
+    Ending.NO_BATCH: ("expired", "no batch fell within the passenger's patience"),
+    Ending.NO_IDLE_DRIVER: ("expired", "no driver was idle"),
+    Ending.OUT_OF_REACH: ("expired", "no idle driver was within max_pickup_m"),
+    Ending.PASSED_OVER: ("expired", "drivers were on offer, but the policy gave none to this request"),
+    Ending.DECLINED: ("expired", "the matched driver declined"),
+    Ending.REFUSED: ("refused", "the passenger refused the match"),
+    Ending.CANCELLED: ("cancelled", "the passenger gave up before the driver came"),
+    Ending.PRICED_OUT: ("priced-out", "the passenger did not book at the quoted fare"),
+    Ending.STILL_TRAVELLING: ("skipped", "the passenger's previous trip had not ended"),
+}
+STATES = ("idle", "en_route", "boarding", "occupied", "repositioning", "off")
+IDLE, EN_ROUTE, BOARDING, OCCUPIED, REPOSITIONING, OFF = range(len(STATES))
+leg = Struct("7d").pack  # driver, state, start_s, end_s, from_node, to_node, distance_m
+
+
+class Logbook:
+    """Arrays have an entry for each request, with -1 or NaN where it does not apply."""
+
+    def __init__(self, requests: int, drivers: int) -> None:
+        self.ending = bytearray(requests)
+        self.setback = np.full(requests, Ending.NO_BATCH, np.uint8)  # Why the latest batch brought no ride.
+        self.first_batch, self.last_batch, self.batch = np.full((3, requests), -1)
+        self.driver, self.driver_node, self.end_node = np.full((3, requests), -1)
+        self.matched_s, self.start_s, self.pickup_s, self.leave_s, self.end_s = np.full((5, requests), np.nan)
+        self.cancelled_s, self.en_route_m, self.trip_m = np.full((3, requests), np.nan)
+        self.loss, self.reported_loss, self.contribution, self.driver_contribution = np.full((4, requests), np.nan)
+        self.surge, self.declines = np.ones(requests), np.zeros(requests, np.int64)
+        self.legs = bytearray()  # Those outside rides, each packed by `leg`.
+        # batch, time_s, passengers, idle_drivers, matches, centre_cost, pickup_cost, best_matches, best_cost.
+        self.batches: list[tuple[float, ...]] = []
+        # A batch, and for each of its offers the trip, the drivers listed, beta and the choice.
+        self.offers: list[tuple[int, Ints, list[Ints | None], Floats, Ints]] = []
+        self.idle: list[tuple[int, Ints, Ints]] = []  # Batch, drivers whose place changed, and their node or -1.
+        self._shown = np.full(drivers, -1)
+
+    def note_idle(self, batch: int, drivers: Ints, nodes: Ints) -> None:
+        shown = np.full(len(self._shown), -1)
+        shown[drivers] = nodes
+        changed = np.flatnonzero(shown != self._shown)
+        self.idle.append((batch, changed, shown[changed]))
+        self._shown = shown
+
+    def note_offers(self, batch: int, offers: list[Offer], trips: Ints, drivers: Ints) -> None:
+        if offers:
+            passenger, listed, beta, choice = zip(*offers)
+            lists = [None if some is None else drivers[some] for some in listed]
+            self.offers.append((batch, trips[list(passenger)], lists, np.array(beta), drivers[list(choice)]))

@@ -1,0 +1,221 @@
+"""Turn the logbook into a run's tables, all but the money."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...maps.common.arrays import Array, Floats, Ints
+from ...scenarios.day import Day
+from ..model.logbook import BOARDING, EN_ROUTE, OCCUPIED, OFF, OUTCOMES, REPOSITIONING, STATES, Ending, Logbook
+from ..model.simulation import Played
+from .id_columns import labels, node_ids, nullable
+
+Tables = dict[str, pd.DataFrame]
+_LEG_COLUMNS = {
+    "since_s": float,
+    "driver": int,
+    "state": int,
+    "start_s": float,
+    "end_s": float,
+    "from": int,
+    "to": int,
+    "m": float,
+    "trip": int,
+}
+_BATCH_COLUMNS = {
+    "batch": int,
+    "time_s": float,
+    "passengers": int,
+    "idle_drivers": int,
+    "matches": int,
+    "centre_cost": float,
+    "pickup_cost": float,
+    "best_matches": int,
+    "best_cost": float,
+}
+
+
+def tabulate(day: Day, played: Played) -> Tables:
+    log = played.log
+    passenger_ids = pd.Series(day.requests.passenger_ids, dtype="str")
+    trips, legs = _trips(day, log, passenger_ids), _legs(day, log)
+    made = np.frombuffer(log.ending, np.uint8) != Ending.STAYED_AWAY
+    tables = {
+        "trips": trips if made.all() else trips[made].reset_index(drop=True),
+        "legs": _named_legs(day, legs),
+        "passengers": _passengers(day, log, passenger_ids, made),
+        "drivers": _drivers(day, log, legs),
+        "batches": pd.DataFrame(log.batches, columns=list(_BATCH_COLUMNS)).astype(_BATCH_COLUMNS),
+        "offers": _offers(day, log),
+        "idle": _idle(day, log),
+    }
+    if day.scenario.days > 1:
+        tables["attendance"] = _attendance(day, played)
+    return tables
+
+
+def _trips(day: Day, log: Logbook, passenger_ids: pd.Series) -> pd.DataFrame:
+    requests, cloaks, ids = day.requests, day.requests.cloaks, day.roads.ids
+    ending = np.frombuffer(log.ending, np.uint8).astype(np.int64)
+    outcomes, reasons = zip(*(OUTCOMES.get(each, (None, None)) for each in Ending))
+    served = ending == Ending.SERVED
+    (lon, lat), (cloak_lon, cloak_lat) = (
+        day.roads.unproject(requests.x, requests.y),
+        day.roads.unproject(cloaks.x, cloaks.y),
+    )
+    columns = {
+        "trip_id": np.arange(len(requests)),
+        "passenger_id": labels(passenger_ids, requests.passenger),
+        "request_s": requests.request_s,
+        "day": requests.day,
+        "origin_node": node_ids(ids, requests.origin),
+        "destination_node": node_ids(ids, requests.destination),
+        "origin_lon": lon,
+        "origin_lat": lat,
+        "cloak_node": node_ids(ids, cloaks.node),
+        "cloak_lon": cloak_lon,
+        "cloak_lat": cloak_lat,
+        "cloak_area_km2": cloaks.area_km2,
+        "outcome": labels(outcomes, ending),
+        "reason": labels(reasons, ending),
+        "first_batch": nullable(log.first_batch),
+        "last_batch": nullable(log.last_batch),
+        "declines": log.declines,
+        "batch": nullable(log.batch),
+        "matched_s": log.matched_s,
+        "driver_id": labels(day.drivers.ids, log.driver),
+        "driver_node": node_ids(ids, log.driver_node, optional=True),
+        "pickup_s": log.pickup_s,
+        "dropoff_s": np.where(served, log.end_s, np.nan),
+        "cancelled_s": log.cancelled_s,
+        "wait_s": (log.pickup_s - requests.request_s).round(6),
+        "ride_s": log.end_s - log.leave_s,
+        "pickup_m": np.where(served, log.en_route_m, np.nan),
+        "trip_m": log.trip_m,
+        "loss": log.loss,
+        "reported_loss": log.reported_loss,
+        "contribution": log.contribution,
+        "driver_contribution": log.driver_contribution,
+        "surge": log.surge,
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def _legs(day: Day, log: Logbook) -> dict[str, Array]:
+    """Merge the legs of rides with those that drivers logged, in order of driver and time."""
+    matched = np.flatnonzero(log.batch >= 0)
+    origin, kept = day.requests.origin, np.isnan(log.cancelled_s)
+    served = matched[kept[matched]]
+    boarded = served[log.leave_s[served] > log.pickup_s[served]]
+    arrival_s = np.fmin(log.pickup_s, log.end_s)
+    arrival_node = np.where(kept, origin, log.end_node)
+
+    def stage(trips: Ints, state: int, *columns: Array) -> list[Array]:
+        rest = (column[trips] for column in columns)
+        return [log.matched_s[trips], log.driver[trips], np.full(len(trips), state), *rest, trips]
+
+    own = np.frombuffer(log.legs).reshape(-1, 7).T
+    parts = [
+        stage(matched, EN_ROUTE, log.start_s, arrival_s, log.driver_node, arrival_node, log.en_route_m),
+        stage(boarded, BOARDING, log.pickup_s, log.leave_s, origin, origin, np.zeros(len(origin))),
+        stage(served, OCCUPIED, log.leave_s, log.end_s, origin, log.end_node, log.trip_m),
+        [own[2], *own, np.full(own.shape[1], -1)],
+    ]
+    legs = {
+        name: np.concatenate(columns, dtype=kind, casting="unsafe")
+        for (name, kind), *columns in zip(_LEG_COLUMNS.items(), *parts)
+    }
+    # A ride's legs all sort by the time of the match, so that those of no duration keep the order above.
+    order = np.lexsort((legs.pop("since_s"), legs["driver"].astype(np.min_scalar_type(len(day.drivers)))))
+    return {name: column[order] for name, column in legs.items()}
+
+
+def _named_legs(day: Day, legs: dict[str, Array]) -> pd.DataFrame:
+    columns = {
+        "driver_id": labels(day.drivers.ids, legs["driver"]),
+        "state": labels(STATES, legs["state"]),
+        "start_s": legs["start_s"],
+        "end_s": legs["end_s"],
+        "from_node": node_ids(day.roads.ids, legs["from"]),
+        "to_node": node_ids(day.roads.ids, legs["to"]),
+        "distance_m": legs["m"],
+        "trip_id": nullable(legs["trip"]),
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def _passengers(day: Day, log: Logbook, passenger_ids: pd.Series, made: Array) -> pd.DataFrame:
+    requests, served = day.requests, ~np.isnan(log.pickup_s)
+
+    def total(values: Array, among: Array) -> Floats:
+        return np.bincount(requests.passenger, np.where(among, values, 0), len(requests.passenger_ids)).astype(float)
+
+    count = total(made, made)
+    columns = {
+        "passenger_id": passenger_ids,
+        "requests": count.astype(np.int64),
+        "served": total(served, served).astype(np.int64),
+        "cloak_area_km2": total(requests.cloaks.area_km2, made) / count,
+        "wait_s": total(log.pickup_s - requests.request_s, served),
+        "pickup_m": total(log.en_route_m, served),
+        "trip_m": total(log.trip_m, served),
+        "loss": total(log.loss, served),
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def _drivers(day: Day, log: Logbook, legs: dict[str, Array]) -> pd.DataFrame:
+    count, cell = len(day.drivers), legs["state"] * len(day.drivers) + legs["driver"]
+    seconds, metres = (
+        np.bincount(cell, values, len(STATES) * count).astype(float).reshape(len(STATES), count)
+        for values in (legs["end_s"] - legs["start_s"], legs["m"])
+    )
+    columns = {
+        "driver_id": labels(day.drivers.ids, np.arange(count)),
+        "rides": np.bincount(log.driver[~np.isnan(log.pickup_s)], minlength=count),
+        "on_shift_s": seconds[:OFF].sum(axis=0),
+        **{f"{state}_s": total for state, total in zip(STATES[:OFF], seconds)},
+        "empty_m": metres[EN_ROUTE] + metres[REPOSITIONING],
+        "repositioning_m": metres[REPOSITIONING],
+        "occupied_m": metres[OCCUPIED],
+    }
+    return pd.DataFrame(columns)
+
+
+def _joined(parts: list[Array], kind: type = np.int64) -> Array:
+    return np.concatenate([np.empty(0, kind), *parts])
+
+
+def _offers(day: Day, log: Logbook) -> pd.DataFrame:
+    lists = pa.array([listed for entry in log.offers for listed in entry[2]], pa.list_(pa.int64()))
+    names = pa.array(labels(day.drivers.ids, lists.values.to_numpy()))
+    named = pa.ListArray.from_arrays(lists.offsets, names, mask=lists.is_null())
+    columns = {
+        "batch": _joined([np.full(len(entry[1]), entry[0]) for entry in log.offers]),
+        "trip_id": _joined([entry[1] for entry in log.offers]),
+        "driver_ids": named.to_pandas(),
+        "beta": _joined([entry[3] for entry in log.offers], float),
+        "chosen_driver_id": labels(day.drivers.ids, _joined([entry[4] for entry in log.offers])),
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def _idle(day: Day, log: Logbook) -> pd.DataFrame:
+    columns = {
+        "batch": np.repeat([entry[0] for entry in log.idle], [len(entry[1]) for entry in log.idle]).astype(np.int64),
+        "driver_id": labels(day.drivers.ids, _joined([entry[1] for entry in log.idle])),
+        "node": node_ids(day.roads.ids, _joined([entry[2] for entry in log.idle]), optional=True),
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def _attendance(day: Day, played: Played) -> pd.DataFrame:
+    came = np.hstack([played.attendance.passengers, played.attendance.drivers])
+    days, agents = np.indices(came.shape).reshape(2, -1)
+    columns = {
+        "day": days,
+        "agent_type": labels(["passenger", "driver"], (agents >= len(day.requests.passenger_ids)).astype(np.int64)),
+        "agent_id": labels(np.concatenate([day.requests.passenger_ids, day.drivers.ids]), agents),
+        "came": came.ravel(),
+    }
+    return pd.DataFrame(columns)

@@ -1,0 +1,59 @@
+"""What a run was made from, by content: its inputs, its settings and the code."""
+
+import platform
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ...maps import RoadMap
+from ...maps.common.storage import check_file, hash_file, hash_values
+from ...scenarios import Scenario
+from ...scenarios.definition.plugins import function_hash
+from ...scenarios.definition.scenario_file import FUNCTION_KEYS, PATH_KEYS, flatten, own_functions, plain, to_toml
+
+Hashes = dict[str, str]
+_PACKAGES = ("cloakride", "numpy", "scipy", "pandas", "pyarrow", "numba", "simpy", "osmnx")
+_MAP_KEYS = ("map.file", "map.place", "map.deadline_s", "map.bbox")  # The prepared map's digest stands for these.
+
+
+def data_files(scenario: Scenario) -> dict[str, list[Path]]:
+    """Return the files behind each of the demand's and the fleet's keys. A shapefile is several."""
+    values = flatten(scenario)
+    files = {key: [values[key]] for key in PATH_KEYS if key in values and key != "map.file"}
+    if "demand.zones" in files:
+        from ...scenarios.readers.zones import zone_files
+
+        files["demand.zones"] = zone_files(values["demand.zones"])
+    return files
+
+
+def hash_inputs(scenario: Scenario, roads: RoadMap, hash_one: Any = hash_file) -> Hashes:
+    """Hash the prepared map, each input file and each of the user's functions."""
+    hashes = {"map": roads.digest}
+    for key, files in data_files(scenario).items():
+        check_file(files[0], key, float("inf"))
+        hashes[key] = hash_one(files[0]) if len(files) == 1 else hash_values([hash_one(file) for file in files])
+    return hashes | {key: function_hash(key, function) for key, function in own_functions(scenario).items()}
+
+
+def fingerprint(scenario: Scenario, inputs: Hashes) -> str:
+    """Return a hash that two runs share only if they must give the same logs, wherever their files lie."""
+    values = plain(scenario)
+    settings = {key: value for key, value in values.items() if key not in (*inputs, *_MAP_KEYS)}
+    functions = {key: str(value).rpartition(":")[2] for key, value in values.items() if key in FUNCTION_KEYS}
+    return hash_values(to_toml(settings), functions, inputs, code_hash())
+
+
+@cache
+def code_hash() -> str:
+    root = Path(__file__).resolve().parents[2]
+    files = [
+        file for folder in ("maps", "policies", "scenarios", "sim") for file in sorted(root.glob(f"{folder}/**/*.py"))
+    ]
+    return hash_values([file.read_text(encoding="utf-8") for file in files])
+
+
+@cache
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {package: version(package) for package in _PACKAGES}

@@ -1,0 +1,162 @@
+"""A finished run, in memory or as a run folder."""
+
+import json
+import os
+import shutil
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ...maps import InputError, RoadMap, load_map
+from ...maps.common.storage import staged
+from ...scenarios import Scenario, load_scenario
+from ...scenarios.clock import Clock
+from ...scenarios.definition.plugins import short_name
+from ...scenarios.definition.scenario_file import plain, to_toml
+
+FORMAT_VERSION = 1
+_DERIVED = ("report.html", "audit.json", "audit.parquet")
+_REPEATING = ("state", "kind", "agent_type", "outcome", "reason", "driver_id", "chosen_driver_id")
+
+
+def _log(name: str, row: str) -> Any:
+    return property(lambda run: run.table(name), doc=f"A DataFrame with one row for each {row}.")
+
+
+class Run:
+    """A run's scenario, summary and logs. Tables are read from the folder when they are first used."""
+
+    trips: pd.DataFrame = _log("trips", "request")
+    legs: pd.DataFrame = _log("legs", "stretch of a driver's time in one state")
+    ledger: pd.DataFrame = _log("ledger", "movement of money")
+    passengers: pd.DataFrame = _log("passengers", "passenger")
+    drivers: pd.DataFrame = _log("drivers", "driver")
+    batches: pd.DataFrame = _log("batches", "batch")
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        manifest: dict[str, Any],
+        summary: dict[str, Any],
+        tables: dict[str, pd.DataFrame],
+        source: RoadMap | Path,
+    ) -> None:
+        self.scenario, self.manifest, self.summary, self._tables = scenario, manifest, summary, tables
+        self.path = source if isinstance(source, Path) else None
+        self._source = source
+
+    def __repr__(self) -> str:
+        return f"Run({self.scenario.name!r}, policy={self.policy!r}, seed={self.scenario.seed}, path={self.path})"
+
+    @property
+    def policy(self) -> str:
+        return short_name(self.scenario.dispatch.policy).removeprefix("python:")
+
+    @property
+    def is_oracle(self) -> bool:
+        return bool(self.manifest["oracle"])
+
+    @cached_property
+    def roads(self) -> RoadMap:
+        if isinstance(self._source, RoadMap):
+            return self._source
+        if not (self._source / "map.npz").is_file():
+            raise InputError(f"{self._source} has lost its map.npz. Run its scenario.toml again.")
+        return load_map(self._source / "map.npz", route=self.scenario.map.route)
+
+    @cached_property
+    def clock(self) -> Clock:
+        assert self.scenario.start is not None
+        return Clock(self.scenario.start, self.scenario.hours, self.scenario.days, self.scenario.timezone)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Return any of the run's tables: those above, or offers, idle and, with several days, attendance."""
+        if name not in self.manifest["tables"]:
+            raise InputError(f"This run has no table {name!r}. It has: {', '.join(self.manifest['tables'])}.")
+        if name not in self._tables:
+            assert self.path is not None
+            try:
+                self._tables[name] = pd.read_parquet(self.path / f"{name}.parquet")
+            except (OSError, ValueError) as error:
+                raise InputError(
+                    f"{self.path / name}.parquet is missing or damaged. Run its scenario.toml again."
+                ) from error
+        return self._tables[name].copy(deep=False)
+
+    def save(self, out: str | Path, *, force: bool = False) -> Path:
+        """Write the run folder, whole or not at all. `force` replaces an earlier run there, and nothing else."""
+        out = check_free(Path(out), force)
+        values = plain(self.scenario)
+        if values.get("map.file", "").endswith(".npz"):
+            values["map.file"] = "map.npz"
+        try:
+            with staged(out) as folder:
+                folder.mkdir()
+                for name in self.manifest["tables"]:
+                    write_parquet(self.table(name), folder / f"{name}.parquet")
+                self.roads.save(folder / "map.npz")
+                (folder / "scenario.toml").write_text(to_toml(values), encoding="utf-8")
+                write_json(self.summary, folder / "summary.json")
+                sizes = {file.name: file.stat().st_size for file in sorted(folder.iterdir())}
+                write_json(self.manifest | {"file_bytes": sizes}, folder / "manifest.json")
+                if check_free(out, force).exists():
+                    shutil.move(out, folder.with_name(f"{folder.name}.replaced"))
+        except OSError as error:
+            raise InputError(f"Cannot write {out}: {error.strerror or error}.") from error
+        self.path = out
+        return out
+
+
+def open_run(path: str | Path) -> Run:
+    """Open a run folder."""
+    path = Path(path).absolute()
+    if not (path / "manifest.json").is_file():
+        problem = "has no manifest.json" if path.is_dir() else "is not a folder"
+        raise InputError(f"{path} is not a run folder: it {problem}.")
+    manifest = read_json(path / "manifest.json", "format_version")
+    return Run(load_scenario(path / "scenario.toml"), manifest, read_json(path / "summary.json"), {}, path)
+
+
+def check_free(out: Path, force: bool) -> Path:
+    """Return `out` in full if a run folder may be put there, and refuse otherwise."""
+    out = out.expanduser().resolve()
+    if out == Path.cwd():
+        raise InputError("A run folder cannot be the working directory, as it appears in one step. Name a new folder.")
+    existing = next(folder for folder in (out, *out.parents) if folder.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"Cannot write {out}: {existing} is not a folder that you may write to.")
+    if existing != out or not (names := {entry.name for entry in out.iterdir()}):
+        return out
+    if "manifest.json" not in names:
+        raise InputError(f"{out} holds files, and is not a run folder. Name a new folder with --out.")
+    if not force:
+        raise InputError(f"{out} holds an earlier run. Name a new folder with --out, or replace it with --force.")
+    ours = {"manifest.json", *_DERIVED, *read_json(out / "manifest.json", "format_version").get("file_bytes", ())}
+    if others := sorted(names - ours):
+        raise InputError(f"{out} also holds {', '.join(others[:5])}, which --force would delete. Move that away first.")
+    return out
+
+
+def write_parquet(frame: pd.DataFrame, path: Path) -> None:
+    table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+    pq.write_table(table, path, use_dictionary=list(_REPEATING), write_statistics=False)
+
+
+def write_json(values: Any, path: Path) -> None:
+    with staged(path) as partial:
+        partial.write_text(json.dumps(values, indent=2, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def read_json(path: Path, version_key: str | None = None) -> dict[str, Any]:
+    try:
+        values = dict(json.loads(path.read_bytes()))
+        newer = version_key and values[version_key] > FORMAT_VERSION
+    except (OSError, ValueError, TypeError, KeyError) as error:
+        raise InputError(f"{path} is missing, damaged or not cloakride's ({error}).") from error
+    if newer:
+        raise InputError(f"{path} is of a newer format than this cloakride reads ({FORMAT_VERSION}). Upgrade it.")
+    return values

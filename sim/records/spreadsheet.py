@@ -1,0 +1,23 @@
+"""Write tables that a spreadsheet opens without running anything."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from ...maps.common.storage import staged
+
+_FORMULA = r"^(?:\s*[=+\-@＝＋－＠]|[\t\r\n'])"  # noqa: RUF001
+
+
+def write_csv(table: pd.DataFrame, path: Path, *, for_excel: bool = False) -> None:
+    """Put a ' before text that could start a formula. `for_excel` adds the mark that tells Excel the file is UTF-8."""
+    safe = {name: _as_text(column) for name, column in table.items() if not pd.api.types.is_numeric_dtype(column)}
+    with staged(path) as partial:
+        encoding = "utf-8-sig" if for_excel else "utf-8"
+        table.assign(**safe).to_csv(partial, index=False, encoding=encoding, lineterminator="\r\n")
+
+
+def _as_text(column: pd.Series) -> pd.Series:
+    text = column.astype("str")
+    risky = text.str.contains(_FORMULA) & ~text.str.fullmatch(r"-\d+(\.\d+)?")
+    return text.mask(risky, "'" + text)

@@ -1,0 +1,82 @@
+"""A run in numbers. docs/measures.md defines each; None stands for a measure with nothing to measure."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ...maps.common.arrays import Array, Floats
+from ...policies.discounts import fairness_sigma
+from ...policies.settings import Pricing
+from ..model.logbook import OFF, OUTCOMES, STATES
+
+Summary = dict[str, float | None]
+
+
+def summarise(pricing: Pricing, tables: Mapping[str, pd.DataFrame]) -> Summary:
+    trips, drivers = tables["trips"], tables["drivers"]
+    is_served = trips.pickup_s.notna().to_numpy()
+    names = ("request_s", "matched_s", "pickup_s", "wait_s", "pickup_m", "loss", "surge")
+    served = {name: trips[name].to_numpy()[is_served] for name in (*names, *trips.filter(like="_cents"))}
+    measures = _passengers(trips, served) | _drivers(drivers) | _scheme(pricing, served)
+    if "attendance" in tables:
+        last = tables["attendance"][lambda days: days.day == days.day.max()]
+        measures |= {f"{kind}_retention": last.came[last.agent_type == kind].mean() for kind in ("passenger", "driver")}
+    return {name: None if np.isnan(value) else np.asarray(value).item() for name, value in measures.items()}
+
+
+def gini(values: Floats) -> float:
+    if not values.sum() > 0:
+        return np.nan
+    ranks = 2 * np.arange(1, len(values) + 1) - len(values) - 1
+    return float((ranks * np.sort(values)).sum() / (len(values) * values.sum()))
+
+
+def _passengers(trips: pd.DataFrame, served: dict[str, Array]) -> dict[str, float]:
+    counts = trips.outcome.value_counts()
+    measures = {"requests": len(trips), "served_share": _ratio(len(served["wait_s"]), len(trips))}
+    measures |= {outcome.replace("-", "_"): counts.get(outcome, 0) for outcome, _ in OUTCOMES.values()}
+    spreads = {
+        "pickup_m": served["pickup_m"],
+        "wait_s": served["wait_s"],
+        "matching_wait_s": served["matched_s"] - served["request_s"],
+        "pickup_wait_s": served["pickup_s"] - served["matched_s"],
+    }
+    for name, values in spreads.items():
+        median, p90, p95 = np.percentile(values, [50, 90, 95]) if len(values) else [np.nan] * 3
+        measures |= {f"mean_{name}": _mean(values), f"median_{name}": median, f"p90_{name}": p90, f"p95_{name}": p95}
+    return measures
+
+
+def _drivers(drivers: pd.DataFrame) -> dict[str, float]:
+    on_shift_s = drivers.on_shift_s.sum()
+    return {
+        "drivers": len(drivers),
+        **{f"{state}_share": _ratio(drivers[f"{state}_s"].sum(), on_shift_s) for state in STATES[:OFF]},
+        **{f"{kind}_km": drivers[f"{kind}_m"].sum() / 1000 for kind in ("empty", "repositioning", "occupied")},
+        "earnings_per_hour_cents": _ratio(3600 * drivers.balance_cents.sum(), on_shift_s),
+        "earnings_gini": gini(drivers.earnings_per_hour_cents.dropna().to_numpy()),
+    }
+
+
+def _scheme(pricing: Pricing, served: dict[str, Array]) -> dict[str, float]:
+    assert pricing.rho is not None
+    cents = {name: values.sum() for name, values in served.items() if name.endswith("_cents")}
+    kept = cents["fee_cents"] - cents["discount_cents"] - cents["driver_discount_cents"]
+    return cents | {
+        "platform_fee_cents": kept,
+        "platform_cents": kept + cents["commission_cents"],
+        "mean_surge": _mean(served["surge"]),
+        "mean_loss": _mean(served["loss"]),
+        "sigma_before": fairness_sigma(served["loss"], served["discount_cents"], 0),
+        "sigma_after": fairness_sigma(served["loss"], served["discount_cents"], pricing.rho),
+        "discount_exceeds_fare_share": _mean(served["discount_cents"] > served["fare_cents"]),
+    }
+
+
+def _mean(values: Array) -> float:
+    return _ratio(values.sum(), len(values))
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if whole else np.nan
