@@ -16,7 +16,16 @@ _SIMULATED = ("loss_report", "loss_step", "surge_max", "surge_slope", "surge_rad
 
 
 def resettle(source: Source, overrides: Settings) -> Run:
-    """Return the run as it would have been with other `[pricing]` keys, such as {"pricing.strategy": "loss"}."""
+    """Settle a finished run under other prices, without simulating.
+
+    Args:
+        source: A run or its folder. Of a study, its main run is taken.
+        overrides: `[pricing]` keys, such as {"pricing.strategy": "loss"}. A key that would have changed what happened
+            on the road is refused.
+
+    Returns:
+        The run exactly as it would have been with those prices.
+    """
     run = one_run(source)
     wanted = {key if "." in key else f"pricing.{key}": value for key, value in overrides.items()}
     scenario = load_scenario(run.scenario, wanted)
@@ -26,6 +35,8 @@ def resettle(source: Source, overrides: Settings) -> Run:
             raise InputError(f"{key} changes what happens on the road, so it needs a new run.")
         if scenario.days > 1 and key != "pricing.rho":
             raise InputError(f"With several days, {key} changes who comes back, so it needs a new run.")
+        if run.manifest.get("policy_read_money") and key != "pricing.rho":
+            raise InputError(f"This run's policy read earnings or discounts, so another {key} needs a new run.")
     tables = {name: run.table(name) for name in run.manifest["tables"]}
     tables |= close_books(scenario.pricing, tables, is_oracle=run.is_oracle)
     manifest = run.manifest | {"fingerprint": None, "settled_from": run.manifest["fingerprint"]}
@@ -33,7 +44,14 @@ def resettle(source: Source, overrides: Settings) -> Run:
 
 
 def strategies(source: Source) -> pd.DataFrame:
-    """Return how fairly each of the three strategies would have shared out the run's own fees."""
+    """Return how fairly each of the paper's three strategies would have shared out a run's own fees.
+
+    Args:
+        source: A run or its folder. Of a study, its main run is taken.
+
+    Returns:
+        A row for each strategy, with sigma before and after discounts in units of cost.
+    """
     run = one_run(source)
     matched = run.trips.dropna(subset="batch")
     served, pricing = (matched.outcome == "served").to_numpy(), run.scenario.pricing

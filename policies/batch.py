@@ -54,6 +54,7 @@ class Batch:
     _answer_in_turn: Callable[[float], Ints] = field(repr=False)
     _point_nodes: Callable[[], Ints] = field(repr=False)
     _ids: Callable[[], tuple[Array, Array]] = field(repr=False)
+    _so_far: Callable[[str], Array] | None = field(default=None, repr=False)
 
     @cached_property
     def passenger_ids(self) -> Array:
@@ -62,6 +63,31 @@ class Batch:
     @cached_property
     def driver_ids(self) -> Array:
         return read_only(self._ids()[1])
+
+    @cached_property
+    def driver_earnings_cents(self) -> Ints:
+        """Each driver's fares after commission, plus discounts, since the run began."""
+        return self._total("driver_earnings_cents", self.n_drivers)
+
+    @cached_property
+    def driver_trips(self) -> Ints:
+        """The rides that each driver has finished."""
+        return self._total("driver_trips", self.n_drivers)
+
+    @cached_property
+    def driver_idle_s(self) -> Floats:
+        """All the time that each driver has stood idle on shift, up to now. Repositioning does not count."""
+        return self._total("driver_idle_s", self.n_drivers)
+
+    @cached_property
+    def passenger_discount_cents(self) -> Ints:
+        """The discounts that each passenger got on earlier requests."""
+        return self._total("passenger_discount_cents", self.n_passengers)
+
+    @cached_property
+    def passenger_reported_loss(self) -> Floats:
+        """The sum of the losses that each passenger reported on earlier requests, in units of cost."""
+        return self._total("passenger_reported_loss", self.n_passengers)
 
     @property
     def n_passengers(self) -> int:
@@ -116,6 +142,10 @@ class Batch:
         """Make the default offer to every passenger in order of request, and return (passenger, choice) pairs."""
         return self._answer_in_turn(beta)
 
+    def _total(self, name: str, agents: int) -> Array:
+        """A batch that is no part of a day has no past."""
+        return read_only(self._so_far(name) if self._so_far else np.zeros(agents, np.int64))
+
 
 def open_batch(
     roads: RoadMap,
@@ -128,6 +158,7 @@ def open_batch(
     is_oracle: bool = False,
     point_nodes: Callable[[], Ints] | None = None,
     ids: Callable[[], tuple[Array, Array]] | None = None,
+    so_far: Callable[[str], Array] | None = None,
     index: int = 0,
     time_s: float = 0.0,
     request_s: Floats | None = None,
@@ -154,6 +185,7 @@ def open_batch(
         _point_nodes=point_nodes or (lambda: roads.snap(*cloaks.points())[0]),
         _answer_in_turn=lambda beta: passengers.answer_in_turn(beta),
         _ids=ids or (lambda: (np.arange(len(cloaks)), np.arange(len(driver_nodes)))),
+        _so_far=so_far,
         index=index,
         time_s=time_s,
         request_s=read_only(np.zeros(len(cloaks)) if request_s is None else request_s),
@@ -191,7 +223,12 @@ def check_positions(positions: Ints, count: int, kind: str, *, once: bool = True
 
 def decide(policy: Policy, batch: Batch) -> tuple[Ints, Ints]:
     """Ask the policy, check its answer, and return the matched passengers in order, with their drivers."""
-    pairs = read_pairs(policy(batch), "passenger", "driver")
+    return check_pairs(policy(batch), batch)
+
+
+def check_pairs(answer: Pairs, batch: Batch) -> tuple[Ints, Ints]:
+    """Return the matched passengers in order, with their drivers, or raise ValueError."""
+    pairs = read_pairs(answer, "passenger", "driver")
     passengers, drivers = pairs[np.argsort(pairs[:, 0])].T
     check_positions(passengers, batch.n_passengers, "passenger")
     check_positions(drivers, batch.n_drivers, "driver")

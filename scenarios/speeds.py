@@ -9,15 +9,24 @@ from .definition.schema import Map
 
 
 class Speeds:
+    """A route keeps the speed of the hour in which it starts."""
+
     def __init__(self, settings: Map, clock: Clock) -> None:
-        self._clock, self._by_length = clock, settings.speed_kph is not None
+        self._clock = clock
+        self._by_length = settings.speed_kph is not None
         rate = np.divide(settings.speed_kph, 3.6) if settings.speed_kph is not None else settings.speed_factor
         self._rate = np.broadcast_to(rate, 24)
+        self._minute = self._minute_rate = -1.0  # The last that `duration_s` was asked about.
 
     def arrival_s(self, start_s: Floats, routes: Routes) -> Floats:
-        """Return when routes end, at the speed of the hour in which they start.
-
-        Times are rounded to the microsecond, so that a leg which ends on a batch's time does so exactly.
-        """
+        """Return when routes end, rounded to the microsecond, so that a leg can end exactly on a batch's time."""
         amount = routes.metres if self._by_length else routes.seconds
         return (start_s + amount / self._rate[self._clock.hour_of(start_s)]).round(6)
+
+    def duration_s(self, start_s: float, metres: float, free_flow_s: float) -> float:
+        """Return how long one route takes. Quickest when asked in order of time."""
+        minute = (start_s + self._clock.start.second) // 60
+        if minute != self._minute:
+            self._minute = minute
+            self._minute_rate = self._rate[self._clock.hour_of(np.array([start_s]))].item()
+        return (metres if self._by_length else free_flow_s) / self._minute_rate

@@ -1,7 +1,6 @@
 """Run one scenario."""
 
 import logging
-from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -10,16 +9,17 @@ from ..maps import InputError, RoadMap, load_map
 from ..maps.load import store_map
 from ..policies.settings import Function
 from ..scenarios import Scenario, load_day, load_scenario
-from ..scenarios.definition.plugins import find_function
-from ..scenarios.definition.scenario_file import ScenarioLike, Settings, own_functions, plain, to_toml
-from .model.simulation import play
+from ..scenarios.day import Day
+from ..scenarios.definition.scenario_file import ScenarioLike, Settings, plain, to_toml
+from .model.ledger import Charges
+from .model.rules import Rules
+from .model.simulation import Progress, Simulation, play
 from .records.log_tables import tabulate
-from .records.money_tables import close_books
-from .records.provenance import fingerprint, hash_inputs, versions
+from .records.money_tables import money_tables
+from .records.provenance import Hashes, fingerprint, hash_inputs, versions
 from .records.run_folder import FORMAT_VERSION, Run, check_free
 from .records.summary import summarise
 
-Progress = Callable[[float], None]
 _log = logging.getLogger("cloakride")
 
 
@@ -34,36 +34,52 @@ def run(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Run:
-    """Simulate a scenario, and write its run folder if `out` is given.
+    """Simulate a scenario.
 
-    `policy` is a name, `file.py:name` or a function. `overrides` change keys, as in {"fleet.size": 50}. `graph` is an
-    OSMnx graph that takes the place of the scenario's map. `progress` is called with the share of the day that is done.
+    Args:
+        scenario: A scenario file, the name of a shipped one, or a Scenario.
+        policy: A built-in name, `file.py:name` or a function, in place of the scenario's policy.
+        seed: In place of the scenario's seed.
+        overrides: Keys to change, as in {"fleet.size": 50}.
+        graph: An OSMnx graph that takes the place of the scenario's map.
+        out: Where to write the run folder, if anywhere.
+        force: Whether to replace an earlier run at `out`.
+        progress: Called after each batch with the share of the day that is done, from 0 to 1.
+
+    Returns:
+        The run, with its summary and logs.
     """
-    chosen = {key: value for key, value in (("dispatch.policy", policy), ("seed", seed)) if value is not None}
-    scenario = with_graph(load_scenario(scenario, {**(overrides or {}), **chosen}), graph)
+    scenario = prepare(scenario, {"dispatch.policy": policy, "seed": seed}, overrides, graph)
     if out is not None:
         check_free(Path(out), force)
-    result = simulate(scenario, progress)
-    for warning in result.manifest["warnings"]:
-        _log.warning("%s", warning)
-    if out is not None:
-        result.save(out, force=force)
-    return result
+    return hand_over(simulate(scenario, progress), out, force)
+
+
+def prepare(scenario: ScenarioLike, arguments: Settings, overrides: Settings | None, graph: Any) -> Scenario:
+    """Load a scenario with its overrides. Of the keys in `arguments`, those that are None are left as they are."""
+    given = {key: value for key, value in arguments.items() if value is not None}
+    return with_graph(load_scenario(scenario, {**(overrides or {}), **given}), graph)
 
 
 def simulate(scenario: Scenario, progress: Progress | None = None) -> Run:
-    check_settings(scenario)
+    rules = check_settings(scenario)
     day = load_day(scenario)
     inputs = hash_inputs(scenario, day.roads)
-    played = play(day, progress or (lambda _: None))
+    return record(scenario, day, play(day, progress, rules), inputs)
+
+
+def record(scenario: Scenario, day: Day, played: Simulation, inputs: Hashes) -> Run:
+    """Turn a day that is over into a run."""
     tables = tabulate(day, played)
-    tables |= close_books(scenario.pricing, tables, is_oracle=played.is_oracle)
+    trip_id = tables["trips"].trip_id.to_numpy()
+    tables |= money_tables(tables, Charges(*(cents[trip_id] for cents in played.ledger.charges())))
     manifest = {
         "format_version": FORMAT_VERSION,
         "versions": versions(),
         "inputs": inputs,
         "fingerprint": fingerprint(scenario, inputs),
         "oracle": played.is_oracle,
+        "policy_read_money": played.dispatcher.policy_read_money,
         "tables": list(tables),
         "map": day.roads.account,
         **asdict(day.account),
@@ -71,11 +87,19 @@ def simulate(scenario: Scenario, progress: Progress | None = None) -> Run:
     return Run(day.scenario, manifest, summarise(scenario.pricing, tables), tables, day.roads)
 
 
-def check_settings(scenario: Scenario) -> None:
-    """Refuse a function that cannot be found, or a setting that cannot be stored, before any work is spent."""
+def hand_over(result: Run, out: str | Path | None, force: bool) -> Run:
+    """Pass on a run's warnings, and write its folder if one is wanted."""
+    for warning in result.manifest["warnings"]:
+        _log.warning("%s", warning)
+    if out is not None:
+        result.save(out, force=force)
+    return result
+
+
+def check_settings(scenario: Scenario) -> Rules:
+    """Look up the scenario's functions, and refuse a setting that cannot be stored, before any work is spent."""
     to_toml(plain(scenario))
-    for key, function in own_functions(scenario).items():
-        find_function(key, function)
+    return Rules.of(scenario)
 
 
 def with_graph(scenario: Scenario, graph: Any) -> Scenario:

@@ -4,23 +4,33 @@ import numpy as np
 
 from ...maps.common.arrays import Array, Bools, Floats, Ints
 from ...policies.behaviour import DriverPast, PassengerPast
+from ...policies.fares import commission_cents, fare_cents
 from ...scenarios.day import Day
 from ...scenarios.streams import stream
-from ..records.money_tables import Matches, charge
 from .decisions import Decider
+from .ledger import Ledger
 from .logbook import Ending, Logbook
+from .rides import Rides
 from .world import NEW_DAY, Life, World
 
 
 class Attendance:
     """`passengers[day]` and `drivers[day]` say who comes. Everyone comes until they have something to go by."""
 
-    def __init__(self, world: World, day: Day, decider: Decider, log: Logbook, *, is_oracle: bool) -> None:
-        self._world, self._day, self._decider, self._log, self._is_oracle = world, day, decider, log, is_oracle
+    def __init__(self, world: World, day: Day, decider: Decider, rides: Rides, ledger: Ledger, log: Logbook) -> None:
+        self._world = world
+        self._day = day
+        self._decider = decider
+        self._rides = rides
+        self._ledger = ledger
+        self._log = log
         passengers, drivers = len(day.requests.passenger_ids), len(day.drivers)
-        self.passengers, self.drivers = [np.ones(passengers, bool)], [np.ones(drivers, bool)]
-        self._passenger_past, self._driver_past = np.full((5, passengers), np.nan), np.full((2, drivers), np.nan)
+        self.passengers = [np.ones(passengers, bool)]
+        self.drivers = [np.ones(drivers, bool)]
         self.absent_trips: set[int] = set()
+        # A row for each fact of PassengerPast and of DriverPast, but for the draw.
+        self._passenger_past = np.full((5, passengers), np.nan)
+        self._driver_past = np.full((2, drivers), np.nan)
         self._counted = np.zeros(len(day.requests), bool)
 
     def shifts(self) -> tuple[Floats, Floats]:
@@ -34,49 +44,64 @@ class Attendance:
         return start_s.round(6), end_s.round(6)
 
     def run(self) -> Life:
-        requests, rng = self._day.requests, stream(self._day.scenario.seed, "returns")
+        requests = self._day.requests
+        rng = stream(self._day.scenario.seed, "returns")
         start_s, end_s = self.shifts()
         for day in range(1, self._day.scenario.days):
             yield self._world.at(day * self._day.clock.day_s, NEW_DAY)
-            self._remember(self.drivers[-1] * (end_s[day - 1] - start_s[day - 1]).clip(min=0) / 3600)
+            shift_s = (end_s[day - 1] - start_s[day - 1]).clip(min=0)
+            self._remember(self.drivers[-1] * shift_s / 3600)
             self.passengers.append(self._who_returns("passenger_returns", PassengerPast, self._passenger_past, rng))
             self.drivers.append(self._who_returns("driver_returns", DriverPast, self._driver_past, rng))
             today = np.flatnonzero(requests.day == day)
             self.absent_trips = set(today[~self.passengers[-1][requests.passenger[today]]].tolist())
 
     def _who_returns(self, decision: str, facts: type, past: Floats, rng: np.random.Generator) -> Bools:
-        known, draws = ~np.isnan(past[0]), rng.uniform(size=[past.shape[1]])
-        comes, where = ~known, f"at the start of day {len(self.drivers)}"
-        if known.any():
-            comes[known] = self._decider.ask(decision, facts(*past[:, known], draws[known]), int(known.sum()), where)
+        draws = rng.uniform(size=[past.shape[1]])
+        has_past = ~np.isnan(past[0])
+        comes = ~has_past
+        if has_past.any():
+            known = facts(*past[:, has_past], draws[has_past])
+            where = f"at the start of day {len(self.drivers)}"
+            comes[has_past] = self._decider.ask(decision, known, int(has_past.sum()), where)
         return comes
 
     def _remember(self, hours: Floats) -> None:
-        """Blend in the requests that were matched or given up since yesterday morning."""
-        log, requests, ending = self._log, self._day.requests, np.frombuffer(self._log.ending, np.uint8)
-        decided = ((log.batch >= 0) | (ending != Ending.PENDING)) & (ending != Ending.STAYED_AWAY)
-        trips = np.flatnonzero(decided & ~self._counted)
-        self._counted = decided
+        """Blend in the requests that were matched or given up since yesterday morning.
+
+        A ride that is still under way counts as it is expected to go.
+        """
+        log, requests, pricing = self._log, self._day.requests, self._day.scenario.pricing
+        trips = self._newly_decided()
         matched = trips[log.batch[trips] >= 0]
-        area_km2 = requests.cloaks.area_km2[matched] * (not self._is_oracle)
-        known = (log.reported_loss, log.contribution, log.driver_contribution, log.trip_m, log.end_s - log.leave_s)
-        matches = Matches(log.batch[matched], area_km2, *(column[matched] for column in (*known, log.surge)))
-        money, served = charge(self._day.scenario.pricing, matches), np.isnan(log.cancelled_s[matched])
-        rides = matched[served]
+        is_served, pickup_s, ride_s = self._rides.outlook(matched)
+        rides = matched[is_served]
+        wait_s = pickup_s[is_served] - requests.request_s[rides]
+        fare = fare_cents(pricing, log.trip_m[rides], ride_s[is_served], log.surge[rides])
+        charges = self._ledger.charges()
 
         people = len(requests.passenger_ids)
         asked = np.bincount(requests.passenger[trips], minlength=people)
-        wait_s = log.pickup_s[rides] - requests.request_s[rides]
-        paid = (money.fare_cents[served], money.fee_cents[served], money.discount_cents[served])
+        paid = fare, charges.fee_cents[rides], charges.discount_cents[rides]
         lived = _sums(requests.passenger[rides], people, wait_s, np.ones(len(rides)), *paid)
-        lived[1] = asked - lived[1]
+        lived[1] = asked - lived[1]  # From the requests served to those not served.
         self._blend(self._passenger_past, lived, asked)
-        earned = (money.fare_cents - money.commission_cents)[served], money.driver_discount_cents[served]
+
+        earned = fare - commission_cents(pricing, fare), charges.driver_discount_cents[rides]
         self._blend(self._driver_past, _sums(log.driver[rides], len(hours), *earned), hours)
 
+    def _newly_decided(self) -> Ints:
+        ending = np.frombuffer(self._log.ending, np.uint8)
+        decided = ((self._log.batch >= 0) | (ending != Ending.PENDING)) & (ending != Ending.STAYED_AWAY)
+        trips = np.flatnonzero(decided & ~self._counted)
+        self._counted = decided
+        return trips
+
     def _blend(self, past: Floats, totals: Floats, per: Array) -> None:
-        took_part, memory = per > 0, self._day.scenario.behaviour.memory
-        latest, earlier = totals[:, took_part] / per[took_part], past[:, took_part]
+        memory = self._day.scenario.behaviour.memory
+        took_part = per > 0
+        latest = totals[:, took_part] / per[took_part]
+        earlier = past[:, took_part]
         past[:, took_part] = np.where(np.isnan(earlier), latest, memory * earlier + (1 - memory) * latest)
 
 

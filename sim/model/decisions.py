@@ -5,23 +5,20 @@ from typing import Any
 import numpy as np
 
 from ...maps.common.arrays import Array
-from ...policies import behaviour
-from ...policies.settings import Decisions
 from ...scenarios import Scenario
-from ...scenarios.definition.plugins import find_function
+from ...scenarios.definition.plugins import Found
 
 # The decisions that answer with numbers, and the range of each. The others answer yes or no.
 _RANGES = {"patience": (0, 86_400), "surge": (0.01, 100), "cancel": (0, np.inf)}
 
 
 class Decider:
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario, settings = scenario, scenario.behaviour
-        own = {name: function for name in Decisions.model_fields if (function := getattr(scenario.decisions, name))}
-        self._functions = {
-            name: find_function(f"decisions.{name}", own.get(name, getattr(behaviour, name)))
-            for name in Decisions.model_fields
-        }
+    """`in_use` names the decisions that a scenario switches on, or replaces with its own."""
+
+    def __init__(self, scenario: Scenario, functions: dict[str, Found]) -> None:
+        self._scenario = scenario
+        self._functions = functions
+        settings = scenario.behaviour
         switches = {
             "patience": settings.patience_spread > 0,
             "surge": scenario.pricing.surge_max > 1,
@@ -30,7 +27,7 @@ class Decider:
             "refuse": settings.refuse_after_s is not None,
             "cancel": settings.cancel_after_s is not None,
         }
-        self.in_use = own.keys() | {name for name, on in switches.items() if on}
+        self.in_use = {name for name in functions if switches.get(name) or getattr(scenario.decisions, name)}
 
     def ask(self, name: str, facts: Any, count: int, where: str) -> Array:
         """Return one answer for each of the `count` agents in `facts`."""

@@ -1,97 +1,91 @@
-"""The idle drivers, and the two kinds of job that they can be given."""
-
-from bisect import bisect_left
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import NamedTuple
+"""The drivers who can be matched."""
 
 import numpy as np
-import simpy
 
-from ...maps import RoadMap
-from ...maps.common.arrays import Ints
-from ...scenarios.speeds import Speeds
+from ...maps.common.arrays import Floats, Ints
+from .car import Car
+from .plans import Stop
 from .world import World
 
-
-@dataclass(slots=True)
-class Ride:
-    """A match, as its passenger and driver live it. The driver is free again at `end_s`."""
-
-    matched_s: float
-    end_s: float
-    end_node: int
-    cancelled_s: float  # Infinite if the passenger waits for the driver.
-
-
-class Move(NamedTuple):
-    """A drive without a passenger, node by node."""
-
-    nodes: list[int]
-    arrival_s: list[float]
-    metres: list[float]
-
-    @classmethod
-    def plan(cls, roads: RoadMap, speeds: Speeds, start_s: float, source: int, target: int) -> "Move":
-        nodes, routes = roads.router.path(source, target)
-        return cls(nodes.tolist(), speeds.arrival_s(np.array([start_s]), routes).tolist(), routes.metres.tolist())
-
-    def next_stop(self, time_s: float) -> tuple[int, float, float]:
-        """Return the first node reached at or after `time_s`, with its time and the metres up to it."""
-        step = bisect_left(self.arrival_s, time_s) if time_s < self.arrival_s[-1] else -1
-        return self.nodes[step], self.arrival_s[step], self.metres[step]
+_NO_RIDE_YET = -1
 
 
 class IdlePool:
-    """Drivers who can be matched, longest idle first. A moving one counts as being at its next node."""
+    """Idle drivers, longest idle first. One who is repositioning counts as being at their next node.
 
-    def __init__(self, world: World, drivers: int) -> None:
+    Of those who become idle at the same moment, any who start their shift come first, then the others in the order in
+    which they were last matched.
+    """
+
+    def __init__(self, world: World, cars: list[Car]) -> None:
         self._world = world
-        self._calls: dict[int, simpy.Event] = {}
+        self.cars = cars
+        self.node = np.zeros(len(cars), np.int64)
+        self.ready_s = np.zeros(len(cars))  # When a moving car gets to `node`.
+        self.moving: dict[int, Car] = {}
         self._queue = np.empty(0, np.int64)
-        self._newcomers: dict[int, int] = {}  # Driver and node, of those who have joined since the last look.
-        self._listed = np.zeros(drivers, bool)
-        self.moves: dict[int, Move] = {}
-        self.node = np.zeros(drivers, np.int64)
-        self.ready_s = np.zeros(drivers)  # When a moving driver gets to `node`.
+        self._is_queued = np.zeros(len(cars), bool)
+        self._newcomers: dict[int, Car] = {}  # Those who have joined since the last look.
+        self._last_match = np.full(len(cars), _NO_RIDE_YET)
+        self._matches = 0
 
-    def __len__(self) -> int:
-        return len(self._calls)
+    def sign_on(self, car: Car) -> None:
+        self._last_match[car.number] = _NO_RIDE_YET
 
-    def join(self, driver: int, node: int) -> simpy.Event:
-        """Return the event that wakes this driver: with a Move to make, a Ride that is over, or None to go home."""
-        self._newcomers[driver] = node
-        self._calls[driver] = call = simpy.Event(self._world)
-        return call
+    def sign_off(self, car: Car) -> None:
+        self._is_queued[car.number] = False
+        self._newcomers.pop(car.number, None)
+        self.moving.pop(car.number, None)
+
+    def join(self, car: Car) -> None:
+        """Add a driver who has no plan. One who comes from a move has kept their place."""
+        self._newcomers[car.number] = car
+
+    def send_home(self, car: Car) -> None:
+        """End the shift of a driver who is idle. One with a ride goes home after it."""
+        if self._is_queued[car.number] or car.number in self._newcomers:
+            self.sign_off(car)
+            car.follow([])
 
     def drivers(self) -> Ints:
-        joined = np.array(list(self._newcomers), np.int64)
-        self.node[joined] = list(self._newcomers.values())
-        self._newcomers.clear()
-        self._queue = np.concatenate([self._queue[self._listed[self._queue]], joined[~self._listed[joined]]])
-        self._listed[joined] = True
-        if self.moves:
-            moving, now_s = np.fromiter(self.moves, np.int64, len(self.moves)), self._world.now_s
-            for driver in moving[self.ready_s[moving] < now_s].tolist():
-                self.node[driver], self.ready_s[driver], _ = self.moves[driver].next_stop(now_s)
+        """Return the idle drivers, and bring `node` and `ready_s` up to date for them."""
+        self._queue = np.concatenate([self._queue[self._is_queued[self._queue]], self._admit_newcomers()])
+        if self.moving:
+            moving = np.fromiter(self.moving, np.int64, len(self.moving))
+            for driver in moving[self.ready_s[moving] < self._world.now_s].tolist():
+                self.node[driver], self.ready_s[driver], _ = self.cars[driver].next_node()
         return self._queue
 
-    def assign(self, drivers: Ints, rides: Iterable[Ride]) -> list[simpy.Event]:
-        """Take drivers out of the pool, and return the event that ends each one's ride."""
-        self._listed[drivers] = False
-        calls = list(map(self._calls.pop, drivers.tolist()))
-        for call, ride in zip(calls, rides):
-            self._world.trigger(call, ride.end_s, ride)
-        for driver in self.moves.keys() & drivers.tolist() if self.moves else ():
-            del self.moves[driver]
-        return calls
+    def take(self, drivers: Ints) -> None:
+        """Take matched drivers out of the pool."""
+        self._is_queued[drivers] = False
+        self._last_match[drivers] = self._matches + np.arange(len(drivers))
+        self._matches += len(drivers)
+        if self.moving:
+            for driver in drivers.tolist():
+                self.moving.pop(driver, None)
 
-    def send(self, driver: int, move: Move) -> None:
-        self.moves[driver] = move
-        self._calls[driver].succeed(move)
+    def move(self, driver: int, stop: Stop) -> None:
+        """Send a standing driver somewhere, and keep them on offer."""
+        self.moving[driver] = self.cars[driver]
+        self.cars[driver].follow([stop])
 
-    def release(self, driver: int) -> None:
-        if call := self._calls.pop(driver, None):
-            self._newcomers.pop(driver, None)
-            self._listed[driver] = False
-            call.succeed(None)
+    def standing_s(self, drivers: Ints) -> Floats:
+        """Return for how long each driver has stood since their last leg."""
+        now_s = self._world.now_s
+        cars = (self.cars[driver] for driver in drivers.tolist())
+        return np.array([0 if car.plan else now_s - car.since_s for car in cars], float)
+
+    def _admit_newcomers(self) -> Ints:
+        cars = self._newcomers.values()
+        joined = np.array(list(self._newcomers), np.int64)
+        since_s = np.array([car.since_s for car in cars])
+        self.node[joined] = [car.node for car in cars]
+        if self.moving:
+            for driver in self._newcomers:
+                self.moving.pop(driver, None)
+        self._newcomers.clear()
+        joined = joined[np.lexsort((self._last_match[joined], since_s))]
+        joined = joined[~self._is_queued[joined]]
+        self._is_queued[joined] = True
+        return joined

@@ -1,7 +1,8 @@
-"""What the model writes down while it runs. Agents and nodes are positions here; `tables` gives them their ids."""
+"""What the model writes down while it runs. Agents and nodes are positions here, not ids."""
 
 from enum import IntEnum
 from struct import Struct
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,28 +39,55 @@ OUTCOMES = {
 }
 STATES = ("idle", "en_route", "boarding", "occupied", "repositioning", "off")
 IDLE, EN_ROUTE, BOARDING, OCCUPIED, REPOSITIONING, OFF = range(len(STATES))
-leg = Struct("7d").pack  # driver, state, start_s, end_s, from_node, to_node, distance_m
+LEG_FIELDS = ("driver", "state", "start_s", "end_s", "from_node", "to_node", "distance_m", "trip")
+leg = Struct(f"{len(LEG_FIELDS)}d").pack
+
+
+class BatchRow(NamedTuple):
+    batch: int
+    time_s: float
+    passengers: int
+    idle_drivers: int
+    matches: int = 0
+    centre_cost: float = 0.0
+    pickup_cost: float = 0.0
+    best_matches: int = 0
+    best_cost: float = 0.0
 
 
 class Logbook:
-    """Arrays have an entry for each request, with -1 or NaN where it does not apply."""
+    """Arrays have an entry for each request, with -1 or NaN where it does not apply, or has not happened yet."""
 
     def __init__(self, requests: int, drivers: int) -> None:
         self.ending = bytearray(requests)
         self.setback = np.full(requests, Ending.NO_BATCH, np.uint8)  # Why the latest batch brought no ride.
-        self.first_batch, self.last_batch, self.batch = np.full((3, requests), -1)
-        self.driver, self.driver_node, self.end_node = np.full((3, requests), -1)
-        self.matched_s, self.start_s, self.pickup_s, self.leave_s, self.end_s = np.full((5, requests), np.nan)
-        self.cancelled_s, self.en_route_m, self.trip_m = np.full((3, requests), np.nan)
+        self.first_batch, self.last_batch, self.batch, self.driver, self.driver_node = np.full((5, requests), -1)
+        self.matched_s, self.pickup_s, self.leave_s, self.dropoff_s, self.cancelled_s = np.full((5, requests), np.nan)
+        self.pickup_m, self.trip_m = np.full((2, requests), np.nan)
         self.loss, self.reported_loss, self.contribution, self.driver_contribution = np.full((4, requests), np.nan)
-        self.surge, self.declines = np.ones(requests), np.zeros(requests, np.int64)
-        self.legs = bytearray()  # Those outside rides, each packed by `leg`.
-        # batch, time_s, passengers, idle_drivers, matches, centre_cost, pickup_cost, best_matches, best_cost.
-        self.batches: list[tuple[float, ...]] = []
+        self.surge = np.ones(requests)
+        self.declines = np.zeros(requests, np.int64)
+        self.legs = bytearray()  # In the order in which they end, each packed by `leg`.
+        self.batches: list[BatchRow] = []
         # A batch, and for each of its offers the trip, the drivers listed, beta and the choice.
         self.offers: list[tuple[int, Ints, list[Ints | None], Floats, Ints]] = []
         self.idle: list[tuple[int, Ints, Ints]] = []  # Batch, drivers whose place changed, and their node or -1.
         self._shown = np.full(drivers, -1)
+        self._idle_s = np.zeros(drivers)
+        self._legs_summed = 0  # In bytes.
+
+    def idle_s(self) -> Floats:
+        """Return each driver's time in the idle legs that have ended."""
+        legs = unpack_legs(self.legs[self._legs_summed :])
+        self._legs_summed = len(self.legs)
+        idle = legs["state"] == IDLE
+        np.add.at(self._idle_s, legs["driver"][idle].astype(np.int64), (legs["end_s"] - legs["start_s"])[idle])
+        return self._idle_s
+
+    def note_waiting(self, batch: int, trips: Ints) -> None:
+        self.first_batch[trips[self.first_batch[trips] < 0]] = batch
+        self.last_batch[trips] = batch
+        self.setback[trips] = Ending.NO_IDLE_DRIVER
 
     def note_idle(self, batch: int, drivers: Ints, nodes: Ints) -> None:
         shown = np.full(len(self._shown), -1)
@@ -73,3 +101,8 @@ class Logbook:
             passenger, listed, beta, choice = zip(*offers)
             lists = [None if some is None else drivers[some] for some in listed]
             self.offers.append((batch, trips[list(passenger)], lists, np.array(beta), drivers[list(choice)]))
+
+
+def unpack_legs(packed: bytearray) -> dict[str, Floats]:
+    """Return packed legs as columns."""
+    return dict(zip(LEG_FIELDS, np.frombuffer(packed).reshape(-1, len(LEG_FIELDS)).T))

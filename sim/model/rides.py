@@ -1,6 +1,6 @@
-"""From a policy's pairs to rides: both sides decide, and the times follow from the routes."""
+"""From a policy's pairs to rides: both sides decide, and the driver gets a plan."""
 
-from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 import simpy
@@ -12,27 +12,36 @@ from ...scenarios.day import Day
 from ...scenarios.speeds import Speeds
 from ...scenarios.streams import stream
 from .decisions import Decider
-from .idle_pool import IdlePool, Move, Ride
+from .idle_pool import IdlePool
 from .logbook import Ending, Logbook
+from .plans import DROPOFF, PICKUP, Ride, Stop
 from .world import World
 
-# For each trip that a batch has answered: the event that ends its ride, or why there will be none.
-Answers = dict[int, simpy.Event | Ending]
+Answers = dict[int, Ride | Ending]  # For each trip that a batch has answered: its ride, or why there will be none.
+_NEVER_S = 1e9
+
+
+class Outlook(NamedTuple):
+    """How some matches went, or for those still under way, how they are expected to go."""
+
+    is_served: Bools
+    pickup_s: Floats
+    ride_s: Floats
 
 
 class Rides:
     def __init__(self, world: World, day: Day, pool: IdlePool, speeds: Speeds, decider: Decider, log: Logbook) -> None:
-        self._world, self._day, self._pool, self._speeds, self._decider, self._log = (
-            world,
-            day,
-            pool,
-            speeds,
-            decider,
-            log,
-        )
+        self._world = world
+        self._day = day
+        self._pool = pool
+        self._speeds = speeds
+        self._decider = decider
+        self._log = log
         requests, seed = day.requests, day.scenario.seed
         self._trip_routes = day.roads.router.between(requests.origin, requests.destination)
         log.trip_m[:] = self._trip_routes.metres
+        self._due_s = np.full(len(requests), np.nan)  # The pick-up time that the passenger was told.
+        self._give_up_s = np.full(len(requests), np.inf)
         self._tolerance_draws = stream(seed, "tolerance").random(len(requests.passenger_ids))
         self._calls = stream(seed, "calls")
 
@@ -42,50 +51,74 @@ class Rides:
         """Start the rides to which both sides agree. Return which pairs those are, and their pick-up costs."""
         if not len(trips):
             return np.empty(0, bool), np.empty(0)
-        log, pool, now_s = self._log, self._pool, self._world.now_s
-        nodes, start_s = pool.node[drivers], np.maximum(pool.ready_s[drivers], now_s)
+        log, pool = self._log, self._pool
+        nodes = pool.node[drivers]
         routes = self._day.roads.router.between(nodes, self._day.requests.origin[trips])
-        pickup_s = self._speeds.arrival_s(start_s, routes)
-        agreed, cancelled_s = np.ones(len(trips), bool), np.full(len(trips), np.inf)
+        set_off_s = np.maximum(pool.ready_s[drivers], self._world.now_s)
+        self._due_s[trips] = self._speeds.arrival_s(set_off_s, routes)
+
+        agreed = np.ones(len(trips), bool)
         if not self._decider.in_use.isdisjoint(("decline", "refuse", "cancel")):
-            declined, refused, cancelled_s = self._decide(batch, trips, nodes, cloak_nodes, routes.metres, pickup_s)
-            log.declines[trips[declined]] += 1
-            log.setback[trips[declined]] = Ending.DECLINED
-            answers.update(dict.fromkeys(trips[refused & ~declined].tolist(), Ending.REFUSED))
-            agreed = ~declined & ~refused
-            trips, drivers, cancelled_s = trips[agreed], drivers[agreed], cancelled_s[agreed]
+            agreed = self._decide(batch, trips, nodes, cloak_nodes, routes.metres, answers)
+            trips, drivers, nodes = trips[agreed], drivers[agreed], nodes[agreed]
+            routes = Routes(*(total[agreed] for total in routes))
 
-        log.batch[trips], log.matched_s[trips], log.driver[trips] = batch, now_s, drivers
-        log.driver_node[trips], log.start_s[trips] = nodes[agreed], start_s[agreed]
-        log.pickup_s[trips], log.en_route_m[trips] = pickup_s[agreed], routes.metres[agreed]
-        log.leave_s[trips] = leave_s = (pickup_s[agreed] + self._day.scenario.fleet.boarding_s).round(6)
-        log.end_s[trips] = self._speeds.arrival_s(leave_s, Routes(*(total[trips] for total in self._trip_routes)))
-        log.end_node[trips] = self._day.requests.destination[trips]
-        for cancelled in np.flatnonzero(cancelled_s < np.inf):
-            self._cut_short(trips[cancelled], cancelled_s[cancelled])
+        log.batch[trips] = batch
+        log.matched_s[trips] = self._world.now_s
+        log.driver[trips] = drivers
+        log.driver_node[trips] = nodes
+        pool.take(drivers)
+        self._hand_out_plans(trips, drivers, routes, answers)
+        return agreed, routes.cost
 
-        rides = map(Ride, repeat(now_s), log.end_s[trips].tolist(), log.end_node[trips].tolist(), cancelled_s.tolist())
-        answers.update(zip(trips.tolist(), pool.assign(drivers, rides)))
-        return agreed, routes.cost[agreed]
+    def outlook(self, trips: Ints) -> Outlook:
+        log = self._log
+        is_waiting = np.isnan(log.pickup_s[trips])
+        pickup_s = np.where(is_waiting, self._due_s[trips], log.pickup_s[trips])
+        will_cancel = is_waiting & (self._give_up_s[trips] < pickup_s)
+        leave_s = (pickup_s + self._day.scenario.fleet.boarding_s).round(6)
+        end_s = self._speeds.arrival_s(leave_s, Routes(*(total[trips] for total in self._trip_routes)))
+        ride_s = log.dropoff_s[trips] - log.leave_s[trips]
+        ride_s = np.where(np.isnan(ride_s), end_s - leave_s, ride_s)
+        return Outlook(np.isnan(log.cancelled_s[trips]) & ~will_cancel, pickup_s, ride_s)
 
     def _decide(
-        self, batch: int, trips: Ints, nodes: Ints, cloak_nodes: Ints, pickup_m: Floats, pickup_s: Floats
-    ) -> tuple[Bools, Bools, Floats]:
-        """Return whose driver declines, who refuses, and when each passenger cancels, which may be never."""
-        requests, now_s, count, where = self._day.requests, self._world.now_s, len(trips), f"in batch {batch}"
+        self, batch: int, trips: Ints, nodes: Ints, cloak_nodes: Ints, pickup_m: Floats, answers: Answers
+    ) -> Bools:
+        """Ask drivers whether they decline, and passengers whether they refuse or would cancel. Return who agrees."""
+        log, requests, now_s = self._log, self._day.requests, self._world.now_s
+        count, where = len(trips), f"in batch {batch}"
         call = Call(self._day.roads.router.between(nodes, cloak_nodes).metres, self._calls.random(count))
-        draws = self._tolerance_draws[requests.passenger[trips]]
         match = Match(
-            now_s - requests.request_s[trips], pickup_s - now_s, pickup_m.copy(), self._log.trip_m[trips], draws
+            waited_s=now_s - requests.request_s[trips],
+            eta_s=self._due_s[trips] - now_s,
+            pickup_m=pickup_m.copy(),
+            trip_m=log.trip_m[trips],
+            draw=self._tolerance_draws[requests.passenger[trips]],
         )
         declined = self._decider.ask("decline", call, count, where)
         refused = self._decider.ask("refuse", match, count, where)
-        cancelled_s = (now_s + self._decider.ask("cancel", match, count, where).clip(max=1e9)).round(6)
-        return declined, refused, np.where(cancelled_s < pickup_s, cancelled_s, np.inf)
+        patience_s = self._decider.ask("cancel", match, count, where)
 
-    def _cut_short(self, trip: int, cancelled_s: float) -> None:
-        """The driver of a cancelled ride stops at the next node."""
-        log, origin = self._log, self._day.requests.origin[trip]
-        move = Move.plan(self._day.roads, self._speeds, log.start_s[trip], log.driver_node[trip], origin)
-        log.end_node[trip], log.end_s[trip], log.en_route_m[trip] = move.next_stop(cancelled_s)
-        log.cancelled_s[trip], log.pickup_s[trip], log.leave_s[trip] = cancelled_s, np.nan, np.nan
+        self._give_up_s[trips] = np.where(patience_s < _NEVER_S, now_s + patience_s, np.inf).round(6)
+        log.declines[trips[declined]] += 1
+        log.setback[trips[declined]] = Ending.DECLINED
+        answers.update(dict.fromkeys(trips[refused & ~declined].tolist(), Ending.REFUSED))
+        return ~declined & ~refused
+
+    def _hand_out_plans(self, trips: Ints, drivers: Ints, to_pickup: Routes, answers: Answers) -> None:
+        requests, cars, world = self._day.requests, self._pool.cars, self._world
+        origins = requests.origin[trips].tolist()
+        pickups = zip(origins, self._pool.node[drivers].tolist(), to_pickup.metres.tolist(), to_pickup.seconds.tolist())
+        dropoffs = zip(
+            requests.destination[trips].tolist(),
+            self._trip_routes.metres[trips].tolist(),
+            self._trip_routes.seconds[trips].tolist(),
+        )
+        matches = zip(trips.tolist(), drivers.tolist(), self._give_up_s[trips].tolist(), pickups, dropoffs)
+        for trip, driver, give_up_s, (origin, node, pickup_m, pickup_s), (destination, trip_m, trip_s) in matches:
+            ride = Ride(trip, driver, give_up_s, simpy.Event(world))
+            pickup = Stop(PICKUP, origin, ride, node, pickup_m, pickup_s)
+            dropoff = Stop(DROPOFF, destination, ride, origin, trip_m, trip_s)
+            cars[driver].follow([pickup, dropoff])
+            answers[trip] = ride

@@ -1,79 +1,131 @@
-"""Put the agents together, and let the day run."""
+"""Put the agents together, and let the day run from batch to batch."""
 
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
 
 import numpy as np
-import simpy
 
-from ...maps.common.arrays import Floats
+from ...maps.common.arrays import Array, Floats, Ints
+from ...policies.batch import Batch, decide
 from ...policies.behaviour import Waiting
-from ...scenarios import Scenario
+from ...policies.cloaks import Cloaks
 from ...scenarios.day import Day
 from ...scenarios.definition.scenario_file import own_functions
+from ...scenarios.speeds import Speeds
 from ...scenarios.streams import stream
 from .attendance import Attendance
+from .car import Car
 from .decisions import Decider
 from .dispatcher import Dispatcher
 from .driver import Driver
 from .idle_pool import IdlePool
-from .logbook import OFF, Logbook
+from .ledger import Ledger, TripFacts
+from .logbook import Logbook
 from .passenger import Passengers
 from .provider import Provider
+from .quotes import Quotes
+from .repositioner import Repositioner
+from .rides import Rides
+from .rules import Rules
 from .world import World
 
-
-class Played(NamedTuple):
-    log: Logbook
-    attendance: Attendance
-    is_oracle: bool
+Progress = Callable[[float], None]
 
 
-def play(day: Day, progress: Callable[[float], None]) -> Played:
-    world, log, decider = World(), Logbook(len(day.requests), len(day.drivers)), Decider(day.scenario)
-    pool = IdlePool(world, len(day.drivers))
-    dispatcher = Dispatcher(world, day, pool, decider, log)
-    provider = Provider(world, day, pool, dispatcher, log)
-    attendance = Attendance(world, day, decider, log, is_oracle=dispatcher.is_oracle)
-    drivers = [Driver(world, pool, log, number, node) for number, node in enumerate(day.drivers.node.tolist())]
+class Simulation:
+    """A day that runs until the provider needs pairs. Call `next_batch` and `answer` in turn."""
 
-    start_s, end_s = attendance.shifts()
-    for driver, starts, ends in zip(drivers, start_s.T.tolist(), end_s.T.tolist()):
-        simpy.Process(world, driver.live(zip(starts, ends), attendance))
-    simpy.Process(world, attendance.run())
-    simpy.Process(world, Passengers(world, provider, log).arrive(day, _deadlines(day, decider), attendance))
-    with _collector_paused(day.scenario, progress) as after_batch:
-        world.run(until=simpy.Process(world, provider.run(after_batch)))
-    for driver in drivers:
-        driver.become(OFF, world.now_s)
-    return Played(log, attendance, dispatcher.is_oracle)
+    def __init__(self, day: Day, rules: Rules, progress: Progress | None = None) -> None:
+        scenario = day.scenario
+        self.is_oracle = rules.is_oracle
+        self.world = world = World()
+        self.log = log = Logbook(len(day.requests), len(day.drivers))
+        cloaks = _true_positions(day) if rules.is_oracle else day.requests.cloaks
+        speeds = Speeds(scenario.map, day.clock)
+        decider = Decider(scenario, rules.decisions)
+
+        starts = enumerate(day.drivers.node.tolist())
+        self.cars = [Car(world, day.roads.router, speeds, log, number, node) for number, node in starts]
+        pool = IdlePool(world, self.cars)
+        self.ledger = _ledger(day, cloaks, log)
+        rides = Rides(world, day, pool, speeds, decider, log)
+        quotes = Quotes(day, cloaks, decider, log)
+        self.dispatcher = Dispatcher(
+            world, day, cloaks, pool, quotes, rides, self.ledger, log, is_oracle=self.is_oracle
+        )
+        repositioner = Repositioner(world, day, pool, speeds, rules.reposition, cloaks.node, log)
+        self.provider = Provider(world, day, self.cars, self.dispatcher, repositioner)
+        self.attendance = Attendance(world, day, decider, rides, self.ledger, log)
+        passengers = Passengers(world, self.provider, self.cars, log)
+
+        start_s, end_s = self.attendance.shifts()
+        for car, own_starts, own_ends in zip(self.cars, start_s.T.tolist(), end_s.T.tolist()):
+            driver = Driver(world, car, pool, log, scenario.fleet.boarding_s)
+            car.driver = world.process(driver.live(zip(own_starts, own_ends), self.attendance))
+        world.process(self.attendance.run())
+        world.process(passengers.arrive(day, _deadlines(day, decider), self.attendance))
+        world.process(self.provider.run(progress or (lambda share: None)))
+
+    def next_batch(self) -> Batch | None:
+        """Run up to the next batch that has passengers and drivers. Return None if the day ends first."""
+        batch = self.world.run(until=self.provider.question)
+        if batch is None:
+            for car in self.cars:
+                car.stood(car.state)
+        return batch
+
+    def answer(self, passengers: Ints, drivers: Ints) -> None:
+        """Give the provider the checked pairs of the open batch."""
+        self.provider.reply.succeed((passengers, drivers))
+
+
+def play(day: Day, progress: Progress | None = None, rules: Rules | None = None) -> Simulation:
+    """Run a whole day, with the policy answering each batch."""
+    rules = rules or Rules.of(day.scenario)
+    has_own_code = bool(own_functions(day.scenario))
+    simulation = Simulation(day, rules, progress)
+    with collector_paused():
+        while (batch := simulation.next_batch()) is not None:
+            try:
+                passengers, drivers = decide(rules.policy.call, batch)
+            except (Exception, SystemExit) as error:
+                raise rules.policy.fault(f"in batch {batch.index}, at {batch.time_s:g} s", error) from error
+            simulation.answer(passengers, drivers)
+            if has_own_code:
+                gc.collect(0)  # Unlike the model, a user's code may make reference cycles.
+    return simulation
 
 
 @contextmanager
-def _collector_paused(scenario: Scenario, progress: Callable[[float], None]) -> Iterator[Callable[[float], None]]:
-    """The model makes no reference cycles, and looking for them takes a fifth of a run. A user's code may make some."""
-    has_own_code = bool(own_functions(scenario))
-
-    def after_batch(share: float) -> None:
-        if has_own_code:
-            gc.collect(0)
-        progress(share)
-
+def collector_paused() -> Iterator[None]:
+    """The model makes no reference cycles, and looking for them takes a fifth of a run."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
-        yield after_batch
+        yield
     finally:
         if was_enabled:
             gc.enable()
 
 
+def _true_positions(day: Day) -> Cloaks:
+    requests = day.requests
+    return Cloaks(requests.cloaks.shape, requests.x, requests.y, np.zeros(len(requests)), requests.origin)
+
+
+def _ledger(day: Day, cloaks: Cloaks, log: Logbook) -> Ledger:
+    known: dict[str, Array] = {"passenger": day.requests.passenger, "cloak_area_km2": cloaks.area_km2}
+    logged = {name: getattr(log, name) for name in TripFacts._fields if name not in known}
+    facts = TripFacts(**(known | logged))
+    return Ledger(day.scenario.pricing, facts, len(day.requests.passenger_ids), len(day.drivers))
+
+
 def _deadlines(day: Day, decider: Decider) -> Floats:
-    requests, patience_s = day.requests, np.array(day.scenario.demand.patience_s)
+    requests = day.requests
+    patience_s = np.array(day.scenario.demand.patience_s)
     if "patience" in decider.in_use and len(requests):
-        draws = stream(day.scenario.seed, "patience").random(len(requests.passenger_ids))[requests.passenger]
-        facts = Waiting(requests.request_s.copy(), float(patience_s), draws)
+        draws = stream(day.scenario.seed, "patience").random(len(requests.passenger_ids))
+        facts = Waiting(requests.request_s.copy(), float(patience_s), draws[requests.passenger])
         patience_s = decider.ask("patience", facts, len(requests), "before the first batch")
     return (requests.request_s + patience_s).round(6)

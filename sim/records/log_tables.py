@@ -4,48 +4,38 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...maps.common.arrays import Array, Floats, Ints
+from ...maps.common.arrays import Array, Floats
 from ...scenarios.day import Day
-from ..model.logbook import BOARDING, EN_ROUTE, OCCUPIED, OFF, OUTCOMES, REPOSITIONING, STATES, Ending, Logbook
-from ..model.simulation import Played
+from ..model.logbook import (
+    EN_ROUTE,
+    OCCUPIED,
+    OFF,
+    OUTCOMES,
+    REPOSITIONING,
+    STATES,
+    BatchRow,
+    Ending,
+    Logbook,
+    unpack_legs,
+)
+from ..model.simulation import Simulation
 from .id_columns import labels, node_ids, nullable
 
 Tables = dict[str, pd.DataFrame]
-_LEG_COLUMNS = {
-    "since_s": float,
-    "driver": int,
-    "state": int,
-    "start_s": float,
-    "end_s": float,
-    "from": int,
-    "to": int,
-    "m": float,
-    "trip": int,
-}
-_BATCH_COLUMNS = {
-    "batch": int,
-    "time_s": float,
-    "passengers": int,
-    "idle_drivers": int,
-    "matches": int,
-    "centre_cost": float,
-    "pickup_cost": float,
-    "best_matches": int,
-    "best_cost": float,
-}
 
 
-def tabulate(day: Day, played: Played) -> Tables:
+def tabulate(day: Day, played: Simulation) -> Tables:
     log = played.log
     passenger_ids = pd.Series(day.requests.passenger_ids, dtype="str")
-    trips, legs = _trips(day, log, passenger_ids), _legs(day, log)
+    trips = _trips(day, log, passenger_ids)
+    legs = _legs(day, log)
     made = np.frombuffer(log.ending, np.uint8) != Ending.STAYED_AWAY
     tables = {
         "trips": trips if made.all() else trips[made].reset_index(drop=True),
         "legs": _named_legs(day, legs),
         "passengers": _passengers(day, log, passenger_ids, made),
         "drivers": _drivers(day, log, legs),
-        "batches": pd.DataFrame(log.batches, columns=list(_BATCH_COLUMNS)).astype(_BATCH_COLUMNS),
+        "batches": pd.DataFrame(log.batches, columns=BatchRow._fields).astype(BatchRow.__annotations__),
         "offers": _offers(day, log),
         "idle": _idle(day, log),
     }
@@ -58,11 +48,8 @@ def _trips(day: Day, log: Logbook, passenger_ids: pd.Series) -> pd.DataFrame:
     requests, cloaks, ids = day.requests, day.requests.cloaks, day.roads.ids
     ending = np.frombuffer(log.ending, np.uint8).astype(np.int64)
     outcomes, reasons = zip(*(OUTCOMES.get(each, (None, None)) for each in Ending))
-    served = ending == Ending.SERVED
-    (lon, lat), (cloak_lon, cloak_lat) = (
-        day.roads.unproject(requests.x, requests.y),
-        day.roads.unproject(cloaks.x, cloaks.y),
-    )
+    lon, lat = day.roads.unproject(requests.x, requests.y)
+    cloak_lon, cloak_lat = day.roads.unproject(cloaks.x, cloaks.y)
     columns = {
         "trip_id": np.arange(len(requests)),
         "passenger_id": labels(passenger_ids, requests.passenger),
@@ -86,11 +73,11 @@ def _trips(day: Day, log: Logbook, passenger_ids: pd.Series) -> pd.DataFrame:
         "driver_id": labels(day.drivers.ids, log.driver),
         "driver_node": node_ids(ids, log.driver_node, optional=True),
         "pickup_s": log.pickup_s,
-        "dropoff_s": np.where(served, log.end_s, np.nan),
+        "dropoff_s": log.dropoff_s,
         "cancelled_s": log.cancelled_s,
         "wait_s": (log.pickup_s - requests.request_s).round(6),
-        "ride_s": log.end_s - log.leave_s,
-        "pickup_m": np.where(served, log.en_route_m, np.nan),
+        "ride_s": log.dropoff_s - log.leave_s,
+        "pickup_m": log.pickup_m,
         "trip_m": log.trip_m,
         "loss": log.loss,
         "reported_loss": log.reported_loss,
@@ -102,32 +89,13 @@ def _trips(day: Day, log: Logbook, passenger_ids: pd.Series) -> pd.DataFrame:
 
 
 def _legs(day: Day, log: Logbook) -> dict[str, Array]:
-    """Merge the legs of rides with those that drivers logged, in order of driver and time."""
-    matched = np.flatnonzero(log.batch >= 0)
-    origin, kept = day.requests.origin, np.isnan(log.cancelled_s)
-    served = matched[kept[matched]]
-    boarded = served[log.leave_s[served] > log.pickup_s[served]]
-    arrival_s = np.fmin(log.pickup_s, log.end_s)
-    arrival_node = np.where(kept, origin, log.end_node)
-
-    def stage(trips: Ints, state: int, *columns: Array) -> list[Array]:
-        rest = (column[trips] for column in columns)
-        return [log.matched_s[trips], log.driver[trips], np.full(len(trips), state), *rest, trips]
-
-    own = np.frombuffer(log.legs).reshape(-1, 7).T
-    parts = [
-        stage(matched, EN_ROUTE, log.start_s, arrival_s, log.driver_node, arrival_node, log.en_route_m),
-        stage(boarded, BOARDING, log.pickup_s, log.leave_s, origin, origin, np.zeros(len(origin))),
-        stage(served, OCCUPIED, log.leave_s, log.end_s, origin, log.end_node, log.trip_m),
-        [own[2], *own, np.full(own.shape[1], -1)],
-    ]
-    legs = {
-        name: np.concatenate(columns, dtype=kind, casting="unsafe")
-        for (name, kind), *columns in zip(_LEG_COLUMNS.items(), *parts)
+    """Return the legs as columns, in order of driver and time."""
+    legs = unpack_legs(log.legs)
+    order = np.argsort(legs["driver"].astype(np.min_scalar_type(len(day.drivers))), kind="stable")
+    return {
+        name: column[order] if name.endswith(("_s", "_m")) else column[order].astype(np.int64)
+        for name, column in legs.items()
     }
-    # A ride's legs all sort by the time of the match, so that those of no duration keep the order above.
-    order = np.lexsort((legs.pop("since_s"), legs["driver"].astype(np.min_scalar_type(len(day.drivers)))))
-    return {name: column[order] for name, column in legs.items()}
 
 
 def _named_legs(day: Day, legs: dict[str, Array]) -> pd.DataFrame:
@@ -136,16 +104,17 @@ def _named_legs(day: Day, legs: dict[str, Array]) -> pd.DataFrame:
         "state": labels(STATES, legs["state"]),
         "start_s": legs["start_s"],
         "end_s": legs["end_s"],
-        "from_node": node_ids(day.roads.ids, legs["from"]),
-        "to_node": node_ids(day.roads.ids, legs["to"]),
-        "distance_m": legs["m"],
+        "from_node": node_ids(day.roads.ids, legs["from_node"]),
+        "to_node": node_ids(day.roads.ids, legs["to_node"]),
+        "distance_m": legs["distance_m"],
         "trip_id": nullable(legs["trip"]),
     }
     return pd.DataFrame(columns, copy=False)
 
 
 def _passengers(day: Day, log: Logbook, passenger_ids: pd.Series, made: Array) -> pd.DataFrame:
-    requests, served = day.requests, ~np.isnan(log.pickup_s)
+    requests = day.requests
+    served = ~np.isnan(log.pickup_s)
 
     def total(values: Array, among: Array) -> Floats:
         return np.bincount(requests.passenger, np.where(among, values, 0), len(requests.passenger_ids)).astype(float)
@@ -157,7 +126,7 @@ def _passengers(day: Day, log: Logbook, passenger_ids: pd.Series, made: Array) -
         "served": total(served, served).astype(np.int64),
         "cloak_area_km2": total(requests.cloaks.area_km2, made) / count,
         "wait_s": total(log.pickup_s - requests.request_s, served),
-        "pickup_m": total(log.en_route_m, served),
+        "pickup_m": total(log.pickup_m, served),
         "trip_m": total(log.trip_m, served),
         "loss": total(log.loss, served),
     }
@@ -165,11 +134,14 @@ def _passengers(day: Day, log: Logbook, passenger_ids: pd.Series, made: Array) -
 
 
 def _drivers(day: Day, log: Logbook, legs: dict[str, Array]) -> pd.DataFrame:
-    count, cell = len(day.drivers), legs["state"] * len(day.drivers) + legs["driver"]
-    seconds, metres = (
-        np.bincount(cell, values, len(STATES) * count).astype(float).reshape(len(STATES), count)
-        for values in (legs["end_s"] - legs["start_s"], legs["m"])
-    )
+    count = len(day.drivers)
+    cell = legs["state"] * count + legs["driver"]
+
+    def by_state_and_driver(values: Floats) -> Floats:
+        return np.bincount(cell, values, len(STATES) * count).astype(float).reshape(len(STATES), count)
+
+    seconds = by_state_and_driver(legs["end_s"] - legs["start_s"])
+    metres = by_state_and_driver(legs["distance_m"])
     columns = {
         "driver_id": labels(day.drivers.ids, np.arange(count)),
         "rides": np.bincount(log.driver[~np.isnan(log.pickup_s)], minlength=count),
@@ -209,7 +181,7 @@ def _idle(day: Day, log: Logbook) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def _attendance(day: Day, played: Played) -> pd.DataFrame:
+def _attendance(day: Day, played: Simulation) -> pd.DataFrame:
     came = np.hstack([played.attendance.passengers, played.attendance.drivers])
     days, agents = np.indices(came.shape).reshape(2, -1)
     columns = {

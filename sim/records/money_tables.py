@@ -1,153 +1,142 @@
-"""Money: price a run's matches, and write every movement into a ledger that adds up to zero.
-
-Within a day money changes nobody's moves, so the books are closed in one pass afterwards. That is also why a finished
-run can be settled again under other prices.
-"""
+"""Write a run's money into its tables: each movement into the ledger, and the totals beside each agent and batch."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...maps.common.arrays import Array, Floats, Ints
-from ...policies.discounts import settle, to_cents
+from ...maps.common.arrays import Floats, Ints
 from ...policies.settings import Pricing
+from ..model.ledger import Charges, Ledger, TripFacts
 from .id_columns import labels, nullable, positions
+from .log_tables import Tables
 
-_AGENT_TYPES = ("passenger", "driver", "platform")
+_PLATFORM = "platform"
 
 
-class Matches(NamedTuple):
-    """What pricing needs to know. `ride_s` is NaN for a cancelled ride."""
+class Movement(NamedTuple):
+    """One kind of ledger entry, with an entry in each array for every time that it could occur."""
 
+    kind: str
+    agent_type: str
+    agent: Ints  # A position among the passengers, then the drivers, then the platform.
     batch: Ints
-    cloak_area_km2: Floats
-    reported_loss: Floats
-    contribution: Floats
-    driver_contribution: Floats
-    trip_m: Floats
-    ride_s: Floats
-    surge: Floats
+    trip_id: Ints
+    time_s: Floats
+    cents: Ints
 
 
-class Charges(NamedTuple):
-    fare_cents: Ints
-    commission_cents: Ints
-    fee_cents: Ints
-    discount_cents: Ints
-    driver_discount_cents: Ints
-
-
-def charge(pricing: Pricing, matches: Matches) -> Charges:
-    """Return each match's fare, and its fee and discounts as its batch settled them."""
-    fare = (
-        pricing.base_fare + pricing.fare_per_km * matches.trip_m / 1000 + pricing.fare_per_minute * matches.ride_s / 60
+def close_books(pricing: Pricing, tables: Tables, *, is_oracle: bool) -> Tables:
+    """Price a finished run from its tables, and return what `money_tables` does."""
+    trips, passengers, drivers = tables["trips"], tables["passengers"], tables["drivers"]
+    as_logged = ("reported_loss", "contribution", "driver_contribution", "trip_m", "surge", "cancelled_s")
+    facts = TripFacts(
+        passenger=positions(trips.passenger_id, passengers.passenger_id),
+        driver=positions(trips.driver_id, drivers.driver_id),
+        batch=trips.batch.to_numpy(np.int64, na_value=-1),
+        cloak_area_km2=trips.cloak_area_km2.to_numpy() * (not is_oracle),
+        leave_s=(trips.dropoff_s - trips.ride_s).to_numpy().round(6),
+        dropoff_s=trips.dropoff_s.to_numpy(),
+        **{name: trips[name].to_numpy() for name in as_logged},
     )
-    fare_cents = to_cents(np.nan_to_num(fare * matches.surge))
-    return Charges(fare_cents, to_cents(pricing.commission * fare_cents / 100), *settle(pricing, *matches[:5]))
+    ledger = Ledger(pricing, facts, len(passengers), len(drivers))
+    ledger.enter(np.flatnonzero(facts.batch >= 0))
+    return money_tables(tables, ledger.charges())
 
 
-def close_books(pricing: Pricing, tables: dict[str, pd.DataFrame], *, is_oracle: bool) -> dict[str, pd.DataFrame]:
-    """Return the ledger, and the tables that hold money with their columns of cents filled in."""
-    trips, passengers, drivers, batches = (tables[name] for name in ("trips", "passengers", "drivers", "batches"))
-    rows = np.flatnonzero(trips.batch.notna())
-    matches = Matches(
-        trips.batch.to_numpy(np.int64, na_value=-1)[rows],
-        *(trips[name].to_numpy()[rows] for name in Matches._fields[1:]),
-    )
-    money = charge(pricing, matches._replace(cloak_area_km2=matches.cloak_area_km2 * (not is_oracle)))
-    served = ~np.isnan(matches.ride_s)
-    net = Charges(*(cents * served for cents in money))
-    passenger = positions(trips.passenger_id, passengers.passenger_id)[rows]
-    driver = positions(trips.driver_id, drivers.driver_id)[rows]
-
-    def totals(agent: Ints, table: pd.DataFrame, **cents: Ints) -> dict[str, Ints]:
-        return {name: np.bincount(agent, values, len(table)).astype(np.int64) for name, values in cents.items()}
+def money_tables(tables: Tables, charges: Charges) -> Tables:
+    """Return the ledger, and the tables that hold money with their cents filled in. `charges` go by row of trips."""
+    trips, passengers, drivers = tables["trips"], tables["passengers"], tables["drivers"]
+    is_served = trips.dropoff_s.notna().to_numpy()
+    paid = Charges(*(cents * is_served for cents in charges))
+    passenger = positions(trips.passenger_id, passengers.passenger_id)
+    driver = positions(trips.driver_id, drivers.driver_id)
+    batch = trips.batch.to_numpy(np.int64, na_value=-1)
 
     passengers = passengers.assign(
-        **totals(
-            passenger, passengers, fare_cents=net.fare_cents, fee_cents=net.fee_cents, discount_cents=net.discount_cents
-        ),
+        fare_cents=_sums(passenger, paid.fare_cents, passengers),
+        fee_cents=_sums(passenger, paid.fee_cents, passengers),
+        discount_cents=_sums(passenger, paid.discount_cents, passengers),
         balance_cents=lambda own: own.discount_cents - own.fare_cents - own.fee_cents,
     )
     drivers = drivers.assign(
-        **totals(
-            driver, drivers, fare_cents=net.fare_cents - net.commission_cents, discount_cents=net.driver_discount_cents
-        ),
+        fare_cents=_sums(driver, paid.fare_cents - paid.commission_cents, drivers),
+        discount_cents=_sums(driver, paid.driver_discount_cents, drivers),
         balance_cents=lambda own: own.fare_cents + own.discount_cents,
         earnings_per_hour_cents=lambda own: 3600 * own.balance_cents / own.on_shift_s.where(own.on_shift_s > 0),
     )
-    pools = {"passenger_pool_cents": money.discount_cents, "driver_pool_cents": money.driver_discount_cents}
-    batches = batches.assign(
-        **totals(matches.batch, batches, fee_cents=money.fee_cents, **pools),
+    batches = tables["batches"].assign(
+        fee_cents=_sums(batch, charges.fee_cents, tables["batches"]),
+        passenger_pool_cents=_sums(batch, charges.discount_cents, tables["batches"]),
+        driver_pool_cents=_sums(batch, charges.driver_discount_cents, tables["batches"]),
         platform_cents=lambda own: own.fee_cents - own.passenger_pool_cents - own.driver_pool_cents,
     )
-    agent_ids = pd.concat([passengers.passenger_id, drivers.driver_id, pd.Series(["platform"], dtype="str")])
-    agents = passenger, len(passengers) + driver, np.full(len(rows), len(agent_ids) - 1)
+    agent_ids = pd.concat([passengers.passenger_id, drivers.driver_id, pd.Series([_PLATFORM], dtype="str")])
+    platform = len(agent_ids) - 1
+    agents = {"passenger": passenger, "driver": len(passengers) + driver, _PLATFORM: np.full(len(trips), platform)}
+    movements = [_fee_shares(batches, platform), *_trip_movements(trips, charges, agents)]
     return {
-        "trips": trips.assign(**totals(rows, trips, **net._asdict())),
-        "ledger": _ledger(trips, rows, batches, money, agents, agent_ids),
+        "trips": trips.assign(**paid._asdict()),
+        "ledger": _ledger(movements, agent_ids),
         "passengers": passengers,
         "drivers": drivers,
         "batches": batches,
     }
 
 
-def _ledger(
-    trips: pd.DataFrame,
-    rows: Ints,
-    batches: pd.DataFrame,
-    money: Charges,
-    agents: tuple[Ints, ...],
-    agent_ids: pd.Series,
-) -> pd.DataFrame:
+def _sums(row: Ints, cents: Ints, table: pd.DataFrame) -> Ints:
+    """Add cents up for each row of a table. Those of row -1 are all zero."""
+    return np.bincount(row + 1, cents, len(table) + 1)[1:].astype(np.int64)
+
+
+def _fee_shares(batches: pd.DataFrame, platform: int) -> Movement:
+    """The platform's part of each batch's fees belongs to no trip."""
+    agent, no_trip = np.full(len(batches), platform), np.full(len(batches), -1)
+    batch, time_s, cents = (batches[name].to_numpy() for name in ("batch", "time_s", "platform_cents"))
+    return Movement("fee_share", _PLATFORM, agent, batch, no_trip, time_s, cents)
+
+
+def _trip_movements(trips: pd.DataFrame, charges: Charges, agents: dict[str, Ints]) -> list[Movement]:
     """Fees and discounts move at the match, and fares at the drop-off. A cancellation takes the former back."""
-    matched_s, dropoff_s, cancelled_s = (
-        trips[name].to_numpy()[rows] for name in ("matched_s", "dropoff_s", "cancelled_s")
-    )
-    batch, trip_id = trips.batch.to_numpy(np.int64, na_value=-1)[rows], trips.trip_id.to_numpy()[rows]
-    fee, discount, driver_discount = money.fee_cents, money.discount_cents, money.driver_discount_cents
-    cancelled = ~np.isnan(cancelled_s)
-    passenger, driver, platform = range(len(_AGENT_TYPES))
-    movements = [
-        ("fee", passenger, matched_s, -fee),
-        ("discount", passenger, matched_s, discount),
-        ("discount", driver, matched_s, driver_discount),
-        ("fee_refund", passenger, cancelled_s, fee * cancelled),
-        ("discount_reversal", passenger, cancelled_s, -discount * cancelled),
-        ("discount_reversal", driver, cancelled_s, -driver_discount * cancelled),
-        ("fee_share_reversal", platform, cancelled_s, (discount + driver_discount - fee) * cancelled),
-        ("fare", passenger, dropoff_s, -money.fare_cents),
-        ("fare", driver, dropoff_s, money.fare_cents - money.commission_cents),
-        ("commission", platform, dropoff_s, money.commission_cents),
+    fare, commission, fee, discount, driver_discount = charges
+    cancelled = trips.cancelled_s.notna().to_numpy()
+    kinds = [
+        ("fee", "passenger", "matched_s", -fee),
+        ("discount", "passenger", "matched_s", discount),
+        ("discount", "driver", "matched_s", driver_discount),
+        ("fee_refund", "passenger", "cancelled_s", fee * cancelled),
+        ("discount_reversal", "passenger", "cancelled_s", -discount * cancelled),
+        ("discount_reversal", "driver", "cancelled_s", -driver_discount * cancelled),
+        ("fee_share_reversal", _PLATFORM, "cancelled_s", (discount + driver_discount - fee) * cancelled),
+        ("fare", "passenger", "dropoff_s", -fare),
+        ("fare", "driver", "dropoff_s", fare - commission),
+        ("commission", _PLATFORM, "dropoff_s", commission),
     ]
-    kept = batches[batches.platform_cents != 0]
-    constant = np.ones(len(kept), np.int64)
-    parts: list[list[Array]] = [
-        [
-            kept.time_s,
-            kept.batch,
-            constant * (len(agent_ids) - 1),
-            -constant,
-            constant * len(movements),
-            kept.platform_cents,
-        ]
+    batch = trips.batch.to_numpy(np.int64, na_value=-1)
+    trip_id = trips.trip_id.to_numpy()
+    return [
+        Movement(kind, who, agents[who], batch, trip_id, trips[when].to_numpy(), cents)
+        for kind, who, when, cents in kinds
     ]
-    for number, (_, who, time_s, cents) in enumerate(movements):
-        some = np.flatnonzero(cents)
-        parts.append(
-            [time_s[some], batch[some], agents[who][some], trip_id[some], np.full(len(some), number), cents[some]]
-        )
-    columns = [np.concatenate(column) for column in zip(*parts)]
-    order = np.argsort(columns[0], kind="stable")
-    time_s, batch, agent, trip_id, movement, cents = (column[order] for column in columns)
-    table = {
-        "time_s": time_s,
-        "batch": batch,
-        "agent_type": labels([*(_AGENT_TYPES[who] for _, who, _, _ in movements), "platform"], movement),
-        "agent_id": labels(agent_ids, agent),
-        "trip_id": nullable(trip_id),
-        "kind": labels([*(kind for kind, _, _, _ in movements), "fee_share"], movement),
-        "amount_cents": cents,
+
+
+def _ledger(movements: list[Movement], agent_ids: pd.Series) -> pd.DataFrame:
+    """List the movements that are not zero, in order of time."""
+    occurring = [np.flatnonzero(movement.cents) for movement in movements]
+
+    def joined(field: str) -> Ints:
+        return np.concatenate([getattr(movement, field)[rows] for movement, rows in zip(movements, occurring)])
+
+    time_s = joined("time_s")
+    order = np.argsort(time_s, kind="stable")
+    number = np.arange(len(movements)).repeat([len(rows) for rows in occurring])[order]
+    columns = {
+        "time_s": time_s[order],
+        "batch": joined("batch")[order],
+        "agent_type": labels([movement.agent_type for movement in movements], number),
+        "agent_id": labels(agent_ids, joined("agent")[order]),
+        "trip_id": nullable(joined("trip_id")[order]),
+        "kind": labels([movement.kind for movement in movements], number),
+        "amount_cents": joined("cents")[order],
     }
-    return pd.DataFrame(table, copy=False)
+    return pd.DataFrame(columns, copy=False)

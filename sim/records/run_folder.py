@@ -18,7 +18,7 @@ from ...scenarios.clock import Clock
 from ...scenarios.definition.plugins import short_name
 from ...scenarios.definition.scenario_file import plain, to_toml
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _DERIVED = ("report.html", "audit.json", "audit.parquet")
 _REPEATING = ("state", "kind", "agent_type", "outcome", "reason", "driver_id", "chosen_driver_id")
 

@@ -1,0 +1,114 @@
+"""A car on the road: where it is, where it is heading, and the legs that it logs."""
+
+from bisect import bisect_left
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+import simpy
+
+from ...maps.routing.router import Router
+from ...scenarios.speeds import Speeds
+from .logbook import EN_ROUTE, OCCUPIED, OFF, REPOSITIONING, Logbook, leg
+from .plans import CALLED_OFF, Ride, Stop
+from .world import World
+
+
+class Way(NamedTuple):
+    """A drive node by node, with the time and the metres up to each."""
+
+    nodes: list[int]
+    arrival_s: list[float]
+    metres: list[float]
+
+    def next_node(self, time_s: float) -> tuple[int, float, float]:
+        """Return the first node reached at or after `time_s`, with its time and the metres up to it."""
+        step = bisect_left(self.arrival_s, time_s) if time_s < self.arrival_s[-1] else -1
+        return self.nodes[step], self.arrival_s[step], self.metres[step]
+
+
+class Car:
+    """`node` and `since_s` say where and when its last leg ended. `driver` is the process that drives it."""
+
+    driver: simpy.Process
+
+    def __init__(self, world: World, router: Router, speeds: Speeds, log: Logbook, number: int, node: int) -> None:
+        self._world = world
+        self._router = router
+        self._speeds = speeds
+        self._log = log
+        self.number = number
+        self.node = node
+        self.since_s = 0.0
+        self.state = OFF  # What it does while it stands.
+        self.plan: list[Stop] = []
+        self.on_board = 0
+        self.heading: Stop | None = None
+        self._way: Way | None = None  # Worked out only when somebody asks where the car is.
+        self._is_halting = False
+        self._call: simpy.Event | None = None
+
+    def wait_for_call(self) -> simpy.Event:
+        """Return the event that happens when the car is next given a plan."""
+        self._call = simpy.Event(self._world)
+        return self._call
+
+    def follow(self, plan: list[Stop]) -> None:
+        """Replace the plan. A waiting driver wakes, and one who is heading elsewhere halts at the next node."""
+        self.plan = plan
+        if self._call is not None:
+            self._call.succeed()
+            self._call = None
+        elif self.heading is not None and not self._is_halting and plan[:1] != [self.heading]:
+            self._is_halting = True
+            self.driver.interrupt()
+
+    def call_off(self, ride: Ride) -> None:
+        """Take a cancelled ride out of the plan."""
+        plan = [stop for stop in self.plan if stop.ride is not ride]
+        if self.plan[0].ride is ride and self.plan[0] is not self.heading:
+            node, _, _ = self.next_node()
+            plan.insert(0, Stop(CALLED_OFF, node, ride))  # The ride gets its leg in the log, though of no length.
+        self.follow(plan)
+
+    def drive_to(self, stop: Stop) -> Generator[simpy.Event, float, bool]:
+        """Drive to a stop, or to the next node if the plan changes on the way. Return whether the car got there."""
+        if stop.source != self.node:
+            route = self._router.between(self.node, stop.node)
+            stop.source, stop.metres, stop.seconds = self.node, route.metres.item(), route.seconds.item()
+        self.heading = stop
+        node, metres = stop.node, stop.metres
+        try:
+            now_s = yield self._world.at(self.since_s + self._speeds.duration_s(self.since_s, metres, stop.seconds))
+        except simpy.Interrupt:
+            node, halt_s, metres = self.next_node()
+            now_s = yield self._world.at(halt_s)
+        has_arrived = not self._is_halting
+        self.heading = self._way = None
+        self._is_halting = False
+        if stop.ride is None:
+            self._log_leg(REPOSITIONING, now_s, node, metres, -1)
+        else:
+            self._log_leg(OCCUPIED if self.on_board else EN_ROUTE, now_s, node, metres, stop.ride.trip)
+        return has_arrived
+
+    def next_node(self) -> tuple[int, float, float]:
+        """Return the next node at which the car can turn, when it gets there, and the metres of this leg up to it."""
+        if self.heading is None:
+            return self.node, self._world.now_s, 0.0
+        if self._way is None:
+            nodes, routes = self._router.path(self.node, self.heading.node)
+            arrival_s = self._speeds.arrival_s(np.array([self.since_s]), routes)
+            self._way = Way(nodes.tolist(), arrival_s.tolist(), routes.metres.tolist())
+        return self._way.next_node(self._world.now_s)
+
+    def stood(self, state: int, trip: int = -1) -> None:
+        """Log the time since the last leg, if there was any, as standing in `state`."""
+        now_s = self._world.now_s
+        if now_s > self.since_s:
+            self._log_leg(state, now_s, self.node, 0.0, trip)
+
+    def _log_leg(self, state: int, now_s: float, node: int, metres: float, trip: int) -> None:
+        self._log.legs += leg(self.number, state, self.since_s, now_s, self.node, node, metres, trip)
+        self.node = node
+        self.since_s = now_s

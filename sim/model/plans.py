@@ -1,0 +1,31 @@
+"""A driver's plan is a list of stops. Most stops belong to a ride."""
+
+from dataclasses import dataclass
+
+import simpy
+
+# Why a car makes a stop. At CALLED_OFF it was to fetch a passenger who has since cancelled.
+PICKUP, DROPOFF, MOVE, CALLED_OFF = range(4)
+
+
+@dataclass(slots=True, eq=False)
+class Ride:
+    """A match to which both sides agreed."""
+
+    trip: int
+    driver: int
+    give_up_s: float  # When the passenger cancels unless they are on board. Infinite if they never do.
+    over: simpy.Event  # Happens at the drop-off.
+    is_picked_up: bool = False
+
+
+@dataclass(slots=True, eq=False)
+class Stop:
+    """A place to drive to. `metres` and `seconds` are those of the route from `source`, at free-flow speed."""
+
+    kind: int
+    node: int
+    ride: Ride | None
+    source: int = -1  # A car that sets off from another node looks the route up anew.
+    metres: float = 0.0
+    seconds: float = 0.0

@@ -1,0 +1,76 @@
+"""Ask the scenario's rule where idle drivers should go, and send them there."""
+
+import numpy as np
+
+from ...maps.common.arrays import Bools, Ints
+from ...policies.batch import check_positions, read_pairs
+from ...policies.reposition import RECENT_S, IdleFleet, stay
+from ...scenarios.day import Day
+from ...scenarios.definition.plugins import Found
+from ...scenarios.speeds import Speeds
+from ...scenarios.streams import stream
+from .idle_pool import IdlePool
+from .logbook import Logbook
+from .plans import MOVE, Stop
+from .world import World
+
+
+class Repositioner:
+    def __init__(
+        self, world: World, day: Day, pool: IdlePool, speeds: Speeds, rule: Found, cloak_nodes: Ints, log: Logbook
+    ) -> None:
+        self._world = world
+        self._day = day
+        self._pool = pool
+        self._speeds = speeds
+        self._rule = rule
+        self._cloak_nodes = cloak_nodes
+        self._log = log
+        self._rng = stream(day.scenario.seed, "reposition")
+        self._due_s = 0.0
+        self.moves_end_s = 0.0  # When the last move that was ordered would end.
+
+    def move_if_due(self) -> None:
+        now_s = self._world.now_s
+        if self._rule.call is stay or now_s < self._due_s:
+            return
+        every_s = self._day.scenario.fleet.reposition_every_s
+        self._due_s = (now_s // every_s + 1) * every_s
+        drivers = self._pool.drivers()
+        if len(drivers):
+            sent, targets = self._ask(drivers)
+            self._send(drivers[sent], targets)
+
+    def _ask(self, drivers: Ints) -> tuple[Ints, Ints]:
+        """Return which of the drivers the rule sends, and to which nodes."""
+        standing = np.array([driver not in self._pool.moving for driver in drivers.tolist()])
+        fleet = self._view(drivers, standing.copy())
+        try:
+            sent, targets = read_pairs(self._rule.call(fleet), "driver", "node").T
+            check_positions(sent, len(drivers), "driver")
+            check_positions(targets, len(fleet.roads), "node", once=False)
+            if not standing[sent].all():
+                raise ValueError(f"it sent driver {sent[~standing[sent]][0]}, who is not standing")
+        except (Exception, SystemExit) as error:
+            raise self._rule.fault(f"at {fleet.time_s:g} s", error) from error
+        return sent, targets
+
+    def _view(self, drivers: Ints, standing: Bools) -> IdleFleet:
+        now_s = self._world.now_s
+        nodes = self._pool.node[drivers]
+        nodes[~standing] = [self._pool.cars[driver].plan[0].node for driver in drivers[~standing].tolist()]
+        recent = slice(*np.searchsorted(self._day.requests.request_s, [now_s - RECENT_S, now_s], "right"))
+        recent_nodes = self._cloak_nodes[recent][self._log.first_batch[recent] >= 0]
+        recent_s = min(RECENT_S, max(now_s, self._day.scenario.dispatch.window_s))
+        return IdleFleet(now_s, self._day.roads, self._rng, nodes, standing, recent_nodes, recent_s)
+
+    def _send(self, drivers: Ints, targets: Ints) -> None:
+        elsewhere = self._pool.node[drivers] != targets
+        drivers, targets = drivers[elsewhere], targets[elsewhere]
+        sources = self._pool.node[drivers]
+        routes = self._day.roads.router.between(sources, targets)
+        arrival_s = self._speeds.arrival_s(np.array([self._world.now_s]), routes)
+        self.moves_end_s = arrival_s.max(initial=self.moves_end_s)
+        columns = drivers, targets, sources, routes.metres, routes.seconds
+        for driver, target, source, metres, seconds in zip(*(column.tolist() for column in columns)):
+            self._pool.move(driver, Stop(MOVE, target, None, source, metres, seconds))
