@@ -5,7 +5,7 @@ import pandas as pd
 from ..maps import InputError
 from ..policies.discounts import fairness_sigma, settle
 from ..scenarios import load_scenario
-from ..scenarios.definition.scenario_file import Settings, flatten
+from ..scenarios.definition.keys import Settings, flatten
 from ..sim import Run
 from ..sim.records.money_tables import close_books
 from ..sim.records.summary import summarise

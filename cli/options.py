@@ -30,13 +30,13 @@ Force = Annotated[bool, typer.Option("--force", help="Replace what an earlier ca
 
 
 def overrides(settings: list[str] | None) -> dict[str, Any]:
-    from ..scenarios.definition.scenario_file import parse_value
+    from ..scenarios.definition.keys import parse_value
 
     return {key: parse_value(key, text) for key, text in _pairs(settings, "--set")}
 
 
 def grid(settings: list[str]) -> dict[str, list[Any]]:
-    from ..scenarios.definition.scenario_file import parse_values
+    from ..scenarios.definition.keys import parse_values
 
     pairs = _pairs(settings, "--vary")
     if len(dict(pairs)) < len(pairs):

@@ -6,14 +6,20 @@ import numpy as np
 import pandas as pd
 
 from ..maps import InputError
-from ..maps.common.arrays import Floats
+from ..maps.common.arrays import Bools, Floats
 from .day import load_roads, load_trips
-from .definition.scenario_file import ScenarioLike, Settings, load_scenario
+from .definition.keys import Settings
+from .definition.scenario_file import ScenarioLike, load_scenario
 from .readers.row_account import Account
 from .streams import stream
 
-_DURATION_S, _SPEED_KPH, _MIN_ROUTE_M = (60, 4 * 3600), (1, 130), 200
-_MIN_TRIPS, _MIN_TRIPS_AN_HOUR = 50, 10
+_MIN_DURATION_S = 60
+_MAX_DURATION_S = 4 * 3600
+_MIN_SPEED_KPH = 1
+_MAX_SPEED_KPH = 130
+_MIN_ROUTE_M = 200
+_MIN_TRIPS = 50
+_MIN_TRIPS_AN_HOUR = 10
 _METRES_PER_MILE = 1609.344
 
 
@@ -33,8 +39,22 @@ class Calibration:
 
 
 def calibrate(scenario: ScenarioLike, *, overrides: Settings | None = None, hold_back: float = 0.2) -> Calibration:
-    """Fit `map.speed_kph` and `map.speed_factor` as medians by clock hour, on all but a seeded share of the trips."""
-    scenario, account = load_scenario(scenario, overrides), Account()
+    """Fit `map.speed_kph` and `map.speed_factor` as medians by clock hour, on all but a seeded share of the trips.
+
+    Args:
+        scenario: A scenario, its file, or a shipped one's name. Its `demand.file` must record durations.
+        overrides: Settings to change, by dotted key.
+        hold_back: The share of usable trips, between 0 and 1, kept out of the fit to measure its error.
+
+    Returns:
+        24 speeds in km/h and 24 factors on the edges' own speeds, from midnight on. Each model comes with its median
+        relative error on the trips held back, where 0.1 is 10%.
+
+    Raises:
+        InputError: The scenario has no recorded durations, or fewer than 50 trips are left to fit.
+    """
+    scenario = load_scenario(scenario, overrides)
+    account = Account()
     if scenario.demand.file is None:
         raise InputError("Calibration needs recorded trips. Set demand.file.")
     if not 0 < hold_back < 1:
@@ -49,27 +69,62 @@ def calibrate(scenario: ScenarioLike, *, overrides: Settings | None = None, hold
     start_s = trips.get("pickup_s", trips.request_s).fillna(trips.request_s)
     duration_s = (trips.duration_s if "duration_s" in trips else trips.dropoff_s - start_s).to_numpy()
     routes = roads.router.between(trips.origin, trips.destination)
-    usable = (duration_s >= _DURATION_S[0]) & (duration_s <= _DURATION_S[1]) & (routes.metres >= _MIN_ROUTE_M)
-    usable &= (3.6 * routes.metres >= _SPEED_KPH[0] * duration_s) & (3.6 * routes.metres <= _SPEED_KPH[1] * duration_s)
+    usable = _plausible(routes.metres, duration_s)
     account.leave_out("too short, too long or too fast to calibrate on", (~usable).sum())
-    held = stream(scenario.seed, "hold back").permutation(usable.sum()) < hold_back * usable.sum()
-    if (~held).sum() < _MIN_TRIPS:
-        raise InputError(f"Only {(~held).sum()} trips are left to fit, and {_MIN_TRIPS} are needed. Raise hours.")
-    metres, free_s, duration_s = routes.metres[usable], routes.seconds[usable], duration_s[usable]
+
+    rank = stream(scenario.seed, "hold back").permutation(usable.sum())
+    held = rank < hold_back * usable.sum()
+    fitted_trips = int((~held).sum())
+    if fitted_trips < _MIN_TRIPS:
+        raise InputError(f"Only {fitted_trips} trips are left to fit, and {_MIN_TRIPS} are needed. Raise hours.")
+
+    metres = routes.metres[usable]
+    free_s = routes.seconds[usable]
+    duration_s = duration_s[usable]
     hour = clock.hour_of(start_s.to_numpy()[usable])
     thin = np.bincount(hour[~held], minlength=24) < _MIN_TRIPS_AN_HOUR
     if thin.any():
         account.warn(f"Hours {np.flatnonzero(thin).tolist()} have too few trips, and get the median of all trips.")
 
     def fit(amount: Floats, digits: int) -> tuple[list[float], float]:
+        """Return the median of `amount` a second for each hour, and the error of predicting by it."""
         rate = pd.Series(amount / duration_s)[~held]
-        hourly = np.where(thin, rate.median(), rate.groupby(hour[~held]).median().reindex(range(24))).round(digits)
+        by_hour = rate.groupby(hour[~held]).median().reindex(range(24))
+        hourly = np.where(thin, rate.median(), by_hour).round(digits)
         return hourly.tolist(), error(amount / hourly[hour])
 
     def error(predicted_s: Floats) -> float:
         return float(np.median(np.abs(predicted_s / duration_s - 1)[held]))
 
-    metered_m = _METRES_PER_MILE * trips.metered_miles.to_numpy()[usable] if "metered_miles" in trips else 0 * metres
-    ratio = float(np.median((metered_m / metres)[metered_m > 0])) if (metered_m > 0).any() else None
-    counts = int((~held).sum()), int(held.sum())
-    return Calibration(*fit(3.6 * metres, 1), *fit(free_s, 3), error(free_s), *counts, ratio, account)
+    speed_kph, speed_kph_error = fit(3.6 * metres, digits=1)
+    speed_factor, speed_factor_error = fit(free_s, digits=3)
+    return Calibration(
+        speed_kph=speed_kph,
+        speed_kph_error=speed_kph_error,
+        speed_factor=speed_factor,
+        speed_factor_error=speed_factor_error,
+        uncalibrated_error=error(free_s),
+        fitted_trips=fitted_trips,
+        held_back_trips=int(held.sum()),
+        metered_ratio=_metered_ratio(trips[usable], metres),
+        account=account,
+    )
+
+
+def _plausible(metres: Floats, duration_s: Floats) -> Bools:
+    """Return which trips have a duration, length and speed that a real ride could have."""
+    timely = (duration_s >= _MIN_DURATION_S) & (duration_s <= _MAX_DURATION_S)
+    long_enough = metres >= _MIN_ROUTE_M
+    fast_enough = 3.6 * metres >= _MIN_SPEED_KPH * duration_s
+    slow_enough = 3.6 * metres <= _MAX_SPEED_KPH * duration_s
+    return timely & long_enough & fast_enough & slow_enough
+
+
+def _metered_ratio(trips: pd.DataFrame, routed_m: Floats) -> float | None:
+    if "metered_miles" not in trips:
+        return None
+    metered_m = _METRES_PER_MILE * trips.metered_miles.to_numpy()
+    has_reading = metered_m > 0
+    if not has_reading.any():
+        return None
+    return float(np.median(metered_m[has_reading] / routed_m[has_reading]))

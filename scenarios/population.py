@@ -17,19 +17,25 @@ _USUAL_TRIP_M = 3000.0
 _CANDIDATES = 8
 _DOOR_M = 40.0
 # A generous guess at how long a trip takes. It uses no setting, so that a sweep leaves the demand as it is.
-_DETOUR, _SLOW_M_PER_S, _SLACK_S = 1.6, 4.0, 1800.0
+_DETOUR = 1.6
+_SLOW_M_PER_S = 4.0
+_SLACK_S = 1800.0
 _HOME, _WORK, _ERRAND, _OUTING = range(4)
 _MAX_PEOPLE_AT_ONCE = 500_000
 
 
 def generate_trips(scenario: Scenario, clock: Clock, roads: RoadMap, count: int) -> pd.DataFrame:
     """Add people until the period holds `count` trips. A person's trips leave time for the one before to end."""
-    rng, parts, people, found = stream(scenario.seed, "demand"), [], 0, 0
+    rng = stream(scenario.seed, "demand")
+    parts = []
+    people = 0
+    found = 0
     while found < count:
         size = int(np.clip((count - found) * 10 * 3600 / clock.open_s, 100, _MAX_PEOPLE_AT_ONCE))
         trips = _trips_of(size, scenario, clock, roads, rng).head(count - found)
         parts.append(trips.assign(person=trips.person + people))
-        people, found = people + size, found + len(trips)
+        people += size
+        found += len(trips)
     trips = pd.concat(parts).sort_values("request_s", kind="stable", ignore_index=True)
     number = pd.factorize(trips.pop("person"))[0]
     return trips.assign(passenger_id="p" + pd.Series(number + 1).astype("str"))
@@ -40,9 +46,10 @@ def _trips_of(people: int, scenario: Scenario, clock: Clock, roads: RoadMap, rng
     commutes = rng.random(people) < _COMMUTER_SHARE
     midnight_s = (clock.origin.normalize() - clock.origin).total_seconds()
     days = range(-1, int((clock.open_s - midnight_s) // 86_400) + 1)  # Yesterday's outings end today.
-    rounds = [_one_round(commutes, rng) for _ in days]
-    hours = np.concatenate([times + 24 * day for day, (times, _, _) in zip(days, rounds)], axis=1)
-    starts, ends = np.hstack([each[1] for each in rounds]), np.hstack([each[2] for each in rounds])
+    daily_hours, daily_starts, daily_ends = zip(*[_one_round(commutes, rng) for _ in days])
+    hours = np.hstack([times + 24 * day for day, times in zip(days, daily_hours)])
+    starts = np.hstack(daily_starts)
+    ends = np.hstack(daily_ends)
     request_s = np.floor(hours * 3600 + midnight_s)
     person, slot = np.nonzero((request_s >= 0) & (request_s < clock.open_s))
     order = np.lexsort((request_s[person, slot], person))
@@ -50,14 +57,24 @@ def _trips_of(people: int, scenario: Scenario, clock: Clock, roads: RoadMap, rng
 
     travellers, row = np.unique(person, return_inverse=True)
     x, y, node = _places(len(travellers), roads, min(_DOOR_M, scenario.demand.max_snap_m), rng)
-    start, end = (row, starts[person, slot]), (row, ends[person, slot])
+    start = (row, starts[person, slot])
+    end = (row, ends[person, slot])
     trips = pd.DataFrame(
-        {"person": person, "request_s": request_s[person, slot], "x": x[start], "y": y[start]}
-        | {"origin": node[start], "destination": node[end]}
+        {
+            "person": person,
+            "request_s": request_s[person, slot],
+            "x": x[start],
+            "y": y[start],
+            "origin": node[start],
+            "destination": node[end],
+        }
     )
     metres = _DETOUR * np.hypot(x[start] - x[end], y[start] - y[end])
     back_s = trips.request_s + metres / _SLOW_M_PER_S + _SLACK_S
-    return trips[~(trips.request_s < back_s.groupby(person).cummax().groupby(person).shift())]
+    latest_back_s = back_s.groupby(person).cummax()
+    busy_until_s = latest_back_s.groupby(person).shift()  # NaN before a person's first trip.
+    too_soon = trips.request_s < busy_until_s
+    return trips[~too_soon]
 
 
 def _one_round(commutes: np.ndarray, rng: np.random.Generator) -> tuple[Floats, Ints, Ints]:
@@ -82,13 +99,20 @@ def _one_round(commutes: np.ndarray, rng: np.random.Generator) -> tuple[Floats, 
 def _places(people: int, roads: RoadMap, door_m: float, rng: np.random.Generator) -> tuple[Floats, Floats, Ints]:
     """Return x, y and node of each person's four places. Homes follow the population; the rest lean inward."""
     lives = roads.population if roads.population.any() else np.ones(len(roads))
-    from_middle = np.hypot(roads.x - np.average(roads.x, weights=lives), roads.y - np.average(roads.y, weights=lives))
+    middle_x = np.average(roads.x, weights=lives)
+    middle_y = np.average(roads.y, weights=lives)
+    from_middle = np.hypot(roads.x - middle_x, roads.y - middle_y)
     draws = np.exp(-from_middle / (np.average(from_middle, weights=lives) + 1)) + 1e-9
     home = rng.choice(len(roads), people, p=lives / lives.sum())
     candidates = rng.choice(len(roads), (people, 3, _CANDIDATES), p=draws / draws.sum())
     away_m = np.hypot(roads.x[candidates] - roads.x[home, None, None], roads.y[candidates] - roads.y[home, None, None])
     appeal = np.log(away_m + 1) - 2 * away_m / _USUAL_TRIP_M + rng.gumbel(size=away_m.shape)
-    nodes = np.column_stack([home, np.take_along_axis(candidates, appeal.argmax(axis=2)[..., None], axis=2)[..., 0]])
-    radius, bearing = door_m * np.sqrt(rng.random(nodes.shape)), rng.uniform(0, 2 * np.pi, nodes.shape)
-    x, y = roads.x[nodes] + radius * np.cos(bearing), roads.y[nodes] + radius * np.sin(bearing)
+    best = appeal.argmax(axis=2, keepdims=True)
+    chosen = np.take_along_axis(candidates, best, axis=2)[..., 0]
+    nodes = np.column_stack([home, chosen])
+
+    radius_m = door_m * np.sqrt(rng.random(nodes.shape))
+    bearing = rng.uniform(0, 2 * np.pi, nodes.shape)
+    x = roads.x[nodes] + radius_m * np.cos(bearing)
+    y = roads.y[nodes] + radius_m * np.sin(bearing)
     return x, y, roads.snap(x, y)[0]

@@ -10,7 +10,8 @@ from ..maps.load import store_map
 from ..policies.settings import Function
 from ..scenarios import Scenario, load_day, load_scenario
 from ..scenarios.day import Day
-from ..scenarios.definition.scenario_file import ScenarioLike, Settings, plain, to_toml
+from ..scenarios.definition.keys import Settings, plain
+from ..scenarios.definition.scenario_file import ScenarioLike, to_toml
 from .model.ledger import Charges
 from .model.rules import Rules
 from .model.simulation import Progress, Simulation, play

@@ -7,8 +7,9 @@ from typing import Any
 from ..maps import InputError
 from ..policies.batch import Batch, Pairs, check_pairs
 from ..scenarios import Scenario, load_day, load_scenario
+from ..scenarios.definition.keys import Settings
 from ..scenarios.definition.plugins import find_function
-from ..scenarios.definition.scenario_file import ScenarioLike, Settings
+from ..scenarios.definition.scenario_file import ScenarioLike
 from .model.simulation import Simulation, collector_paused
 from .records.provenance import hash_inputs
 from .records.run_folder import Run

@@ -13,7 +13,7 @@ from support import ROOT
 
 from cloakride.cli.app import app
 from cloakride.scenarios import load_scenario
-from cloakride.scenarios.definition.scenario_file import KEYS
+from cloakride.scenarios.definition.keys import KEYS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)

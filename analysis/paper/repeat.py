@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from ...maps import InputError
 from ...maps.common.storage import staged
 from ...scenarios import load_scenario
-from ...scenarios.definition.scenario_file import ScenarioLike, Settings
+from ...scenarios.definition.keys import Settings
+from ...scenarios.definition.scenario_file import ScenarioLike
 from ..export import free_paths, write_tables
 from .experiments import AREAS_KM2, Stage, draw_batches, example, on_the_plane, on_trips_of
 from .figures import FIGURES

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 from ...maps import InputError
 from ...maps.common.storage import staged
-from ...scenarios.definition.scenario_file import plain, to_toml
+from ...scenarios.definition.keys import plain
+from ...scenarios.definition.scenario_file import to_toml
 from ...sim import Run, Study
 from .. import figures, headlines, wording
 from ..breakdowns import area_side_m, who_pays

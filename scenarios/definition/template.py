@@ -4,7 +4,7 @@ from typing import Any
 
 import tomli_w
 
-from .scenario_file import KEYS
+from .keys import KEYS
 from .schema import Scenario
 
 _STARTER = {"map.file": "shipped:coquimbo.graphml.gz", "demand.trips": 5000, "fleet.size": 200}

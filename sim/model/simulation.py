@@ -11,7 +11,7 @@ from ...policies.batch import Batch, decide
 from ...policies.behaviour import Waiting
 from ...policies.cloaks import Cloaks
 from ...scenarios.day import Day
-from ...scenarios.definition.scenario_file import own_functions
+from ...scenarios.definition.keys import own_functions
 from ...scenarios.speeds import Speeds
 from ...scenarios.streams import stream
 from .attendance import Attendance

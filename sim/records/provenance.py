@@ -9,8 +9,9 @@ from typing import Any
 from ...maps import RoadMap
 from ...maps.common.storage import check_file, hash_file, hash_values
 from ...scenarios import Scenario
+from ...scenarios.definition.keys import FUNCTION_KEYS, PATH_KEYS, flatten, own_functions, plain
 from ...scenarios.definition.plugins import function_hash
-from ...scenarios.definition.scenario_file import FUNCTION_KEYS, PATH_KEYS, flatten, own_functions, plain, to_toml
+from ...scenarios.definition.scenario_file import to_toml
 
 Hashes = dict[str, str]
 _PACKAGES = ("cloakride", "numpy", "scipy", "pandas", "pyarrow", "numba", "simpy", "osmnx")

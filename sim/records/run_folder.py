@@ -15,8 +15,9 @@ from ...maps import InputError, RoadMap, load_map
 from ...maps.common.storage import staged
 from ...scenarios import Scenario, load_scenario
 from ...scenarios.clock import Clock
+from ...scenarios.definition.keys import plain
 from ...scenarios.definition.plugins import short_name
-from ...scenarios.definition.scenario_file import plain, to_toml
+from ...scenarios.definition.scenario_file import to_toml
 
 FORMAT_VERSION = 2
 _DERIVED = ("report.html", "audit.json", "audit.parquet")

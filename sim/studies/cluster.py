@@ -12,8 +12,8 @@ import cloudpickle
 from ...maps import InputError
 from ...maps.common.storage import hash_values, staged
 from ...scenarios import load_scenario
+from ...scenarios.definition.keys import own_functions
 from ...scenarios.definition.plugins import source_file, with_local_imports
-from ...scenarios.definition.scenario_file import own_functions
 from ..records.provenance import code_hash, data_files
 from .jobs import Job, carry_out
 from .workers import DIED, Done

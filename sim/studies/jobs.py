@@ -15,8 +15,8 @@ from ...maps.common.storage import hash_file, hash_values
 from ...policies.settings import Function
 from ...scenarios import Scenario, load_scenario
 from ...scenarios.day import load_roads
+from ...scenarios.definition.keys import own_functions
 from ...scenarios.definition.plugins import pickled, reference, short_name
-from ...scenarios.definition.scenario_file import own_functions
 from ..records.provenance import Hashes, data_files, fingerprint, hash_inputs
 from ..running import check_settings, simulate
 

@@ -16,7 +16,8 @@ from ...maps import InputError
 from ...policies.dispatch import PAPER_POLICIES
 from ...policies.settings import Function
 from ...scenarios import Scenario, load_scenario
-from ...scenarios.definition.scenario_file import ScenarioLike, Settings, settle_key
+from ...scenarios.definition.keys import Settings, settle_key
+from ...scenarios.definition.scenario_file import ScenarioLike
 from ..records.run_folder import FORMAT_VERSION, Run, open_run, read_json, write_json
 from ..records.spreadsheet import write_csv
 from ..running import with_graph

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 from support import staged_day, street
 
-from cloakride.scenarios.definition.scenario_file import plain, to_toml
+from cloakride.scenarios.definition.keys import plain
+from cloakride.scenarios.definition.scenario_file import to_toml
 
 SMALL = ["grid", "--set", "map.grid_size=8", "--set", "demand.trips=60", "--set", "hours=1"]
 

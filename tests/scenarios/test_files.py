@@ -5,7 +5,8 @@ import pytest
 
 from cloakride.maps import InputError
 from cloakride.scenarios import load_scenario
-from cloakride.scenarios.definition.scenario_file import KEYS, parse_value, parse_values, plain, to_toml
+from cloakride.scenarios.definition.keys import KEYS, parse_value, parse_values, plain
+from cloakride.scenarios.definition.scenario_file import to_toml
 from cloakride.scenarios.definition.template import starter_scenario
 
 
