@@ -25,7 +25,17 @@ Box = Sequence[float] | None
 def load_map(source: str | Path | Any, *, route: Route = "shortest", bbox: Box = None) -> RoadMap:
     """Return the drivable, strongly connected roads of a map file, or of an OSMnx or NetworkX graph.
 
-    `bbox` is west, south, east, north, in degrees.
+    Args:
+        source: A graph, or the path of GraphML, OSM XML, OSM PBF or a saved `RoadMap` (.npz). A graph's `length` is in
+            metres.
+        route: "shortest" makes a route's cost its metres, and "fastest" its free-flow seconds.
+        bbox: West, south, east and north, in degrees. Only the roads inside are kept. A saved map cannot be cut.
+
+    Returns:
+        The map. Its `account` says what was cut and why. A file's map is cached, so the next load is quick.
+
+    Raises:
+        InputError: The source cannot be read, has no usable roads, or is too wide.
     """
     if not isinstance(source, str | Path):
         from .readers.cleaning import clean
@@ -45,6 +55,18 @@ def load_map(source: str | Path | Any, *, route: Route = "shortest", bbox: Box =
 
 
 def load_grid(size: int, block_m: float, *, route: Route = "shortest", bbox: Box = None) -> RoadMap:
+    """Return a generated city of square blocks.
+
+    Args:
+        size: Nodes along each side.
+        block_m: Metres between neighbouring nodes.
+        route: "shortest" makes a route's cost its metres, and "fastest" its free-flow seconds.
+        bbox: West, south, east and north, in degrees. Only the roads inside are kept.
+
+    Returns:
+        The map, from the cache if it was made before.
+    """
+
     def draft() -> Draft:
         from .readers.grid_city import grid_city
 
@@ -54,8 +76,16 @@ def load_grid(size: int, block_m: float, *, route: Route = "shortest", bbox: Box
 
 
 def store_map(roads: RoadMap) -> Path:
-    """Put a map that has no file into the cache, so that a scenario can name it."""
-    with staged(path := cache_folder() / "maps" / f"{roads.digest}.npz") as partial:
+    """Put a map that has no file into the cache, so that a scenario can name it.
+
+    Args:
+        roads: The map to store.
+
+    Returns:
+        The path to give as `map.file`.
+    """
+    path = cache_folder() / "maps" / f"{roads.digest}.npz"
+    with staged(path) as partial:
         roads.save(partial)
     return path
 
@@ -80,7 +110,8 @@ def _read(path: Path) -> Draft:
 
     try:
         with path.open("rb") as packed, open_unpacked(path) as file:
-            magic, head = packed.read(2), file.read(65536)
+            magic = packed.read(2)
+            head = file.read(65536)
         if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
             head = head.decode("utf-16", "ignore").encode()
         if b"<graphml" in head:

@@ -63,58 +63,114 @@ class RoadMap:
 
     @cached_property
     def digest(self) -> str:
+        """A hash of the map's arrays. It does not depend on `route` or `account`."""
         return hash_values(*self._arrays().values())
 
     @property
     def x(self) -> Floats:
+        """Each node's metres east of the map's middle."""
         return self._xy[0]
 
     @property
     def y(self) -> Floats:
+        """Each node's metres north of the map's middle."""
         return self._xy[1]
 
     def project(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
-        """Turn degrees into the map's metres. What is not on the globe lands very far away."""
+        """Turn degrees into the map's metres.
+
+        Args:
+            lon: Longitudes, in WGS 84 degrees.
+            lat: Latitudes, likewise.
+
+        Returns:
+            Arrays of x and y, in metres east and north of the map's middle. What is not on the globe lands very far
+            away.
+        """
         x, y = np.array(self._projection(_listed(lon), _listed(lat)), dtype=float)
         lost = ~(np.isfinite(x) & np.isfinite(y))
         x[lost] = y[lost] = _FAR_AWAY_M
         return x, y
 
     def unproject(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
-        """Turn the map's metres into longitude and latitude."""
+        """Turn the map's metres into degrees.
+
+        Args:
+            x: Metres east of the map's middle.
+            y: Metres north of it.
+
+        Returns:
+            Arrays of longitude and latitude, in WGS 84 degrees.
+        """
         lon, lat = np.array(self._projection(_listed(x), _listed(y), inverse=True), dtype=float)
         return lon, lat
 
     def snap(self, x: ArrayLike, y: ArrayLike, *, give_up_m: float = np.inf) -> tuple[Ints, Floats]:
-        """Return the node nearest to each point, and how many metres away it is.
+        """Find the node nearest to each point.
 
-        A far point takes long. Beyond `give_up_m` the distance is infinite, and the node is none of the map's.
+        Args:
+            x: Metres east of the map's middle.
+            y: Metres north of it.
+            give_up_m: How many metres to search at most. A far point takes long.
+
+        Returns:
+            The nodes, as positions in `ids`, and how many metres away each is in a straight line. Beyond `give_up_m`
+            the distance is infinite, and the node is none of the map's.
         """
         gap_m, nodes = self.tree.query(np.stack([x, y], axis=-1), distance_upper_bound=give_up_m)
         return nodes, gap_m
 
     @cached_property
     def tree(self) -> KDTree:
+        """A search tree of the nodes' `x` and `y`, in metres."""
         return KDTree(self._xy.T)
 
     def lines(self, edges: Ints | slice = slice(None)) -> list[Floats]:
-        """Return each edge's course from tail to head, as rows of x and y."""
-        bends, nodes = np.column_stack(self.project(*self.bends.T)), self._xy.T
-        columns = self.tail, self.head, self.bend_start[:-1], self.bend_start[1:]
+        """Return the edges' courses, for drawing.
+
+        Args:
+            edges: Positions in `tail` and `head`. The default is every edge.
+
+        Returns:
+            An array for each edge, with rows of x and y in metres, from its tail through its bends to its head.
+        """
+        bends = np.column_stack(self.project(*self.bends.T))
+        nodes = self._xy.T
+        firsts = self.bend_start[:-1][edges]
+        lasts = self.bend_start[1:][edges]
         return [
             np.concatenate([nodes[tail : tail + 1], bends[first:last], nodes[head : head + 1]])
-            for tail, head, first, last in zip(*(column[edges] for column in columns))
+            for tail, head, first, last in zip(self.tail[edges], self.head[edges], firsts, lasts)
         ]
 
     def save(self, path: Path) -> None:
+        """Save the map for `open` or `load_map`. `route` is not saved.
+
+        Args:
+            path: The file to write. `load_map` needs its name to end in .npz.
+        """
         with path.open("wb") as file:
             self.write(file)
 
     def write(self, file: IO[bytes]) -> None:
+        """Write what `save` does to an open file.
+
+        Args:
+            file: A file open for writing bytes.
+        """
         np.savez(file, account=json.dumps(self.account), **self._arrays())  # type: ignore[arg-type]
 
     @classmethod
     def open(cls, path: Path, route: Route = "shortest") -> RoadMap:
+        """Read a saved map.
+
+        Args:
+            path: A file that `save` wrote.
+            route: "shortest" makes a route's cost its metres, and "fastest" its free-flow seconds.
+
+        Returns:
+            The map as it was saved, with this `route`.
+        """
         with path.open("rb") as file, np.load(file) as saved:
             arrays = {name: saved[name] for name in saved.files}
         return cls(account=json.loads(arrays.pop("account").item()), route=route, **arrays)

@@ -53,7 +53,8 @@ def _trips_of(people: int, scenario: Scenario, clock: Clock, roads: RoadMap, rng
     request_s = np.floor(hours * 3600 + midnight_s)
     person, slot = np.nonzero((request_s >= 0) & (request_s < clock.open_s))
     order = np.lexsort((request_s[person, slot], person))
-    person, slot = person[order], slot[order]
+    person = person[order]
+    slot = slot[order]
 
     travellers, row = np.unique(person, return_inverse=True)
     x, y, node = _places(len(travellers), roads, min(_DOOR_M, scenario.demand.max_snap_m), rng)

@@ -50,7 +50,8 @@ def check_file(path: Path, key: str, max_bytes: float) -> None:
     if not path.is_file():
         problem = "is not a file" if path.exists() else "does not exist"
         raise InputError(f"{key}: {path} {problem}. A path in a scenario is relative to the scenario file.")
-    if (size := path.stat().st_size) > max_bytes:
+    size = path.stat().st_size
+    if size > max_bytes:
         raise InputError(
             f"{key}: {path} has {size / 1e6:,.0f} MB; the limit is {max_bytes / 1e6:,.0f} MB. Cut it down."
         )

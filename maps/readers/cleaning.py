@@ -22,7 +22,8 @@ _ENOUGH_TO_LEARN_FROM = 20
 
 def clean(draft: Draft, bbox: Sequence[float] | None = None) -> RoadMap:
     """Cut to `bbox` (west, south, east, north) and to the largest strongly connected part, and fill in speeds."""
-    edges_cut, nodes_cut = Counter(draft.edges_cut), Counter[str]()
+    edges_cut = Counter(draft.edges_cut)
+    nodes_cut = Counter[str]()
     position = {name: i for i, name in enumerate(draft.nodes)}
     edges = [edge for edge in draft.edges if edge.tail in position and edge.head in position]
     edges_cut["an end has no coordinates"] += len(draft.edges) - len(edges)
@@ -31,14 +32,16 @@ def clean(draft: Draft, bbox: Sequence[float] | None = None) -> RoadMap:
     tail, head = np.array([(position[edge.tail], position[edge.head]) for edge in edges]).T
     points = _degrees(draft, list(draft.nodes.values()))
 
-    node_kept, edge_kept = np.ones(len(points), bool), tail != head
+    node_kept = np.ones(len(points), bool)
+    edge_kept = tail != head
     edges_cut["loop on one node"] += int((~edge_kept).sum())
 
     def keep(nodes: Bools, reason: str) -> None:
         nodes_cut[reason] += int((node_kept & ~nodes).sum())
-        edges_cut[reason] += int((edge_kept & ~(nodes[tail] & nodes[head])).sum())
+        both_ends = nodes[tail] & nodes[head]
+        edges_cut[reason] += int((edge_kept & ~both_ends).sum())
         node_kept[~nodes] = False
-        edge_kept[~(nodes[tail] & nodes[head])] = False
+        edge_kept[~both_ends] = False
 
     keep(np.isin(np.arange(len(points)), np.concatenate([tail, head])), "on no drivable road")
     if bbox is not None:
@@ -51,7 +54,9 @@ def clean(draft: Draft, bbox: Sequence[float] | None = None) -> RoadMap:
 
     edges = [edge for edge, kept in zip(edges, edge_kept) if kept]
     renumbered = np.cumsum(node_kept) - 1
-    tail, head, points = renumbered[tail[edge_kept]], renumbered[head[edge_kept]], points[node_kept]
+    tail = renumbered[tail[edge_kept]]
+    head = renumbered[head[edge_kept]]
+    points = points[node_kept]
     names = [name for name, kept in zip(draft.nodes, node_kept) if kept]
     bend_start = np.cumsum([0, *(len(edge.bends) for edge in edges)])
     bends = _degrees(draft, [bend for edge in edges for bend in edge.bends])
@@ -59,12 +64,14 @@ def clean(draft: Draft, bbox: Sequence[float] | None = None) -> RoadMap:
 
     length_m = np.array([edge.length_m for edge in edges], dtype=float)
     notes = list(draft.notes)
-    if (unknown := np.isnan(length_m)).any():
+    unknown = np.isnan(length_m)
+    if unknown.any():
         length_m[unknown] = _course_m(points[tail], bends, bend_start, points[head])[unknown]
         if not unknown.all():
             notes.append(f"{unknown.sum():,} edges state no length; it is measured from their coordinates.")
     speed_kph, guessed = _speeds(edges)
-    length_mm, time_ms = np.rint(length_m * 1000), np.rint(length_m / speed_kph * 3600)
+    length_mm = np.rint(length_m * 1000)
+    time_ms = np.rint(length_m / speed_kph * 3600)
     _check_extent(draft.source, tail, head, length_mm, time_ms)
 
     account = {
@@ -113,7 +120,8 @@ def _inside(points: Floats, bbox: Sequence[float], source: str) -> Bools:
 
 
 def _largest_part(count: int, tail: Ints, head: Ints) -> Bools:
-    _, part = connected_components(csr_array((np.ones(len(tail)), (tail, head)), (count, count)), connection="strong")
+    graph = csr_array((np.ones(len(tail)), (tail, head)), (count, count))
+    _, part = connected_components(graph, connection="strong")
     return part == np.bincount(part).argmax()
 
 
@@ -131,7 +139,8 @@ def _point_forward(bends: Floats, start: Ints, tails: Floats, heads: Floats) -> 
 
 def _course_m(tails: Floats, bends: Floats, start: Ints, heads: Floats) -> Floats:
     """Measure every edge along its bends."""
-    before, after = np.insert(bends, start[:-1], tails, axis=0), np.insert(bends, start[1:], heads, axis=0)
+    before = np.insert(bends, start[:-1], tails, axis=0)
+    after = np.insert(bends, start[1:], heads, axis=0)
     steps = Geod(ellps="WGS84").inv(*before.T, *after.T)[2]
     return np.add.reduceat(steps, start[:-1] + np.arange(len(tails)))
 
@@ -152,7 +161,9 @@ def _check_extent(source: str, tail: Ints, head: Ints, length_mm: Floats, time_m
     """Bound every route by the way to node 0 and on from there."""
     for weight, limit in ((length_mm, MAX_ROUTE_KM * 1e6), (time_ms, _MAX_ROUTE_MS)):
         graph = csr_array((weight + 1, (tail, head)))  # Parallel edges add up here, which only loosens the bound.
-        if max(weight.max(), dijkstra(graph, indices=0).max() + dijkstra(graph.T, indices=0).max()) > limit:
+        outward = dijkstra(graph, indices=0).max()
+        inward = dijkstra(graph.T, indices=0).max()
+        if max(weight.max(), outward + inward) > limit:
             raise InputError(
                 f"{source} is too wide: routes may exceed {MAX_ROUTE_KM:,} km. Check that `length` is in metres, "
                 "or cut the map with map.bbox."

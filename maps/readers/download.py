@@ -42,8 +42,10 @@ def _download(place: str, path: str, deadline_s: float) -> None:
     ox.settings.requests_timeout = max(int(deadline_s), 1)
     ox.settings.useful_tags_way = [*ox.settings.useful_tags_way, "motorcar", "motor_vehicle", "vehicle"]
     ox.settings.nominatim_url = os.environ.get("CLOAKRIDE_NOMINATIM_URL", ox.settings.nominatim_url)
-    if mirror := os.environ.get("CLOAKRIDE_OVERPASS_URL"):
-        ox.settings.overpass_url, ox.settings.overpass_rate_limit = mirror, False
+    mirror = os.environ.get("CLOAKRIDE_OVERPASS_URL")
+    if mirror:
+        ox.settings.overpass_url = mirror
+        ox.settings.overpass_rate_limit = False
     try:
         graph = ox.graph_from_place(place, network_type="drive", retain_all=True)
     except OSError as error:

@@ -58,10 +58,15 @@ def _file_records(path: Path) -> Iterator[Record]:
                     directed = "false" if element.get("edgedefault") == "undirected" else "true"
             elif tag == "key":
                 name = names[element.attrib["id"]] = element.get("attr.name", element.attrib["id"]).lower()
-                if (default := element.findtext("{*}default")) and element.get("for") in defaults:
+                default = element.findtext("{*}default")
+                if default and element.get("for") in defaults:
                     defaults[element.attrib["for"]][name] = default
             elif tag in defaults:
-                data = defaults[tag] | {names.get(key, key): c.text for c in element if (key := c.get("key"))}
+                data = dict(defaults[tag])
+                for child in element:
+                    key = child.get("key")
+                    if key:
+                        data[names.get(key, key)] = child.text
                 if tag == "edge":
                     kind = "edge" if element.get("directed", directed) == "true" else "undirected"
                     yield kind, (element.attrib["source"], element.attrib["target"]), data
@@ -71,7 +76,8 @@ def _file_records(path: Path) -> Iterator[Record]:
 
 
 def _draft(source: str, records: Iterable[Record]) -> Draft:
-    draft, crs = Draft(source), None
+    draft = Draft(source)
+    crs = None
     degrees: dict[str, Point] = {}
     doubts: Counter[str] = Counter()
     borderline: list[tuple[str, Record]] = []
@@ -82,9 +88,11 @@ def _draft(source: str, records: Iterable[Record]) -> Draft:
             in_degrees = next(filter(None, (_point(data, *keys) for keys in _DEGREE_KEYS)), None)
             if in_degrees:
                 degrees[ends[0]] = in_degrees
-            if point := _point(data, "x", "y") or in_degrees:
+            point = _point(data, "x", "y") or in_degrees
+            if point:
                 draft.add_node(ends[0], point)
-            if people := number(data.get("population")):
+            people = number(data.get("population"))
+            if people:
                 draft.population[ends[0]] = max(people, 0)
         elif (reason := why_not_drivable(data)) is None:
             _add_road(draft, (kind, ends, data), doubts)
@@ -108,7 +116,8 @@ def _draft(source: str, records: Iterable[Record]) -> Draft:
 
 def _add_road(draft: Draft, record: Record, doubts: Counter[str]) -> None:
     kind, ends, data = record
-    length_m, bends = number(data.get("length")), _course(data.get("geometry"))
+    length_m = number(data.get("length"))
+    bends = _course(data.get("geometry"))
     if length_m is not None and length_m < 0:
         raise InputError(f"{draft.source}: the edge {ends[0]} -> {ends[1]} has length {length_m}. Mend or remove it.")
     for tail, head in [ends] if kind == "edge" else _ways(ends, data, doubts):
@@ -151,7 +160,8 @@ def _settle_crs(draft: Draft, stated: object, degrees: dict[str, Point]) -> None
         if degrees != draft.nodes:
             draft.edges = [edge._replace(bends=()) for edge in draft.edges]
             draft.notes.append("The nodes' `lon` and `lat` are used, because the CRS does not explain `x` and `y`.")
-        draft.crs, draft.nodes = "EPSG:4326", degrees
+        draft.crs = "EPSG:4326"
+        draft.nodes = degrees
     elif like_degrees:
         draft.notes.append("The map names no readable CRS; its coordinates are taken as longitude and latitude.")
     else:

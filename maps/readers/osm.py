@@ -28,11 +28,14 @@ def read_osm(path: Path, file_format: str) -> Draft:
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         raise InputError(f"{path} is not readable OpenStreetMap data ({error}). Is the file cut short?") from error
 
-    if clipped := sum(any(node not in points for node in nodes) for nodes, _ in ways):
+    clipped = sum(any(node not in points for node in nodes) for nodes, _ in ways)
+    if clipped:
         draft.notes.append(f"{clipped:,} roads run past the edge of the extract; their parts inside are kept.")
-    stretches = [
-        (list(run), tags) for nodes, tags in ways for inside, run in groupby(nodes, points.__contains__) if inside
-    ]
+    stretches = []
+    for nodes, tags in ways:
+        for inside, run in groupby(nodes, lambda node: node in points):
+            if inside:
+                stretches.append((list(run), tags))
     # An end counts twice, so every end is a junction.
     visits = Counter(node for nodes, _ in stretches for node in (nodes[0], *nodes, nodes[-1]))
     for nodes, tags in stretches:

@@ -62,7 +62,8 @@ def why_not_drivable(tags: Tags) -> str | None:
     if _YARDS.intersection(values(tags.get("service"))):
         return "driveway or car park"
     for key in _ACCESS_KEYS:
-        if access := values(tags.get(key)):
+        access = values(tags.get(key))
+        if access:
             return "closed to cars" if _CLOSED.issuperset(access) else None
     return None
 
@@ -96,7 +97,8 @@ def directions(tags: Tags) -> tuple[bool, bool]:
 def stated_speed_kph(tags: Tags, length_m: float) -> float | None:
     """Return the first believable one of `speed_kph`, length over `travel_time`, and `maxspeed`."""
     highest = ROAD_CLASSES[road_class(tags)][1]
-    own, seconds = number(tags.get("speed_kph")), number(tags.get("travel_time"))
+    own = number(tags.get("speed_kph"))
+    seconds = number(tags.get("travel_time"))
     for speed in (own, 3.6 * length_m / seconds if seconds else None):
         if speed is not None and 1 <= speed <= highest:
             return speed
@@ -106,7 +108,8 @@ def stated_speed_kph(tags: Tags, length_m: float) -> float | None:
 
 @lru_cache(maxsize=1024)
 def _limit_kph(text: str) -> float:
-    if found := re.fullmatch(r"(?:\w\w:zone:?)?(\d+(?:[.,]\d+)?)\s*(mph|knots|km/?h|kph)?", text):
+    found = re.fullmatch(r"(?:\w\w:zone:?)?(\d+(?:[.,]\d+)?)\s*(mph|knots|km/?h|kph)?", text)
+    if found:
         return float(found[1].replace(",", ".")) * _KPH_PER_UNIT.get(found[2], 1)
     return _NAMED_SPEEDS_KPH.get(text.rpartition(":")[2], 0)
 

@@ -19,8 +19,10 @@ _WORTH_CACHING_NODES = 500
 def pick_router(roads: Network) -> Router:
     if len(roads) <= MAX_TABLE_NODES:
         return TableRouter(roads)
-    if len(roads) <= MAX_HUB_NODES and (hubs := HubRouter(roads)).usable:
-        return hubs
+    if len(roads) <= MAX_HUB_NODES:
+        hubs = HubRouter(roads)
+        if hubs.usable:
+            return hubs
     return Router(roads)
 
 

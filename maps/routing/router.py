@@ -24,7 +24,10 @@ class Routes(NamedTuple):
 
 
 class Router:
-    """Answers for best routes along one-way streets. Of routes that cost the same, the other measure decides."""
+    """Answers for best routes along one-way streets. Of routes that cost the same, the other measure decides.
+
+    A node is a position in the map's `ids`, not the map's own id. One that is out of range raises IndexError.
+    """
 
     def __init__(self, roads: Network) -> None:
         self._roads = roads
@@ -36,34 +39,86 @@ class Router:
         self._previous = np.empty(len(roads), np.int64)
 
     def between(self, sources: ArrayLike, targets: ArrayLike) -> Routes:
-        """Return the route from each source to the target at the same position."""
+        """Return the route from each source to the target at the same position.
+
+        Args:
+            sources: The nodes at which routes start.
+            targets: The nodes at which routes end. One node on either side serves for all of the other.
+
+        Returns:
+            Each route's `cost`, `metres` and free-flow `seconds`.
+        """
         sources, targets = self._nodes(sources), self._nodes(targets)
         if sources.shape != targets.shape:
             sources, targets = (nodes.copy() for nodes in np.broadcast_arrays(sources, targets))
         return self._unpack(self._pairs(sources, targets))
 
     def costs_to(self, targets: ArrayLike, sources: ArrayLike, *, max_m: float = np.inf) -> Floats:
-        """Return cost[target, source], infinite where the route is longer than `max_m`."""
+        """Return the cost from every source to every target.
+
+        Args:
+            targets: The nodes at which routes end.
+            sources: The nodes at which routes start.
+            max_m: The longest route that counts, in metres, whatever the cost is.
+
+        Returns:
+            cost[target, source], in metres for shortest routes and seconds for fastest. It is infinite where the best
+            route is longer than `max_m`.
+        """
         return self.within(targets, sources, max_m).dense(np.size(sources))
 
     def within(self, targets: ArrayLike, sources: ArrayLike, max_m: float) -> Sparse:
-        """As `costs_to`, with only the finite costs listed."""
+        """As `costs_to`, with only the finite costs listed.
+
+        Args:
+            targets: The nodes at which routes end.
+            sources: The nodes at which routes start.
+            max_m: The longest route that counts, in metres, whatever the cost is.
+
+        Returns:
+            A row for each target, whose columns are positions in `sources`. Costs are in metres for shortest routes and
+            seconds for fastest.
+        """
         max_mm = int(min(max_m * 1000 + 1e-6, NO_LIMIT_MM))
         return self._within(self._nodes(targets), self._nodes(sources), max_mm)
 
     def nearest(self, targets: ArrayLike, sources: ArrayLike) -> Floats:
-        """Return the cost to each target from whichever source is best for it."""
+        """Return the cost to each target from whichever source is best for it.
+
+        Args:
+            targets: The nodes at which routes end.
+            sources: The nodes at which routes start.
+
+        Returns:
+            A cost for each target, in metres for shortest routes and seconds for fastest.
+        """
         return (self._nearest(self._nodes(targets), self._nodes(sources)) >> 32) / 1000
 
     def path(self, source: int, target: int) -> tuple[Ints, Routes]:
-        """Return the nodes of a route, and the totals up to each."""
+        """Return the nodes of a route, and the totals up to each.
+
+        Args:
+            source: The node at which the route starts.
+            target: The node at which it ends.
+
+        Returns:
+            The nodes in order, with both ends, and the `cost`, `metres` and free-flow `seconds` from the source to
+            each.
+        """
         nodes, weights = self._path(*self._nodes([source, target]))
         return nodes, self._unpack(weights)
 
     def fan(self, targets: Ints, first: Ints, sources: Ints) -> Array:
-        """Return thousandths of cost[point, source], for groups of points that each have their own sources.
+        """Return costs for groups of points that each have their own sources.
 
-        Group g has the points `targets[g]` and the sources `sources[first[g] : first[g + 1]]`.
+        Args:
+            targets: node[group, point].
+            first: Group g has the sources `sources[first[g] : first[g + 1]]`.
+            sources: The nodes at which routes start, group after group.
+
+        Returns:
+            cost[point, source] in whole thousandths, which are millimetres for shortest routes and milliseconds for
+            fastest.
         """
         result = np.empty((targets.shape[1], len(sources)), np.int32)
         for points, start, stop in zip(targets, first, first[1:]):
@@ -72,7 +127,14 @@ class Router:
         return result
 
     def dearest(self, max_m: float) -> float:
-        """Return a cost that no route of at most `max_m` exceeds."""
+        """Return a cost that no route of at most `max_m` exceeds.
+
+        Args:
+            max_m: A route's length, in metres.
+
+        Returns:
+            The bound, in metres for shortest routes and seconds for fastest.
+        """
         return min(max_m * self._dearest_mm + 1, (FAR >> 32) / 1000)
 
     def _pairs(self, sources: Ints, targets: Ints) -> Ints:
@@ -131,8 +193,6 @@ class Router:
         bearings = np.linspace(0, 2 * np.pi, _LANDMARKS, endpoint=False)
         marks = np.array([(np.cos(turn) * self._roads.x + np.sin(turn) * self._roads.y).argmax() for turn in bearings])
         everyone = np.arange(len(self._roads))
-        outward, inward = (
-            search_many(graph, marks, everyone, False, self._shift, NO_LIMIT_MM, self._scratch)
-            for graph in (self._forward, self._backward)
-        )
+        outward = search_many(self._forward, marks, everyone, False, self._shift, NO_LIMIT_MM, self._scratch)
+        inward = search_many(self._backward, marks, everyone, False, self._shift, NO_LIMIT_MM, self._scratch)
         return np.ascontiguousarray(np.vstack([outward, -inward]).T)

@@ -17,7 +17,8 @@ class Sparse(NamedTuple):
     @classmethod
     def of(cls, dense: Floats) -> "Sparse":
         rows, columns = dense.shape
-        entries, row_starts = np.flatnonzero(dense < np.inf), np.arange(rows + 1) * columns
+        entries = np.flatnonzero(dense < np.inf)
+        row_starts = np.arange(rows + 1) * columns
         first = np.searchsorted(entries, row_starts)
         return cls.sealed(first, entries - row_starts[:-1].repeat(np.diff(first)), dense.ravel()[entries])
 

@@ -116,7 +116,8 @@ def to_dotted(table: Settings, label: str, prefix: str = "") -> dict[str, Any]:
             hint = f"Did you mean {misplaced[0]!r}?" if misplaced else suggest(name, [*KEYS, *_SECTIONS])
             hint = hint if hint.startswith("Did") else "`cloakride init` writes a file with every key."
             raise InputError(f"{label}: unknown key {name!r}. {hint}")
-        if twice := values.keys() & found.keys():
+        twice = values.keys() & found.keys()
+        if twice:
             raise InputError(f"{label}: {twice.pop()} is given twice. Remove one.")
         values |= found
     return values

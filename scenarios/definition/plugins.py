@@ -137,7 +137,8 @@ def _look_up(key: str, name: str) -> Any:
     built_in = _BUILT_IN.get(key, {})
     if name in built_in:
         return built_in[name]
-    if file := source_file(name):
+    file = source_file(name)
+    if file:
         with _IMPORTING:
             return _from_file(key, file, name.rpartition(":")[2])
     if name.startswith("python:"):
@@ -160,7 +161,8 @@ def _from_file(key: str, file: Path, name: str) -> Any:
     module.__file__ = str(file)
     sys.modules[module.__name__] = module
     _open_folder(file)
-    keep_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True  # It would hide an edit within a second.
+    keep_bytecode = sys.dont_write_bytecode
+    sys.dont_write_bytecode = True  # It would hide an edit within a second.
     try:
         exec(compile(file.read_bytes(), str(file), "exec"), vars(module))
     finally:
@@ -175,7 +177,9 @@ def _open_folder(file: Path) -> None:
     """Let a user's file import what lies beside it, afresh, at any time, and without shadowing a library."""
     for folder in set(_FOLDERS) & set(sys.path):
         sys.path.remove(folder)
-    _FOLDERS[:] = dict.fromkeys([str(file.parent)] * (str(file.parent) not in sys.path) + _FOLDERS)
+    if str(file.parent) not in sys.path:
+        _FOLDERS.insert(0, str(file.parent))
+    _FOLDERS[:] = dict.fromkeys(_FOLDERS)  # Each folder once.
     sys.path += [folder for folder in _FOLDERS if Path(folder).is_dir()]
     importlib.invalidate_caches()
     local = {path.relative_to(file.parent).parts[0].removesuffix(".py") for path in with_local_imports(file)}

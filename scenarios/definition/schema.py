@@ -198,10 +198,12 @@ class Scenario(Section):
         if self.start is not None and self.start.tzinfo is not None and self.timezone is None:
             raise ValueError("start has a UTC offset. Give it as local time, or set timezone")
         span_s = (self.days - 1) * 86_400 + self.hours * 3600 + self.demand.patience_s
-        if (batches := span_s / self.dispatch.window_s) > MAX_BATCHES:
+        batches = span_s / self.dispatch.window_s
+        if batches > MAX_BATCHES:
             raise ValueError(
                 f"that makes {batches:,.0f} batches; the limit is {MAX_BATCHES:,}. Raise dispatch.window_s"
             )
-        if (requests := (self.demand.trips or 0) * self.days) > MAX_REQUESTS:
+        requests = (self.demand.trips or 0) * self.days
+        if requests > MAX_REQUESTS:
             raise ValueError(f"demand.trips times days is {requests:,}; the limit is {MAX_REQUESTS:,}")
         return self

@@ -23,7 +23,8 @@ def starter_scenario() -> str:
             section = table
             lines += ["", f"[{table}]", f"# {Scenario.model_fields[table].annotation.__doc__}", ""]
         shown = _STARTER.get(name, info.examples[0] if info.examples else info.default)
-        lines += [f"# {info.description}", f"{'' if name in _STARTER else '# '}{short} = {toml_value(shown)}", ""]
+        comment = "" if name in _STARTER else "# "
+        lines += [f"# {info.description}", f"{comment}{short} = {toml_value(shown)}", ""]
     return "\n".join(lines)
 
 

@@ -4,7 +4,9 @@ import numpy as np
 
 from ...maps.common.arrays import Bools, Floats
 
-_AXIS_M, _ECCENTRICITY_2 = 6_378_245.0, 0.006693421622965943  # Krasovsky's ellipsoid.
+# Krasovsky's ellipsoid.
+_AXIS_M = 6_378_245.0
+_ECCENTRICITY_2 = 0.006693421622965943
 
 
 def in_china(lon: Floats, lat: Floats) -> Bools:
@@ -13,7 +15,8 @@ def in_china(lon: Floats, lat: Floats) -> Bools:
 
 def gcj02_to_wgs84(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
     """Undo the shift by iteration, to well under a centimetre. Points outside China were never shifted."""
-    lon, lat, inside = lon.copy(), lat.copy(), in_china(lon, lat)
+    inside = in_china(lon, lat)
+    lon, lat = lon.copy(), lat.copy()
     shifted = true = np.array([lon[inside], lat[inside]])
     for _ in range(4):
         true = shifted - _shift(*true)

@@ -24,7 +24,8 @@ class _Sieve:
     """Drops rows, counting each under the first reason that applies."""
 
     def __init__(self, rows: int, account: Account) -> None:
-        self.kept, self._account = np.ones(rows, bool), account
+        self.kept = np.ones(rows, bool)
+        self._account = account
 
     def drop(self, rows: Bools | np.bool_, reason: str) -> None:
         self._account.leave_out(reason, (self.kept & rows).sum())
@@ -71,7 +72,8 @@ def place_trips(
 def _by_coordinates(
     rows: pd.DataFrame, datum: str, scenario: Scenario, roads: RoadMap, sieve: _Sieve, account: Account
 ) -> dict[str, np.ndarray]:
-    pickup, dropoff = _in_wgs84(rows, "pickup", datum), _in_wgs84(rows, "dropoff", datum)
+    pickup = _in_wgs84(rows, "pickup", datum)
+    dropoff = _in_wgs84(rows, "dropoff", datum)
     sieve.drop(np.isnan([*pickup, *dropoff]).any(axis=0), "a coordinate is missing or unreadable")
     sieve.drop(~(_on_globe(*pickup) & _on_globe(*dropoff)), "a coordinate is not on the globe")
     x, y = roads.project(*pickup)
@@ -79,11 +81,13 @@ def _by_coordinates(
     origin, origin_gap = roads.snap(x, y, give_up_m=give_up_m)
     destination, destination_gap = roads.snap(*roads.project(*dropoff), give_up_m=give_up_m)
     too_far = np.maximum(origin_gap, destination_gap) > scenario.demand.max_snap_m
-    sieve.drop(too_far & (np.array([*pickup, *dropoff]) == 0).any(axis=0), "a coordinate is zero")
+    has_zero = (np.array([*pickup, *dropoff]) == 0).any(axis=0)
+    sieve.drop(too_far & has_zero, "a coordinate is zero")
     usable = sieve.kept.copy()
     sieve.drop(too_far, OFF_MAP)
     if sieve.kept.any():
-        account.median_snap_m = round(float(np.median(np.r_[origin_gap[sieve.kept], destination_gap[sieve.kept]])), 1)
+        kept_gaps_m = np.r_[origin_gap[sieve.kept], destination_gap[sieve.kept]]
+        account.median_snap_m = round(float(np.median(kept_gaps_m)), 1)
     if usable.any() and in_china(*pickup)[usable].all():
         other = "gcj02" if datum == "wgs84" else "wgs84"
         gap_m = np.median(origin_gap[usable].clip(max=give_up_m))
@@ -102,8 +106,10 @@ def _by_zone(
     demand = scenario.demand
     if demand.zones is None:
         raise InputError(f"{demand.file} gives trips by zone id. Set demand.zones to a file of the zones' polygons.")
-    zones, rng = Zones(demand.zones, demand.zone_id, roads), stream(scenario.seed, "zones")
-    origin, destination = zones.draw(rows.pickup_zone, rng), zones.draw(rows.dropoff_zone, rng)
+    zones = Zones(demand.zones, demand.zone_id, roads)
+    rng = stream(scenario.seed, "zones")
+    origin = zones.draw(rows.pickup_zone, rng)
+    destination = zones.draw(rows.dropoff_zone, rng)
     account.note(f"Each end is drawn on the roads of its zone, by the polygons' column {zones.id_column!r}.")
     sieve.drop((rows.pickup_zone == "") | (rows.dropoff_zone == ""), "a zone id is missing")
     sieve.drop((origin == NO_POLYGON) | (destination == NO_POLYGON), "a zone has no polygon")
@@ -122,7 +128,8 @@ def _on_globe(lon: Floats, lat: Floats) -> Bools:
 
 def _median_gap_m(roads: RoadMap, lon: Floats, lat: Floats) -> float:
     some = slice(None, None, len(lon) // _ENOUGH_FOR_A_MEDIAN + 1)
-    return float(np.median(roads.snap(*roads.project(lon[some], lat[some]))[1]))
+    _, gap_m = roads.snap(*roads.project(lon[some], lat[some]))
+    return float(np.median(gap_m))
 
 
 def _likely_cause(rows: pd.DataFrame, roads: RoadMap, max_snap_m: float) -> str:

@@ -80,7 +80,8 @@ def locate(cells: list[str], names: Iterable[str], path: Path) -> int | None:
     """Return the position of the first of `names` that is in this header."""
     simple = [simplified(cell) for cell in cells]
     for name in names:
-        if (count := simple.count(simplified(name))) > 1:
+        count = simple.count(simplified(name))
+        if count > 1:
             raise InputError(f"{path} has {count} columns named {name!r}. Remove or rename all but one.")
         if count:
             return simple.index(simplified(name))
@@ -118,7 +119,8 @@ def _readable(path: Path) -> Iterator[None]:
 def _find_header(candidates: Iterable[tuple[Any, list[str]]], recognise: Recognise) -> tuple[Any, Header]:
     likeliest: list[str] = []
     for place, cells in candidates:
-        if header := recognise(cells):
+        header = recognise(cells)
+        if header:
             return place, replace(header, cells=cells)
         likeliest = max(likeliest, cells, key=lambda row: sum(map(bool, row)))
     raise NoHeaderError(likeliest)
@@ -152,9 +154,9 @@ def _usable(column: pa.Array, field: str, name: str) -> pa.Array:
     if pa.types.is_duration(column.type) and field.endswith("_s"):
         return pa.array(column.to_numpy(zero_copy_only=False) / np.timedelta64(1, "s"))
     is_time = pa.types.is_timestamp(column.type) or pa.types.is_date(column.type)
-    if (pa.types.is_nested(column.type) and field != "polyline") or (
-        pa.types.is_temporal(column.type) and not (is_time and field.endswith("_time"))
-    ):
+    wrongly_nested = pa.types.is_nested(column.type) and field != "polyline"
+    wrongly_temporal = pa.types.is_temporal(column.type) and not (is_time and field.endswith("_time"))
+    if wrongly_nested or wrongly_temporal:
         wanted = "a date with its time" if field.endswith("_time") else "a number or text"
         raise InputError(f"{name} is of type {column.type}, but {field} must be {wanted}.")
     return column
@@ -173,7 +175,8 @@ def _open_workbook(path: Path, recognise: Recognise, account: Account) -> tuple[
 
     tops = list(rows(None, _HEADER_WITHIN))
     (sheet, line), header = _find_header(tops, recognise)
-    if others := {title for (title, _), cells in tops if title != sheet and recognise(cells)}:
+    others = {title for (title, _), cells in tops if title != sheet and recognise(cells)}
+    if others:
         account.warn(f"{path}: only the sheet {sheet!r} is read, not {', '.join(map(repr, sorted(others)))}.")
 
     def chunks(positions: Mapping[str, int]) -> Iterator[Chunk]:
@@ -208,7 +211,9 @@ class _Text:
     """A delimited text file. Arrow parses each block that is regular, and Python's csv module any other."""
 
     def __init__(self, path: Path, section: str, encoding: str | None, account: Account) -> None:
-        self.path, self.section, self.account = path, section, account
+        self.path = path
+        self.section = section
+        self.account = account
         with open_unpacked(path) as file:
             head = file.read(4096)
         self.encoding = unicode_encoding(head) or encoding
@@ -225,7 +230,8 @@ class _Text:
             for delimiter in _DELIMITERS
         )
         (line, self.delimiter), header = _find_header(candidates, recognise)
-        self.skipped, self.width = line - header.is_data, len(header.cells)
+        self.skipped = line - header.is_data
+        self.width = len(header.cells)
         return header, self._chunks
 
     def _blocks(self, size: int) -> Iterator[str]:
@@ -268,9 +274,10 @@ class _Text:
         wanted = {names[i]: pa.string() for i in positions.values()}
         if '"' in body and f'{self.delimiter} "' in body:  # Arrow would keep quotes that follow a space.
             return None
+        data = body.encode()
         try:
             table = arrow_csv.read_csv(
-                pa.BufferReader(data := body.encode()),
+                pa.BufferReader(data),
                 arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
                 arrow_csv.ParseOptions(delimiter=self.delimiter),
                 arrow_csv.ConvertOptions(include_columns=list(wanted), column_types=wanted),

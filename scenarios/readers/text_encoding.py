@@ -31,6 +31,7 @@ def guess_code_page(data: bytes) -> str:
         from charset_normalizer import from_bytes
 
         lines = [line for line in data.splitlines() if not line.isascii()]
-        if best := from_bytes(b"\n".join(lines[:500]), cp_isolation=_NON_LATIN).best():
+        best = from_bytes(b"\n".join(lines[:500]), cp_isolation=_NON_LATIN).best()
+        if best:
             return best.encoding
     return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"

@@ -17,15 +17,21 @@ from ..clock import localize
 from .numbers_and_ids import is_text, numbers, texts
 from .row_account import Account
 
-_MONTHS = {
-    name: number
-    for number, names in enumerate(
-        "jan ene gen|feb fév fev|mar mär mrz mrt|apr avr abr|may mai mei mag|jun juin giu|jul juil lug|aug aoû ago|"  # noqa: SIM905
-        "sep set|oct okt out ott|nov|dec dez déc dic".split("|"),
-        1,
-    )
-    for name in names.split()
-}
+_MONTH_NAMES = (
+    "jan ene gen",
+    "feb fév fev",
+    "mar mär mrz mrt",
+    "apr avr abr",
+    "may mai mei mag",
+    "jun juin giu",
+    "jul juil lug",
+    "aug aoû ago",
+    "sep set",
+    "oct okt out ott",
+    "nov",
+    "dec dez déc dic",
+)
+_MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _PART = r"(\d{1,4}|[^\W\d_]{3,})(?:st|nd|rd|th)?"
 _CLOCK = r"(?:(?:t|[\s,_-]+(?:at\s)?)(\d{1,2})[:.h]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?\s?m\.?)?)?"
 _ZONE = r"\s*(z|utc|gmt)?\s*(?:([-+])(\d\d):?(\d\d)?)?"
@@ -37,7 +43,8 @@ _RESPELT = (
     (re.compile(r"^(?:[a-z]{3} )?([a-z]{3}) +(\d\d?) ([\d:]+) (\d{4})$"), r"\2 \1 \4 \3"),  # Mon Jan 15 08:00:06 2024
     (re.compile(r"^(\d\d)([a-z]{3})(\d{4})[: ]"), r"\1 \2 \3 "),  # 15JAN2024:08:00:06
 )
-_UNIX, _SHEET_DAYS = (3e8, 5e9), (25_569, 80_000)  # The believable ranges: 1979 to 2128, and 1970 to 2119.
+_UNIX = (3e8, 5e9)  # The believable range: 1979 to 2128.
+_SHEET_DAYS = (25_569, 80_000)  # Likewise: 1970 to 2119.
 _MAX_SHEET_SPAN_DAYS = 1000
 _EPOCH = datetime(1970, 1, 1)
 _UNIX_OFFSET = np.inf  # Marks a time that is in UTC and says nothing of the local clock.
@@ -58,8 +65,12 @@ class TimeReader:
         whole_column: Callable[[], Iterable[pa.Array]],
         account: Account,
     ) -> None:
-        self._path, self._zone, self._order, self._usual_order = path, zone, order, usual_order
-        self._whole_column, self._account = whole_column, account
+        self._path = path
+        self._zone = zone
+        self._order = order
+        self._usual_order = usual_order
+        self._whole_column = whole_column
+        self._account = account
         self._offsets: set[float] = set()
 
     def read(self, column: pa.Array) -> pd.DatetimeIndex:
@@ -91,10 +102,12 @@ class TimeReader:
 
     def _from_numbers(self, values: Floats) -> tuple[Floats, Floats]:
         """Read Unix time in seconds down to nanoseconds, a spreadsheet's days, or digits as in 20240115083000."""
-        seconds, offset_s = np.full(len(values), np.nan), np.full(len(values), np.nan)
+        seconds = np.full(len(values), np.nan)
+        offset_s = np.full(len(values), np.nan)
         for per_second in (1, 1e3, 1e6, 1e9):
             unix = (values >= _UNIX[0] * per_second) & (values < _UNIX[1] * per_second)
-            seconds[unix], offset_s[unix] = values[unix] / per_second, _UNIX_OFFSET
+            seconds[unix] = values[unix] / per_second
+            offset_s[unix] = _UNIX_OFFSET
         days = (values >= _SHEET_DAYS[0]) & (values < _SHEET_DAYS[1])
         if days.any() and np.ptp(values[days]) > _MAX_SHEET_SPAN_DAYS:
             raise InputError(
@@ -104,7 +117,9 @@ class TimeReader:
         if days.any():
             self._account.note("Times given as numbers near 45000 are read as a spreadsheet's days since 1900.")
             seconds[days] = ((values[days] - _SHEET_DAYS[0]) * 86_400).round(2)
-        for row in np.flatnonzero((values >= 1.9e13) & (values < 2.1e13) | (values >= 1.9e11) & (values < 2.1e11)):
+        digits_to_seconds = (values >= 1.9e13) & (values < 2.1e13)
+        digits_to_minutes = (values >= 1.9e11) & (values < 2.1e11)
+        for row in np.flatnonzero(digits_to_seconds | digits_to_minutes):
             seconds[row] = self._parse(f"{values[row]:.0f}")[0]
         if len(values) > 1 and ((values // 1e8 == 20) & (values // 1e4 % 100 <= 12) & (values % 100 <= 24)).all():
             self._account.warn(
@@ -120,10 +135,13 @@ class TimeReader:
         if re.fullmatch(r"\d+([.,]\d+)?", text, re.ASCII):
             seconds, offset_s = self._from_numbers(np.array([float(text.replace(",", "."))]))
             return seconds[0], offset_s[0]
-        if not (found := _SPELLED.fullmatch(text)):
+        found = _SPELLED.fullmatch(text)
+        if not found:
             return np.nan, np.nan
         first, between, second, third, hour, minute, seconds_text, half, utc, sign, zone_h, zone_m = found.groups()
-        hours = int(hour or 0) % 12 + 12 * (half == "p") if half else int(hour or 0)
+        hours = int(hour or 0)
+        if half:
+            hours = hours % 12 + 12 * (half == "p")
         rest_s = float((seconds_text or "0").replace(",", "."))
         if hours > 24 or int(minute or 0) > 59 or rest_s >= 61:
             return np.nan, np.nan
@@ -142,20 +160,23 @@ class TimeReader:
             self._account.note("Dates with a two-digit year are read as in the 2000s.")
             year = f"20{year}"
         try:
-            midnight = datetime(
-                int(year), int(month) if month.isdigit() else _MONTHS.get(month[:4]) or _MONTHS[month[:3]], int(day)
-            )
+            midnight = datetime(int(year), _month_number(month), int(day))
         except (ValueError, KeyError):
             return np.nan, np.nan
         if not 1900 <= midnight.year < 2200:
             return np.nan, np.nan
-        offset = int(f"{sign}1") * (3600 * int(zone_h) + 60 * int(zone_m or 0)) if sign else 0 if utc else np.nan
-        return (midnight - _EPOCH + timedelta(hours=hours, minutes=int(minute or 0))).total_seconds() + rest_s, offset
+        if sign:
+            offset_from_utc_s: float = int(f"{sign}1") * (3600 * int(zone_h) + 60 * int(zone_m or 0))
+        else:
+            offset_from_utc_s = 0 if utc else np.nan
+        since_epoch = midnight - _EPOCH + timedelta(hours=hours, minutes=int(minute or 0))
+        return since_epoch.total_seconds() + rest_s, offset_from_utc_s
 
     def _day_order(self) -> str:
         """Settle from the whole file whether the day or the month comes first."""
         if self._order is None:
-            proofs, example = {}, ""
+            proofs = {}
+            example = ""
             for column in self._whole_column():
                 dates = pc.extract_regex(texts(column), r"^\D*(?P<date>\d{1,2}[-/., ]+\d{1,2}[-/., ]+\d{2,4})")
                 for text in dates.drop_null().field("date").unique().to_pylist():
@@ -195,6 +216,12 @@ class TimeReader:
             return shown
         utc = _times(seconds - np.nan_to_num(offset_s, posinf=0)).tz_localize("UTC")
         return shown.where(~has_offset, utc.tz_convert(self._zone))
+
+
+def _month_number(month: str) -> int:
+    if month.isdigit():
+        return int(month)
+    return _MONTHS.get(month[:4]) or _MONTHS[month[:3]]
 
 
 def _times(seconds: Floats) -> pd.DatetimeIndex:

@@ -28,7 +28,8 @@ class TripFile:
     def __init__(self, scenario: Scenario, account: Account) -> None:
         demand = scenario.demand
         assert demand.file is not None
-        self.path, self._account = demand.file, account
+        self.path = demand.file
+        self._account = account
         try:
             known = partial(recognise, demand=demand, path=self.path)
             self._table = open_table(self.path, "demand", known, demand.encoding, account)
@@ -36,7 +37,8 @@ class TripFile:
             raise explain_unrecognised(error.args[0], demand, self.path) from None
         self.fields = set(self._table.header.positions)
         layout: Layout = self._table.header.meaning
-        self.timezone, self.datum = scenario.timezone or layout.timezone, demand.datum or layout.datum
+        self.timezone = scenario.timezone or layout.timezone
+        self.datum = demand.datum or layout.datum
 
         account.trip_format = "your own columns" if demand.columns else layout.name
         if self.timezone != scenario.timezone:
@@ -61,7 +63,9 @@ class TripFile:
         days = self._days()
         if days.empty:
             return None
-        usual = days.sort_values("trips").iloc[np.searchsorted(np.sort(days.trips).cumsum(), days.trips.sum() / 2)]
+        running_trips = np.sort(days.trips).cumsum()
+        middle = np.searchsorted(running_trips, days.trips.sum() / 2)
+        usual = days.sort_values("trips").iloc[middle]
         days = days[days.trips >= usual.trips / 4]
         starts_late = len(days) > 1 and days.first_s.iloc[0] > days.first_s.iloc[1:].median() + 7200
         return days.index[int(starts_late)].to_pydatetime()
@@ -69,14 +73,17 @@ class TripFile:
     def read(self, clock: Clock, *, recorded: bool = False) -> pd.DataFrame:
         """Return the period's rows in order of request. With `recorded`, add the durations and meter readings."""
         fields = ["request_time", "pickup_time", *COORDINATES, *ZONES, "polyline", *EXTRAS, *(RECORDED * recorded)]
-        parts, count, any_clock_time = [], 0, False
+        parts = []
+        count = 0
+        any_clock_time = False
         for chunk in self._table.chunks(fields):
             times = self._request_times(chunk)
             seconds = clock.seconds(times)
             any_clock_time = any_clock_time or bool((times.notna() & (times != times.normalize())).any())
             inside = self._screen(chunk, times) & (seconds >= 0) & (seconds < clock.open_s)
             self._account.leave_out(OTHER_TIME, (~chunk.ragged & times.notna() & ~inside).sum())
-            if (count := count + int(inside.sum())) > MAX_REQUESTS:
+            count += int(inside.sum())
+            if count > MAX_REQUESTS:
                 raise InputError(f"{self.path} has more than {MAX_REQUESTS:,} trips in the period. Lower hours.")
             if inside.any():
                 columns = {name: column.filter(inside) for name, column in chunk.columns.items()}
@@ -108,9 +115,8 @@ class TripFile:
         self._account.leave_out("no readable time", (~empty).sum())
         if not self._unreadable and not empty.all():
             row = lost[~empty][0]
-            self._unreadable = (
-                f"{texts(chunk.columns['request_time'][row : row + 1])[0].as_py()[:60]!r}, in row {chunk.lines[row]}"
-            )
+            cell = texts(chunk.columns["request_time"][row : row + 1])[0].as_py()
+            self._unreadable = f"{cell[:60]!r}, in row {chunk.lines[row]}"
         return ~chunk.ragged & times.notna()
 
     def _values(self, columns: dict[str, pa.Array], clock: Clock, recorded: bool) -> pd.DataFrame:
@@ -120,7 +126,8 @@ class TripFile:
             line = texts(line) if is_text(line) else pa.array(list(map(str, line.to_pylist())), pa.string())
             for end, pattern in (("pickup", rf"^\[\s*{_POINT}"), ("dropoff", rf"{_POINT}\s*\]$")):
                 lon, lat = pc.extract_regex(line, pattern).flatten()
-                values[f"{end}_lon"], values[f"{end}_lat"] = numbers(lon), numbers(lat)
+                values[f"{end}_lon"] = numbers(lon)
+                values[f"{end}_lat"] = numbers(lat)
             values["duration_s"] = (numbers(pc.count_substring(line, "[")) - 2) * _POLYLINE_STEP_S
         for name, column in columns.items():
             if name in ("passenger_id", *ZONES):
@@ -141,7 +148,9 @@ class TripFile:
             times = self._request_times(chunk).dropna().tz_localize(None)
             into_day = pd.Series((times - times.normalize()).total_seconds())
             parts.append(into_day.groupby(times.normalize()).agg(trips="size", first_s="min"))
-        return pd.concat(parts).groupby(level=0).agg({"trips": "sum", "first_s": "min"}) if parts else pd.DataFrame()
+        if not parts:
+            return pd.DataFrame()
+        return pd.concat(parts).groupby(level=0).agg({"trips": "sum", "first_s": "min"})
 
     def _stop_if_rows_were_lost(self, clock: Clock) -> None:
         left_out = self._account.left_out

@@ -82,7 +82,8 @@ def recognise(cells: list[str], demand: Demand, path: Path) -> Header | None:
         return Header(_DIDI_POSITIONS, True, DIDI)
     for layout in _LAYOUTS:
         positions = _positions(cells, layout, demand.columns, path)
-        if positions.keys() >= demand.columns.keys() and (usable := _one_way_to_ends(positions, demand)):
+        usable = _one_way_to_ends(positions, demand)
+        if usable and positions.keys() >= demand.columns.keys():
             return Header(usable, False, layout)
     return None
 
@@ -111,16 +112,24 @@ def near_misses(header: Header) -> list[tuple[str, str]]:
     """Return the unread columns that look like a misspelt optional one, each with the name that it resembles."""
     absent = {simplified(field): field for field in EXTRAS if field not in header.positions}
     unread = (cell for i, cell in enumerate(header.cells) if i not in header.positions.values())
-    return [(cell, absent[near]) for cell in unread for near in get_close_matches(simplified(cell), absent, 1, 0.8)]
+    misses = []
+    for cell in unread:
+        for near in get_close_matches(simplified(cell), absent, n=1, cutoff=0.8):
+            misses.append((cell, absent[near]))
+    return misses
 
 
 def _positions(cells: list[str], layout: Layout, own: Mapping[Any, Any], path: Path) -> dict[str, int]:
     def names(field: str) -> list[str]:
         if field in own:
             return [str(own[field])]
-        return layout.columns.get(field, "").split() + [field] * (layout is OURS or field != "request_time")
+        known = layout.columns.get(field, "").split()
+        if layout is OURS or field != "request_time":
+            known.append(field)
+        return known
 
-    return {field: at for field in _FIELDS if (at := locate(cells, names(field), path)) is not None}
+    located = {field: locate(cells, names(field), path) for field in _FIELDS}
+    return {field: at for field, at in located.items() if at is not None}
 
 
 def _one_way_to_ends(positions: dict[str, int], demand: Demand) -> dict[str, int] | None:

@@ -12,7 +12,8 @@ from ...maps.common.arrays import Ints
 from ...maps.common.storage import check_file
 from .table_file import simplified
 
-NO_POLYGON, NO_ROADS = -1, -2
+NO_POLYGON = -1
+NO_ROADS = -2
 MAX_ZONES_BYTES = 2e9
 _USUAL_IDS = ("locationid", "zoneid", "areanumbe", "areanumber", "id", "zone")
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
@@ -62,9 +63,11 @@ class Zones:
 
     def draw(self, ids: pd.Series, rng: np.random.Generator) -> Ints:
         """Draw a node for each id, in proportion to the length of road at it; or give NO_POLYGON or NO_ROADS."""
-        draws, result = rng.random(len(ids)), np.empty(len(ids), np.int64)
+        draws = rng.random(len(ids))
+        result = np.empty(len(ids), np.int64)
         for name, rows in ids.groupby(ids.to_numpy()).indices.items():
-            nodes = self._nodes.get(name if name in self._nodes else self._by_number.get(_as_number(name), ""))
+            zone = name if name in self._nodes else self._by_number.get(_as_number(name), "")
+            nodes = self._nodes.get(zone)
             if nodes is None or not len(nodes):
                 result[rows] = NO_POLYGON if nodes is None else NO_ROADS
             else:
