@@ -21,7 +21,17 @@ _DOING = {
 
 
 def passenger_day(source: Source, passenger_id: str) -> pd.DataFrame:
-    """Return a passenger's events and ledger entries, with `balance_cents` after each."""
+    """Tell one passenger's day, in order.
+
+    Args:
+        source: A Run, a Study, or the folder of either. Of a study, the main run is used: a cloaked one,
+            `global-cloaked` if it is there.
+        passenger_id: An id from the run's passengers table.
+
+    Returns:
+        A row for each event and ledger entry: time, time_s (seconds from the start), trip_id, event, amount_cents, and
+        balance_cents after it.
+    """
     run = one_run(source)
     _check(run.passengers.passenger_id, passenger_id := str(passenger_id), "passenger")
     trips = run.trips[lambda trips: trips.passenger_id == passenger_id]
@@ -30,7 +40,17 @@ def passenger_day(source: Source, passenger_id: str) -> pd.DataFrame:
 
 
 def driver_day(source: Source, driver_id: str) -> pd.DataFrame:
-    """Return a driver's legs and ledger entries, with `balance_cents` after each."""
+    """Tell one driver's day, in order.
+
+    Args:
+        source: A Run, a Study, or the folder of either. Of a study, the main run is used: a cloaked one,
+            `global-cloaked` if it is there.
+        driver_id: An id from the run's drivers table.
+
+    Returns:
+        A row for each leg and ledger entry: time, time_s (seconds from the start), trip_id, event, amount_cents, and
+        balance_cents after it.
+    """
     run = one_run(source)
     _check(run.drivers.driver_id, driver_id := str(driver_id), "driver")
     legs = run.legs[lambda legs: legs.driver_id == driver_id]

@@ -14,21 +14,38 @@ _AREAS_ALONG_MAP = 16
 
 
 def by_hour(source: Source) -> pd.DataFrame:
-    """Return requests, served share, mean wait and mean pick-up distance for each clock hour that has requests."""
+    """Break a run's service down by clock hour.
+
+    Args:
+        source: A Run, a Study, or the folder of either. Of a study, the main run is used: a cloaked one,
+            `global-cloaked` if it is there.
+
+    Returns:
+        A row for each hour that has requests: hour, requests, served_share, mean_wait_s and mean_pickup_m.
+    """
     return who_pays(one_run(source), "hour")[["hour", "requests", "served_share", "mean_wait_s", "mean_pickup_m"]]
 
 
 def who_pays(source: Source, by: Grouping = "requirement", *, oracle: Run | None = None) -> pd.DataFrame:
-    """Return what each group of requests pays and gets, as means over its served trips.
+    """Say what each group of requests pays and gets.
 
-    `net_cents` is discount less fee, and `gains_share` the share of trips on which that is positive. With an `oracle`
-    run on the same demand, which a study supplies itself, `extra_wait_s` and `extra_pickup_m` compare each trip that
-    both runs served.
+    Args:
+        source: A Run, a Study, or the folder of either. Of a study, the main run is used: a cloaked one,
+            `global-cloaked` if it is there.
+        by: Group by "requirement" (fifths by cloak area, in km²), clock "hour" or "area" (square cells of the map).
+        oracle: A run on true positions with the same demand. A study supplies its own.
+
+    Returns:
+        A row for each group, with its requests, its served share and means over its served trips. `net_cents` is
+        discount less fee, and `gains_share` the share of trips on which that is positive. With an oracle,
+        `extra_wait_s` and `extra_pickup_m` compare each trip that both runs served.
     """
     results = open_results(source)
     run = one_run(results)
-    trips, oracle = run.trips, oracle or oracle_beside(results, run)
-    served, net_cents = trips.outcome == "served", trips.discount_cents - trips.fee_cents
+    trips = run.trips
+    oracle = oracle or oracle_beside(results, run)
+    served = trips.outcome == "served"
+    net_cents = trips.discount_cents - trips.fee_cents
     each = trips[["wait_s", "pickup_m", "loss"]].add_prefix("mean_")
     each = each.assign(fee_cents=trips.fee_cents, discount_cents=trips.discount_cents, net_cents=net_cents)
     each["gains_share"] = (net_cents > 0).astype(float)
@@ -39,11 +56,20 @@ def who_pays(source: Source, by: Grouping = "requirement", *, oracle: Run | None
         each = each.assign(extra_wait_s=trips.wait_s - twin.wait_s, extra_pickup_m=trips.pickup_m - twin.pickup_m)
     keys = _groups(run, by)
     counts = served.groupby(keys).agg(["size", "mean"]).set_axis(["requests", "served_share"], axis=1)
-    return counts.join(each.astype(float).where(served).groupby(keys).mean()).reset_index()
+    served_means = each.astype(float).where(served).groupby(keys).mean()
+    return counts.join(served_means).reset_index()
 
 
 def retention(source: Source) -> pd.DataFrame:
-    """Return the share of passengers and of drivers who took part on each day of a run with several."""
+    """Say who took part on each day of a run with several.
+
+    Args:
+        source: A Run, a Study, or the folder of either. Of a study, the main run is used: a cloaked one,
+            `global-cloaked` if it is there.
+
+    Returns:
+        A row for each day, with passenger_share and driver_share from 0 to 1.
+    """
     attendance = one_run(source).table("attendance")
     shares = attendance.groupby(["day", "agent_type"]).came.mean().unstack()
     return shares.reindex(columns=["passenger", "driver"]).add_suffix("_share").rename_axis(columns=None).reset_index()
@@ -62,13 +88,13 @@ def _groups(run: Run, by: Grouping) -> list[pd.Series]:
     if by == "requirement":
         area = trips.cloak_area_km2
         fifth = (area.rank(method="min") - 1) * 5 // max(len(area), 1)
-        return [
-            area.groupby(fifth).transform(end).rename(name) for end, name in (("min", "from_km2"), ("max", "to_km2"))
-        ]
+        areas = area.groupby(fifth)
+        return [areas.transform("min").rename("from_km2"), areas.transform("max").rename("to_km2")]
     if by == "area":
         side_m = area_side_m(run)
-        centres = (np.floor(np.divide(run.roads.project(trips.origin_lon, trips.origin_lat), side_m)) + 0.5) * side_m
-        return [
-            pd.Series(values.round(5), name=name) for name, values in zip(("lon", "lat"), run.roads.unproject(*centres))
-        ]
+        origins_m = run.roads.project(trips.origin_lon, trips.origin_lat)
+        cells = np.floor(np.divide(origins_m, side_m))
+        centres_m = (cells + 0.5) * side_m
+        lon, lat = run.roads.unproject(*centres_m)
+        return [pd.Series(lon.round(5), name="lon"), pd.Series(lat.round(5), name="lat")]
     raise InputError(f"Group by 'requirement', 'hour' or 'area', not {by!r}.")

@@ -13,28 +13,50 @@ _DIFFERENCE_COLUMNS = ("policy", "baseline", "measure", "seeds", "difference", "
 
 
 def means(source: Source) -> pd.DataFrame:
-    """Return a row for each setting and policy, with the number of seeds and each measure's mean over them."""
+    """Average each measure over the seeds.
+
+    Args:
+        source: A Run, a Study, or the folder of either.
+
+    Returns:
+        A row for each setting and policy, with the number of `seeds` and each measure's mean, in the unit that its name
+        ends in.
+    """
     results = open_results(source)
-    rows, keys = finished(results), [*varied(results), "policy"]
+    rows = finished(results)
+    keys = [*varied(results), "policy"]
     groups = rows.groupby(keys, sort=False)
-    return pd.concat([groups.size().rename("seeds"), groups[_measures(rows, keys)].mean()], axis=1).reset_index()
+    seeds = groups.size().rename("seeds")
+    averages = groups[_measures(rows, keys)].mean()
+    return pd.concat([seeds, averages], axis=1).reset_index()
 
 
 def differences(source: Source) -> pd.DataFrame:
-    """Return policy less baseline for each setting, pair of policies and measure.
+    """Compare each pair of policies, measure by measure.
 
-    A seed fixes demand, cloaks and fleet for every policy, so differences are taken seed by seed. `low` and `high`
-    bound the 95% Student interval of their mean, and are NaN with one seed.
+    A seed fixes demand, cloaks and fleet for every policy, so differences are taken seed by seed.
+
+    Args:
+        source: A Run, a Study, or the folder of either.
+
+    Returns:
+        A row for each setting, pair and measure. `difference` is the mean of `policy` less `baseline`, in the measure's
+        unit. `low` and `high` bound its 95% Student interval, and are NaN with one seed.
     """
     results = open_results(source)
-    rows, keys = finished(results), varied(results)
-    measures, found = _measures(rows, keys), []
-    for values, setting in rows.groupby(keys, sort=False) if keys else [((), rows)]:
+    rows = finished(results)
+    keys = varied(results)
+    measures = _measures(rows, keys)
+    settings = rows.groupby(keys, sort=False) if keys else [((), rows)]
+    found = []
+    for values, setting in settings:
         by_policy = {policy: own.set_index("seed")[measures] for policy, own in setting.groupby("policy", sort=False)}
         for policy, baseline in combinations(sorted(by_policy, key=_baselines_last), 2):
             paired = by_policy[policy] - by_policy[baseline]
-            seeds, mean = paired.count(), paired.mean()
-            reach = stdtrit((seeds - 1).where(seeds > 1), 0.975) * paired.std() / np.sqrt(seeds)
+            seeds = paired.count()
+            mean = paired.mean()
+            degrees_of_freedom = (seeds - 1).where(seeds > 1)
+            reach = stdtrit(degrees_of_freedom, 0.975) * paired.std() / np.sqrt(seeds)
             own = zip(measures, seeds, mean, mean - reach, mean + reach)
             found += [(*values, policy, baseline, *numbers) for numbers in own]
     return pd.DataFrame(found, columns=[*keys, *_DIFFERENCE_COLUMNS])

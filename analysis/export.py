@@ -31,7 +31,18 @@ def csv_tables(source: Source) -> dict[str, pd.DataFrame]:
 
 
 def export_csv(source: Source, out: str | Path, *, force: bool = False) -> list[Path]:
-    """Write `csv_tables` into the folder `out`, safe to open in a spreadsheet."""
+    """Write CSV tables that are safe to open in a spreadsheet.
+
+    They hold the summary and who pays, with a run's logs or a study's results and differences.
+
+    Args:
+        source: A Run, a Study, or the folder of either.
+        out: The folder to write into.
+        force: Replace files of the same names there.
+
+    Returns:
+        The files written.
+    """
     return write_tables(csv_tables(source), Path(out), force)
 
 
@@ -43,7 +54,17 @@ def write_tables(tables: dict[str, pd.DataFrame], out: Path, force: bool) -> lis
 
 
 def export_geojson(source: Source, out: str | Path, *, force: bool = False) -> list[Path]:
-    """Write requests as points, and the means by node and by area, into the folder `out`."""
+    """Write GeoJSON: requests as points, and the means by node and by area.
+
+    Args:
+        source: A Run, a Study, or the folder of either. Of a study, the main run is used: a cloaked one,
+            `global-cloaked` if it is there.
+        out: The folder to write into.
+        force: Replace files of the same names there.
+
+    Returns:
+        The files written. Their coordinates are degrees of longitude and latitude.
+    """
     results = open_results(source)
     run = one_run(results)
     paths = free_paths(Path(out), ("trips.geojson", "nodes.geojson", "areas.geojson"), force)

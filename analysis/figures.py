@@ -25,7 +25,15 @@ _DISTRIBUTIONS = {
 
 @styled
 def by_hour(source: Source, measure: str = "mean_wait_s") -> Figure:
-    """One of requests, served_share, mean_wait_s and mean_pickup_m by clock hour, for each policy."""
+    """Draw a measure by clock hour, for each policy.
+
+    Args:
+        source: A Run, a Study, or the folder of either.
+        measure: requests, served_share, mean_wait_s or mean_pickup_m.
+
+    Returns:
+        A Matplotlib Figure.
+    """
     figure, axes = chart(MEASURES[measure], "Hour of the request", "")
     runs = first_runs(source)
     for (policy, run), colour in zip(runs.items(), colours(runs).values()):
@@ -41,7 +49,15 @@ def by_hour(source: Source, measure: str = "mean_wait_s") -> Figure:
 
 @styled
 def distribution(source: Source, column: str = "pickup_m") -> Figure:
-    """The cumulative distribution of pickup_m, wait_s or earnings_per_hour_cents, for each policy."""
+    """Draw a cumulative distribution, for each policy.
+
+    Args:
+        source: A Run, a Study, or the folder of either.
+        column: pickup_m, wait_s or earnings_per_hour_cents. Money is drawn in units of 100 cents.
+
+    Returns:
+        A Matplotlib Figure.
+    """
     table, title, unit, scale = _DISTRIBUTIONS[column]
     figure, axes = chart(title, unit, f"Share of {'served trips' if table == 'trips' else table} up to this")
     runs, shares = first_runs(source), np.linspace(0, 0.995, 200)
@@ -53,7 +69,15 @@ def distribution(source: Source, column: str = "pickup_m") -> Figure:
 
 @styled
 def wait_map(source: Source) -> Figure:
-    """The mean wait at each node with served requests, on the road network."""
+    """Draw the mean wait, in seconds, at each node with served requests.
+
+    Args:
+        source: A Run, a Study, or the folder of either. Of a study, the main run is used: a cloaked one,
+            `global-cloaked` if it is there.
+
+    Returns:
+        A Matplotlib Figure.
+    """
     run = one_run(source)
     figure, axes = map_figure(run.roads, "Mean wait by pick-up node")
     draw_roads(axes, run.roads)
@@ -71,7 +95,15 @@ def wait_map(source: Source) -> Figure:
 
 @styled
 def fees(source: Source) -> Figure:
-    """Fee, discount and their difference for a served trip, by fifth of the privacy requirement."""
+    """Draw a served trip's fee, discount and their difference, in units of 100 cents, by size of cloak.
+
+    Args:
+        source: A Run, a Study, or the folder of either. Of a study, the main run is used: a cloaked one,
+            `global-cloaked` if it is there.
+
+    Returns:
+        A Matplotlib Figure.
+    """
     groups = breakdowns.who_pays(one_run(source))
     figure, axes = chart("Fee and discount, by size of cloak", "Cloak (km²)", "For each served trip")
     places = np.arange(len(groups))
@@ -84,7 +116,15 @@ def fees(source: Source) -> Figure:
 
 @styled
 def balances(source: Source) -> Figure:
-    """The running totals of the scheme's ledger entries, for passengers, drivers and the platform."""
+    """Draw the running totals of fees and discounts, in units of 100 cents, for each type of agent.
+
+    Args:
+        source: A Run, a Study, or the folder of either. Of a study, the main run is used: a cloaked one,
+            `global-cloaked` if it is there.
+
+    Returns:
+        A Matplotlib Figure.
+    """
     ledger = one_run(source).ledger
     scheme = ledger[~ledger.kind.isin(["fare", "commission"])]
     figure, axes = chart("Fees and discounts as they add up", "Hours from the start", "Balance, without fares")
@@ -98,7 +138,16 @@ def balances(source: Source) -> Figure:
 
 @styled
 def sweep(source: Source, measure: str = "mean_pickup_m", key: str | None = None) -> Figure:
-    """A measure's mean over seeds against one varied key, with any other at its first value."""
+    """Draw a measure's mean over seeds against one varied key, for each policy.
+
+    Args:
+        source: A sweep's Study, or its folder.
+        measure: A measure of the study's results. Money is drawn in units of 100 cents.
+        key: The varied key on the x axis, by default the first. Any other is held at its first value.
+
+    Returns:
+        A Matplotlib Figure.
+    """
     results = open_results(source)
     if (key := key or next(iter(varied(results)), "")) not in varied(results):
         raise InputError(f"This needs a sweep that varies {key or 'a key'}.")
@@ -123,7 +172,15 @@ def sweep(source: Source, measure: str = "mean_pickup_m", key: str | None = None
 
 @styled
 def retention(source: Source, agent_type: str = "passenger") -> Figure:
-    """Who takes part day by day, as a mean over seeds, for each setting and policy."""
+    """Draw the share who take part day by day, as a mean over seeds, for each setting and policy.
+
+    Args:
+        source: A Run, a Study, or the folder of either.
+        agent_type: "passenger" or "driver".
+
+    Returns:
+        A Matplotlib Figure.
+    """
     results = open_results(source)
     figure, axes = chart(f"{agent_type.capitalize()}s who take part", "Day", "")
     rows, keys = finished(results), varied(results)

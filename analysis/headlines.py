@@ -14,7 +14,8 @@ from .wording import HEADLINE, interval, number
 def answer(results: Results) -> list[str]:
     """Say what privacy cost, and who paid."""
     run = one_run(results)
-    lead = f"With {setting}, under" if (setting := setting_of(results, run)) else "Under"
+    setting = setting_of(results, run)
+    lead = f"With {setting}, under" if setting else "Under"
     if not run.summary["served"]:
         return [f"{lead} {run.policy}, none of the {run.summary['requests']:,} requests was served."]
     own = _own_means(results, run)
@@ -70,25 +71,33 @@ def _cost(results: Results, run: Run) -> str:
 def _payers(run: Run, own: pd.Series) -> list[str]:
     if not own.fee_cents:
         return ["No privacy fees were paid."]
-    parts = [number("_cents", own[f"{name}_cents"]) for name in ("fee", "discount", "driver_discount", "platform_fee")]
     said = [
-        "Passengers paid {} in privacy fees and got {} back. Drivers got {}, and the platform kept {}.".format(*parts)
+        f"Passengers paid {number('_cents', own.fee_cents)} in privacy fees "
+        f"and got {number('_cents', own.discount_cents)} back. "
+        f"Drivers got {number('_cents', own.driver_discount_cents)}, "
+        f"and the platform kept {number('_cents', own.platform_fee_cents)}."
     ]
-    if len(groups := who_pays(run).dropna(subset="net_cents")) > 1:
-        least, most = (
-            f"{'paid' if net < 0 else 'gained'} {abs(net) / 100:.2f}" for net in groups.net_cents.iloc[[0, -1]]
-        )
+    net_cents = who_pays(run).net_cents.dropna()
+    if len(net_cents) > 1:
+        least = _paid_or_gained(net_cents.iloc[0])
+        most = _paid_or_gained(net_cents.iloc[-1])
         said.append(
             f"After discounts, those with the largest cloaks {most} a trip, and those with the smallest {least}."
         )
     return said
 
 
+def _paid_or_gained(net_cents: float) -> str:
+    verb = "paid" if net_cents < 0 else "gained"
+    return f"{verb} {abs(net_cents) / 100:.2f}"
+
+
 def setting_of(results: Results, run: Run) -> str:
     """Return a sweep's values for one of its runs, in words."""
-    return (
-        setting_name(row_of(results, run).to_dict("records")[0], results.varied) if isinstance(results, Study) else ""
-    )
+    if not isinstance(results, Study):
+        return ""
+    row = row_of(results, run).to_dict("records")[0]
+    return setting_name(row, results.varied)
 
 
 def _label(results: Results, run: Run) -> str:
@@ -96,4 +105,6 @@ def _label(results: Results, run: Run) -> str:
 
 
 def _same_setting(results: Results, run: Run, table: pd.DataFrame) -> pd.DataFrame:
-    return table.merge(row_of(results, run)[results.varied]) if isinstance(results, Study) and results.varied else table
+    if isinstance(results, Study) and results.varied:
+        return table.merge(row_of(results, run)[results.varied])
+    return table

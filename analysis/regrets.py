@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..policies.matching import Matching, Stands
+from ..sim import Run
 from ..sim.records.id_columns import positions
 from .idle_history import IdleHistory
 from .run_selection import Source, one_run
@@ -12,33 +13,54 @@ _COLUMNS = ["batch", "oracle_matches", "oracle_cost", "bound", "nothing_ruled_ou
 
 
 def regret(source: Source) -> pd.DataFrame:
-    """Return a row for each batch with passengers and idle drivers.
+    """Set each batch against the oracle on that same batch.
 
-    `regret` is the policy's pick-up cost less the oracle's, where both make as many matches. `bound` is the sum of each
-    passenger's round trip to their cloak's centre. Under `global-cloaked` it limits the regret where `bound_applies`:
-    every passenger is matched, and max_pickup_m rules out no pair.
+    Args:
+        source: A Run, a Study, or the folder of either. Of a study, the main run is used: a cloaked one,
+            `global-cloaked` if it is there.
+
+    Returns:
+        A row for each batch with passengers and idle drivers. `regret` is the policy's pick-up cost less the oracle's,
+        where both make as many matches. `bound` is the sum of each passenger's round trip to their cloak's centre.
+        Under `global-cloaked` it limits the regret where `bound_applies`: every passenger is matched, and max_pickup_m
+        rules out no pair. Costs are in the unit that the map routes by, metres or seconds.
     """
     run = one_run(source)
-    router, max_m, history = run.roads.router, run.scenario.dispatch.max_pickup_m, IdleHistory(run)
+    batches = run.batches.query("passengers > 0 and idle_drivers > 0")
+    table = batches[["batch", "time_s", "passengers", "matches", "pickup_cost"]]
+    table = table.merge(_oracle_on(run, batches.batch.tolist()))
+    extra_cost = (table.pickup_cost - table.oracle_cost).astype(float).round(3)
+    table["regret"] = extra_cost.where(table.matches == table.oracle_matches)
+    all_matched = table.matches == table.passengers
+    table["bound_applies"] = table.pop("nothing_ruled_out").astype(bool) & all_matched
+    return table
+
+
+def _oracle_on(run: Run, batches: list[int]) -> pd.DataFrame:
+    """Match each of these batches again, on true positions."""
+    router = run.roads.router
+    max_m = run.scenario.dispatch.max_pickup_m
+    history = IdleHistory(run)
     trips = run.trips.dropna(subset="first_batch")
-    first, last = trips.first_batch.to_numpy(int), trips.last_batch.to_numpy(int)
+    first = trips.first_batch.to_numpy(int)
+    last = trips.last_batch.to_numpy(int)
+    longest_stay = (last - first).max(initial=0)
     origin = positions(trips.origin_node, run.roads.ids)
     centre = origin if run.is_oracle else positions(trips.cloak_node, run.roads.ids)
     round_trip = router.between(origin, centre).cost + router.between(centre, origin).cost
-    batches, longest, rows = run.batches.query("passengers > 0 and idle_drivers > 0"), (last - first).max(initial=0), []
-    for batch in batches.batch.tolist():
-        near = np.arange(*np.searchsorted(first, [batch - longest, batch + 1]))
-        waiting, nodes = near[last[near] >= batch], history.at(batch)
-        stands = Stands.of(nodes[nodes >= 0])
-        costs, pairs = router.within(origin[waiting], stands.nodes, max_m), len(waiting) * len(stands.nodes)
-        free = len(costs.cost) == pairs and len(router.within(centre[waiting], stands.nodes, max_m).cost) == pairs
+
+    rows = []
+    for batch in batches:
+        start, stop = np.searchsorted(first, [batch - longest_stay, batch + 1])
+        recent = np.arange(start, stop)
+        waiting = recent[last[recent] >= batch]
+        driver_nodes = history.at(batch)
+        stands = Stands.of(driver_nodes[driver_nodes >= 0])
+        costs = router.within(origin[waiting], stands.nodes, max_m)
+        pairs = len(waiting) * len(stands.nodes)
+        nothing_ruled_out = (
+            len(costs.cost) == pairs and len(router.within(centre[waiting], stands.nodes, max_m).cost) == pairs
+        )
         best = Matching(costs, stands, router.dearest(max_m))
-        rows.append((batch, len(best), best.total, round_trip[waiting].sum(), free))
-    table = batches[["batch", "time_s", "passengers", "matches", "pickup_cost"]].merge(
-        pd.DataFrame(rows, columns=_COLUMNS)
-    )
-    table["regret"] = (
-        (table.pickup_cost - table.oracle_cost).astype(float).round(3).where(table.matches == table.oracle_matches)
-    )
-    table["bound_applies"] = table.pop("nothing_ruled_out").astype(bool) & (table.matches == table.passengers)
-    return table
+        rows.append((batch, len(best), best.total, round_trip[waiting].sum(), nothing_ruled_out))
+    return pd.DataFrame(rows, columns=_COLUMNS)

@@ -39,7 +39,8 @@ def one_run(source: Source, name: str | None = None) -> Run:
     if name is None:
         cloaked = (run for run in runs.values() if not run.is_oracle)
         return runs.get("global-cloaked") or next(cloaked, next(iter(runs.values())))
-    if name not in (known := runs | results.runs):
+    known = runs | results.runs
+    if name not in known:
         raise InputError(f"{results.path} has no finished run {name!r}. {suggest(name, list(known)[:12])}")
     return known[name]
 
@@ -47,15 +48,19 @@ def one_run(source: Source, name: str | None = None) -> Run:
 def each_run(source: Source) -> Iterator[Run]:
     """Yield each finished run. Those of a study are opened afresh, so that one at a time is in memory."""
     results = open_results(source)
-    yield from (
-        [results] if isinstance(results, Run) else (open_run(results.path / name) for name in finished(results).run)
-    )
+    if isinstance(results, Run):
+        yield results
+        return
+    for name in finished(results).run:
+        yield open_run(results.path / name)
 
 
 def missing(results: Results) -> dict[str, str]:
     """Return why each of a study's runs that gave no results did not."""
-    rows = results.results.query("status != 'ok'") if isinstance(results, Study) else None
-    return {} if rows is None else dict(zip(rows.run, rows.error.fillna("It has not finished.")))
+    if not isinstance(results, Study):
+        return {}
+    rows = results.results.query("status != 'ok'")
+    return dict(zip(rows.run, rows.error.fillna("It has not finished.")))
 
 
 def first_runs(source: Source) -> dict[str, Run]:
@@ -73,7 +78,8 @@ def oracle_beside(source: Source, run: Run) -> Run | None:
     study = open_results(source)
     if isinstance(study, Run) or run.is_oracle:
         return None
-    rows, keys = finished(study), [*study.varied, "seed"]
+    rows = finished(study)
+    keys = [*study.varied, "seed"]
     twins = rows[rows.policy == "oracle-optimal"].merge(row_of(study, run)[keys])
     return study.runs[twins.run.iloc[0]] if len(twins) else None
 
@@ -98,5 +104,11 @@ def varied(results: Results) -> list[str]:
 
 
 def setting_name(row: Any, keys: list[str]) -> str:
-    values = (text if len(text := str(row[key])) <= 40 else f"{text[:18]}…{text[-18:]}" for key in keys)
-    return ", ".join(f"{key.rpartition('.')[2]} = {value}" for key, value in zip(keys, values))
+    """Return a row's values for the varied keys, in words. A long value loses its middle."""
+    parts = []
+    for key in keys:
+        value = str(row[key])
+        if len(value) > 40:
+            value = f"{value[:18]}…{value[-18:]}"
+        parts.append(f"{key.rpartition('.')[2]} = {value}")
+    return ", ".join(parts)

@@ -85,7 +85,11 @@ def _study(
     settings: list[str] | None,
     out: Path | None,
     with_report: bool,
-    **how: Any,
+    *,
+    policies: list[str] | None,
+    seeds: int,
+    jobs: int | None,
+    scheduler: str | None,
 ) -> None:
     """Exit with 1 if some runs failed, and with 2 if all did."""
     from .. import sim
@@ -94,7 +98,9 @@ def _study(
     loaded = load_scenario(scenario, options.overrides(settings))
     out = out or options.default_folder(loaded.name, "sweep" if vary else "compare")
     with screen.progress("Simulating") as advance:
-        study = sim.sweep(loaded, vary, out=out, progress=advance, **how)
+        study = sim.sweep(
+            loaded, vary, policies=policies, seeds=seeds, out=out, jobs=jobs, scheduler=scheduler, progress=advance
+        )
     if not study.runs:
         raise typer.Exit(2)
     screen.account(next(iter(study.runs.values())).manifest)

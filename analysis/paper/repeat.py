@@ -40,9 +40,20 @@ def repeat_paper(
     force: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> Paper:
-    """Repeat Figs. 7 to 10, Table II and Theorem 1 on the plane, and on a scenario's trips if one is given.
+    """Repeat the paper's Figs. 7 to 10, Table II and Theorem 1 on the plane.
 
-    There are five sizes of batch, up to `pairs` passengers and as many drivers, and `draws` batches of each.
+    Args:
+        scenario: Also repeat them on this scenario's roads and trips.
+        overrides: Keys of that scenario to change, as in {"hours": 2}.
+        pairs: The passengers, and the drivers, in the largest of five sizes of batch.
+        draws: The number of batches of each size.
+        seed: Seeds the draws.
+        out: A folder to write the tables and figures into, as CSV and PNG.
+        force: Replace files of the same names there.
+        progress: Called with the share that is done, from 0 to 1.
+
+    Returns:
+        A Paper, with its `tables` and `figures` by name.
     """
     if not (2 <= pairs <= _MAX_PAIRS and 1 <= draws <= _MAX_DRAWS and seed >= 0):
         raise InputError(f"pairs must be from 2 to {_MAX_PAIRS}, draws from 1 to {_MAX_DRAWS}, and seed 0 or more.")

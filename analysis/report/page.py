@@ -33,7 +33,15 @@ class Picture(NamedTuple):
 
 
 def write_report(source: Source, path: str | Path | None = None) -> Path:
-    """Write one HTML file, by default report.html in the results' folder."""
+    """Write the report, one HTML page that needs no network.
+
+    Args:
+        source: A Run, a Study, or the folder of either.
+        path: The file to write or replace. Default: report.html in the results' folder.
+
+    Returns:
+        The file written.
+    """
     results = open_results(source)
     if path is None:
         if results.path is None:

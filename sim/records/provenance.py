@@ -34,8 +34,11 @@ def hash_inputs(scenario: Scenario, roads: RoadMap, hash_one: Any = hash_file) -
     hashes = {"map": roads.digest}
     for key, files in data_files(scenario).items():
         check_file(files[0], key, float("inf"))
-        hashes[key] = hash_one(files[0]) if len(files) == 1 else hash_values([hash_one(file) for file in files])
-    return hashes | {key: function_hash(key, function) for key, function in own_functions(scenario).items()}
+        each = [hash_one(file) for file in files]
+        hashes[key] = each[0] if len(each) == 1 else hash_values(each)
+    for key, function in own_functions(scenario).items():
+        hashes[key] = function_hash(key, function)
+    return hashes
 
 
 def fingerprint(scenario: Scenario, inputs: Hashes) -> str:

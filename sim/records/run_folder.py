@@ -29,7 +29,17 @@ def _log(name: str, row: str) -> Any:
 
 
 class Run:
-    """A run's scenario, summary and logs. Tables are read from the folder when they are first used."""
+    """A finished run: its scenario, summary and logs.
+
+    `sim.run` and `sim.open_run` make one. `path` is its folder, or None until it is saved.
+
+    Args:
+        scenario: The settings that it ran with.
+        manifest: What it was made from, and the names of its tables.
+        summary: Its measures, by name. A name ends in its unit, as in mean_wait_s.
+        tables: The tables that are in memory. Others are read from the folder when they are first used.
+        source: Its folder, or its RoadMap if it has no folder yet.
+    """
 
     trips: pd.DataFrame = _log("trips", "request")
     legs: pd.DataFrame = _log("legs", "stretch of a driver's time in one state")
@@ -46,7 +56,10 @@ class Run:
         tables: dict[str, pd.DataFrame],
         source: RoadMap | Path,
     ) -> None:
-        self.scenario, self.manifest, self.summary, self._tables = scenario, manifest, summary, tables
+        self.scenario = scenario
+        self.manifest = manifest
+        self.summary = summary
+        self._tables = tables
         self.path = source if isinstance(source, Path) else None
         self._source = source
 
@@ -55,14 +68,17 @@ class Run:
 
     @property
     def policy(self) -> str:
+        """The name of the dispatch policy."""
         return short_name(self.scenario.dispatch.policy).removeprefix("python:")
 
     @property
     def is_oracle(self) -> bool:
+        """Whether the policy saw true positions."""
         return bool(self.manifest["oracle"])
 
     @cached_property
     def roads(self) -> RoadMap:
+        """The map that the run took place on."""
         if isinstance(self._source, RoadMap):
             return self._source
         if not (self._source / "map.npz").is_file():
@@ -71,11 +87,19 @@ class Run:
 
     @cached_property
     def clock(self) -> Clock:
+        """Turns the logs' seconds into dates and times of day."""
         assert self.scenario.start is not None
         return Clock(self.scenario.start, self.scenario.hours, self.scenario.days, self.scenario.timezone)
 
     def table(self, name: str) -> pd.DataFrame:
-        """Return any of the run's tables: those above, or offers, idle and, with several days, attendance."""
+        """Return one of the run's tables.
+
+        Args:
+            name: trips, legs, ledger, passengers, drivers, batches, offers, idle or, with several days, attendance.
+
+        Returns:
+            A DataFrame. Changing it leaves the run as it is.
+        """
         if name not in self.manifest["tables"]:
             raise InputError(f"This run has no table {name!r}. It has: {', '.join(self.manifest['tables'])}.")
         if name not in self._tables:
@@ -89,7 +113,15 @@ class Run:
         return self._tables[name].copy(deep=False)
 
     def save(self, out: str | Path, *, force: bool = False) -> Path:
-        """Write the run folder, whole or not at all. `force` replaces an earlier run there, and nothing else."""
+        """Write the run folder, whole or not at all.
+
+        Args:
+            out: The folder to write.
+            force: Replace an earlier run there. Other files are never replaced.
+
+        Returns:
+            The folder's full path.
+        """
         out = check_free(Path(out), force)
         values = plain(self.scenario)
         if values.get("map.file", "").endswith(".npz"):
@@ -113,13 +145,22 @@ class Run:
 
 
 def open_run(path: str | Path) -> Run:
-    """Open a run folder."""
+    """Open a run folder.
+
+    Args:
+        path: The folder, which holds manifest.json.
+
+    Returns:
+        The Run. Its tables are read when they are first used.
+    """
     path = Path(path).absolute()
     if not (path / "manifest.json").is_file():
         problem = "has no manifest.json" if path.is_dir() else "is not a folder"
         raise InputError(f"{path} is not a run folder: it {problem}.")
     manifest = read_json(path / "manifest.json", "format_version")
-    return Run(load_scenario(path / "scenario.toml"), manifest, read_json(path / "summary.json"), {}, path)
+    scenario = load_scenario(path / "scenario.toml")
+    summary = read_json(path / "summary.json")
+    return Run(scenario, manifest, summary, {}, path)
 
 
 def check_free(out: Path, force: bool) -> Path:
@@ -130,14 +171,17 @@ def check_free(out: Path, force: bool) -> Path:
     existing = next(folder for folder in (out, *out.parents) if folder.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(f"Cannot write {out}: {existing} is not a folder that you may write to.")
-    if existing != out or not (names := {entry.name for entry in out.iterdir()}):
+    names = {entry.name for entry in out.iterdir()} if existing == out else set()
+    if not names:
         return out
     if "manifest.json" not in names:
         raise InputError(f"{out} holds files, and is not a run folder. Name a new folder with --out.")
     if not force:
         raise InputError(f"{out} holds an earlier run. Name a new folder with --out, or replace it with --force.")
-    ours = {"manifest.json", *_DERIVED, *read_json(out / "manifest.json", "format_version").get("file_bytes", ())}
-    if others := sorted(names - ours):
+    manifest = read_json(out / "manifest.json", "format_version")
+    ours = {"manifest.json", *_DERIVED, *manifest.get("file_bytes", ())}
+    others = sorted(names - ours)
+    if others:
         raise InputError(f"{out} also holds {', '.join(others[:5])}, which --force would delete. Move that away first.")
     return out
 

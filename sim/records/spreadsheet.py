@@ -19,5 +19,6 @@ def write_csv(table: pd.DataFrame, path: Path, *, for_excel: bool = False) -> No
 
 def _as_text(column: pd.Series) -> pd.Series:
     text = column.astype("str")
-    risky = text.str.contains(_FORMULA) & ~text.str.fullmatch(r"-\d+(\.\d+)?")
+    negative_number = text.str.fullmatch(r"-\d+(\.\d+)?")
+    risky = text.str.contains(_FORMULA) & ~negative_number
     return text.mask(risky, "'" + text)

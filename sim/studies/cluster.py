@@ -50,17 +50,20 @@ def on_cluster(jobs: list[Job], out: Path, scheduler: str) -> Done:
             except Exception as error:
                 result = DIED if isinstance(error, KilledWorker) else f"The cluster could not run it: {error!r}"
             future.release()
-            if not isinstance(result, str):
+            if isinstance(result, str):
+                yield job, result
+            else:
                 with staged(out / job.folder) as folder:
                     _unpack(result, folder)
-            yield job, result if isinstance(result, str) else None
+                yield job, None
 
 
 def _send_inputs(client: Any, job: Job, sent: dict[str, Any]) -> dict[str, Any]:
     """Send each input once, as a task, which the scheduler can make again if the worker that held it dies."""
     paths = data_files(job.scenario)
     for key, function in own_functions(job.scenario).items():
-        if isinstance(function, str) and (file := source_file(function)):
+        file = source_file(function) if isinstance(function, str) else None
+        if file:
             paths[key] = with_local_imports(file)
     inputs = {}
     for key in ("map", *paths):
@@ -78,7 +81,8 @@ def _read(paths: list[Path]) -> Files:
 
 def _map_file(job: Job) -> Files:
     assert job.roads is not None
-    job.roads.write(buffer := io.BytesIO())
+    buffer = io.BytesIO()
+    job.roads.write(buffer)
     return {"map.npz": buffer.getvalue()}
 
 
@@ -92,7 +96,8 @@ def _work(packed: bytes, client_code: str, inputs: dict[str, Files]) -> Files | 
             if key in copies:
                 copies[key] = f"{copies[key]}:{str(function).rpartition(':')[2]}"
         copies.update({"map.file": copies.pop("map"), "map.bbox": None})
-        error = carry_out(job, folder := Path(name, "run"), load_scenario(job.scenario, copies))
+        folder = Path(name, "run")
+        error = carry_out(job, folder, load_scenario(job.scenario, copies))
         return error or {file.name: file.read_bytes() for file in folder.iterdir()}
 
 

@@ -2,7 +2,7 @@
 
 import re
 import traceback
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
@@ -42,40 +42,68 @@ def plan(
     base: Scenario, vary: Mapping[str, Sequence[Any]], policies: Sequence[Function], seeds: Sequence[int]
 ) -> list[Job]:
     """Return a job for each setting, policy and seed. All are checked, and each map is prepared, before any runs."""
-    if (count := prod(map(len, vary.values())) * len(policies) * len(seeds)) > MAX_RUNS:
+    count = prod(len(values) for values in vary.values()) * len(policies) * len(seeds)
+    if count > MAX_RUNS:
         raise InputError(f"That makes {count:,} runs; the limit is {MAX_RUNS:,}.")
     maps: dict[str, RoadMap] = {}
-    jobs: dict[str, Job] = {}
+    jobs: dict[str, Job] = {}  # By folder, so that a policy or seed that is given twice runs once.
     hash_once = cache(hash_file)
-    for chosen in product(*(_labelled(values).items() for values in vary.values())):
-        labels = {name: label for name, (label, _) in zip(vary, chosen)}
-        setting = load_scenario(base, {name: value for name, (_, value) in zip(vary, chosen)})
+    for labels, setting in _settings(base, vary):
         variants = [load_scenario(setting, {"dispatch.policy": policy}) for policy in policies]
         for variant in variants:
             check_settings(variant)
-        key = repr(setting.map.model_dump(exclude={"speed_kph", "speed_factor"}))
-        if (roads := maps.get(key)) is None:
-            roads = maps[key] = load_roads(setting.map)
-            _ = roads.router  # Prepared here once, and not by each worker.
-        for variant, policy in zip(variants, _function_names(variant.dispatch.policy for variant in variants)):
+        roads = _prepared_map(setting, maps)
+        names = _function_names(variant.dispatch.policy for variant in variants)
+        for variant, policy in zip(variants, names):
             inputs = hash_inputs(variant, roads, hash_once)
-            references = {key: reference(function) for key, function in own_functions(variant).items()}
-            for seed in seeds:
-                scenario = load_scenario(variant, {"seed": seed})
-                folder = _folder_name(labels, policy, seed)
-                own = labels | {"policy": policy, "seed": scenario.seed}
-                recorded = load_scenario(scenario, references) if references else scenario
-                jobs[folder] = Job(folder, own, scenario, recorded, roads, inputs, fingerprint(scenario, inputs))
+            for job in _job_for_each_seed(variant, labels, policy, seeds, roads, inputs):
+                jobs[job.folder] = job
     return list(jobs.values())
+
+
+def _settings(base: Scenario, vary: Mapping[str, Sequence[Any]]) -> Iterator[tuple[dict[str, Any], Scenario]]:
+    """Yield each combination of the varied values: its labels by key, and its scenario."""
+    choices = [_labelled(values).items() for values in vary.values()]
+    for chosen in product(*choices):
+        labels = {key: label for key, (label, _) in zip(vary, chosen)}
+        changes = {key: value for key, (_, value) in zip(vary, chosen)}
+        yield labels, load_scenario(base, changes)
+
+
+def _prepared_map(setting: Scenario, maps: dict[str, RoadMap]) -> RoadMap:
+    """Return the setting's map from `maps`, and load it into there if it is new."""
+    key = repr(setting.map.model_dump(exclude={"speed_kph", "speed_factor"}))
+    if key not in maps:
+        maps[key] = load_roads(setting.map)
+        _ = maps[key].router  # Prepared here once, and not by each worker.
+    return maps[key]
+
+
+def _job_for_each_seed(
+    variant: Scenario, labels: dict[str, Any], policy: str, seeds: Sequence[int], roads: RoadMap, inputs: Hashes
+) -> Iterator[Job]:
+    references = {key: reference(function) for key, function in own_functions(variant).items()}
+    for seed in seeds:
+        scenario = load_scenario(variant, {"seed": seed})
+        yield Job(
+            folder=_folder_name(labels, policy, seed),
+            labels=labels | {"policy": policy, "seed": scenario.seed},
+            scenario=scenario,
+            recorded=load_scenario(scenario, references) if references else scenario,
+            roads=roads,
+            inputs=inputs,
+            fingerprint=fingerprint(scenario, inputs),
+        )
 
 
 def carry_out(job: Job, out: Path, local: Scenario | None = None) -> str | None:
     """Write the job's run folder at `out`, or return what went wrong. `local` names this machine's copies of files."""
+    scenario = local or job.scenario
     try:
-        run = simulate(local or job.scenario)
-        read = run.manifest["inputs"]
-        if changed := [key for key in ("map", *data_files(local or job.scenario)) if read[key] != job.inputs[key]]:
-            raise InputError(f"{changed[0]} changed while the study was running. Start it again.")
+        run = simulate(scenario)
+        for key in ("map", *data_files(scenario)):
+            if run.manifest["inputs"][key] != job.inputs[key]:
+                raise InputError(f"{key} changed while the study was running. Start it again.")
         run.scenario = job.recorded.model_copy(update={"start": run.scenario.start, "timezone": run.scenario.timezone})
         run.manifest |= {"inputs": job.inputs, "fingerprint": job.fingerprint}
         run.save(out)
@@ -92,22 +120,35 @@ def _labelled(values: Sequence[Any]) -> dict[Any, Any]:
     if kinds <= {int, float} or kinds == {bool}:
         return {value: value for value in values}
     names = iter(_function_names(value for value in values if callable(value)))
-    return {next(names) if callable(value) else "unset" if value is None else str(value): value for value in values}
+    labelled = {}
+    for value in values:
+        if callable(value):
+            labelled[next(names)] = value
+        elif value is None:
+            labelled["unset"] = value
+        else:
+            labelled[str(value)] = value
+    return labelled
 
 
 def _function_names(functions: Iterable[Function]) -> list[str]:
     """Give different functions different names, even if they share one."""
-    names, seen = [], dict[str, list[object]]()
+    names = []
+    seen: dict[str, list[object]] = {}
     for function in functions:
         identity = function if reference(function).startswith("python:") else reference(function)
-        namesakes = seen.setdefault(name := short_name(function), [])
+        name = short_name(function)
+        namesakes = seen.setdefault(name, [])
         if identity not in namesakes:
             namesakes.append(identity)
-        names.append(f"{name} ({number + 1})" if (number := namesakes.index(identity)) else name)
+        number = namesakes.index(identity) + 1
+        names.append(name if number == 1 else f"{name} ({number})")
     return names
 
 
 def _folder_name(labels: dict[str, Any], policy: str, seed: int) -> str:
     wanted = ",".join([*(f"{name}={value}" for name, value in labels.items()), policy])
     safe = re.sub(r"[^a-z0-9_.,=-]+", "_", wanted.lower()).lstrip(".-")[:120]
-    return f"{safe}{'' if safe == wanted else '-' + hash_values(wanted)[:6]}-seed{seed}"
+    if safe != wanted:  # Two names may have become one.
+        safe += "-" + hash_values(wanted)[:6]
+    return f"{safe}-seed{seed}"

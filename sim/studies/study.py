@@ -28,11 +28,20 @@ _log = logging.getLogger("cloakride")
 
 
 class Study:
-    """A study folder. `varied` names the keys of a sweep, and is empty for a comparison."""
+    """The runs of a comparison or a sweep.
+
+    `runs` holds the finished runs, and `results` a row for each run. `name` is the scenario's. `varied` names the keys
+    of a sweep, and is empty for a comparison.
+
+    Args:
+        path: The study's folder.
+    """
 
     def __init__(self, path: Path) -> None:
         index = read_json(path / "study.json", "format_version")
-        self.path, self.name, self.varied = path, str(index["name"]), list[str](index["varied"])
+        self.path = path
+        self.name = str(index["name"])
+        self.varied: list[str] = list(index["varied"])
         self._entries: list[dict[str, Any]] = index["runs"]
 
     def __repr__(self) -> str:
@@ -47,27 +56,73 @@ class Study:
     @cached_property
     def results(self) -> pd.DataFrame:
         """A row for each run: the varied keys, policy, seed, status, the summary's measures, folder and error."""
-        rows = []
-        for entry in self._entries:
-            run, error = self.runs.get(entry["run"]), entry.get("error")
-            status = "ok" if run else "failed" if error else "unfinished"
-            rows.append(entry["labels"] | {"status": status} | (run.summary if run else {}))
-        table = pd.DataFrame(rows)
-        measures = table.columns[len(self.varied) + 3 :]
+        table = pd.DataFrame([self._row(entry) for entry in self._entries])
+        first_measure = table.columns.get_loc("status") + 1
+        measures = table.columns[first_measure:]
         table[measures] = table[measures].apply(pd.to_numeric)
-        return table.assign(
-            **{name: pd.array([e.get(name) for e in self._entries], "str") for name in ("run", "error")}
-        )
+        for column in ("run", "error"):
+            table[column] = pd.array([entry.get(column) for entry in self._entries], "str")
+        return table
+
+    def _row(self, entry: dict[str, Any]) -> dict[str, Any]:
+        run = self.runs.get(entry["run"])
+        if run is not None:
+            return entry["labels"] | {"status": "ok"} | run.summary
+        return entry["labels"] | {"status": "failed" if entry.get("error") else "unfinished"}
 
 
 def open_study(path: str | Path) -> Study:
-    """Open the folder of a comparison or a sweep."""
+    """Open the folder of a comparison or a sweep.
+
+    Args:
+        path: The folder, which holds study.json.
+
+    Returns:
+        The Study. Its runs are read when they are first used.
+    """
     return Study(Path(path).absolute())
 
 
-def compare(scenario: ScenarioLike, **options: Any) -> Study:
-    """Run each policy on the same demand. The options are those of `sweep`."""
-    return sweep(scenario, {}, **options)
+def compare(
+    scenario: ScenarioLike,
+    *,
+    policies: Iterable[Function] | None = None,
+    seeds: int | Iterable[int] = 1,
+    overrides: Settings | None = None,
+    graph: Any = None,
+    out: str | Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Study:
+    """Run each policy on the same demand.
+
+    Args:
+        scenario: A TOML file, the name of a shipped scenario, or a Scenario.
+        policies: Each is a name, `file.py:name` or a function. Default: the paper's three and the scenario's own.
+        seeds: The seeds, or how many, counting up from the scenario's.
+        overrides: Keys to change in every run, as in {"fleet.size": 50}.
+        graph: An OSMnx graph or a RoadMap that takes the place of the scenario's map.
+        out: The study's folder. Runs that it already has are kept. Without it, the folder lasts until Python exits.
+        jobs: The number of processes. Default: one for each core. With 1, the runs take place in this process.
+        scheduler: The address of a Dask scheduler, whose workers then do the runs.
+        progress: Called with the number of runs done and the total.
+
+    Returns:
+        The Study. A run that failed is logged, and has its error in `results`.
+    """
+    return sweep(
+        scenario,
+        {},
+        policies=policies,
+        seeds=seeds,
+        overrides=overrides,
+        graph=graph,
+        out=out,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=progress,
+    )
 
 
 def sweep(
@@ -83,62 +138,60 @@ def sweep(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Study:
-    """Run every combination of the values in `vary`, for each policy and seed, and skip those that `out` already has.
+    """Run every combination of some settings, for each policy and seed.
 
-    The policies default to the paper's three and the scenario's own. `seeds` is a list, or a count that starts at the
-    scenario's seed. `jobs` is the number of processes: all cores by default, and this process alone for 1. `scheduler`
-    is the address of a Dask scheduler. Without `out`, the folder lasts until Python exits. A failed run is logged and
-    has its error in `results`. `progress` is called with the number of runs done and the total.
+    Args:
+        scenario: A TOML file, the name of a shipped scenario, or a Scenario.
+        vary: Scenario keys and the values to try, as in {"fleet.size": [100, 200]}.
+        policies: Each is a name, `file.py:name` or a function. Default: the paper's three and the scenario's own.
+        seeds: The seeds, or how many, counting up from the scenario's.
+        overrides: Keys to change in every run, as in {"fleet.size": 50}.
+        graph: An OSMnx graph or a RoadMap that takes the place of the scenario's map.
+        out: The study's folder. Runs that it already has are kept. Without it, the folder lasts until Python exits.
+        jobs: The number of processes. Default: one for each core. With 1, the runs take place in this process.
+        scheduler: The address of a Dask scheduler, whose workers then do the runs.
+        progress: Called with the number of runs done and the total.
+
+    Returns:
+        The Study. A run that failed is logged, and has its error in `results`.
     """
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be 1 or more, not {jobs}.")
     base = with_graph(load_scenario(scenario, overrides), graph)
-    grid = {settle_key(name): _listed(values, name) for name, values in vary.items()}
-    if (
-        len(grid) < len(vary)
-        or (policies is not None and "dispatch.policy" in grid)
-        or ("seed" in grid and (isinstance(seeds, Iterable) or seeds != 1))
-    ):
-        raise InputError("A key is varied twice. Give each once, and policies and seeds in one way only.")
-    policies = grid.pop("dispatch.policy", [*PAPER_POLICIES, base.dispatch.policy] if policies is None else policies)
-    seeds = grid.pop("seed", seeds if isinstance(seeds, Iterable) else int(seeds))
-    if isinstance(seeds, int) and not 1 <= seeds <= MAX_RUNS:
-        raise InputError(f"The number of seeds must be from 1 to {MAX_RUNS:,}, not {seeds}.")
-    seeds = range(base.seed, base.seed + seeds) if isinstance(seeds, int) else seeds
+    grid = _grid(vary, policies, seeds)
+    if policies is None:
+        policies = [*PAPER_POLICIES, base.dispatch.policy]
+    policies = grid.pop("dispatch.policy", policies)
+    seeds = grid.pop("seed") if "seed" in grid else _seeds(seeds, base.seed)
     folder = _study_folder(out)
     planned = plan(base, grid, _listed(policies, "policies"), _listed(seeds, "seeds"))
+    to_do = _still_to_do(folder, planned)
 
     errors: dict[str, str] = {}
-    to_do = [job for job in planned if not is_finished(folder / job.folder, job.fingerprint)]
-    if len(to_do) < len(planned):
-        _log.info("%d of %d runs are finished already, and are kept.", len(planned) - len(to_do), len(planned))
-    if others := {file.parent.name for file in folder.glob("*/manifest.json")} - {job.folder for job in planned}:
-        _log.warning(
-            "%d earlier runs in %s are not asked for now. They stay, but leave results.csv.", len(others), folder
-        )
     try:
         _set_aside(folder, to_do)
         _write_index(folder, base, list(grid), planned, errors)
     except OSError as error:
         raise InputError(f"Cannot write {folder}: {error.strerror or error}.") from error
+
     report = progress or (lambda done, total: None)
+    done = len(planned) - len(to_do)
     try:
-        report(len(planned) - len(to_do), len(planned))
-        for done, (job, failure) in enumerate(
-            _carry_out(to_do, folder, jobs, scheduler), len(planned) - len(to_do) + 1
-        ):
+        report(done, len(planned))
+        for job, failure in _carry_out(to_do, folder, jobs, scheduler):
             if failure:
                 errors[job.folder] = failure
                 _log.error("The run %s failed: %s", job.folder, failure)
+            done += 1
             report(done, len(planned))
     finally:
         study = _write_index(folder, base, list(grid), planned, errors)
-    for warning in dict.fromkeys(text for run in study.runs.values() for text in run.manifest["warnings"]):
-        _log.warning("%s", warning)
+    _log_each_warning_once(study)
     return study
 
 
 def is_finished(folder: Path, fingerprint: str) -> bool:
+    """Say whether a folder holds a whole run with this fingerprint."""
     try:
         manifest = read_json(folder / "manifest.json")
         whole = all((folder / name).stat().st_size == size for name, size in manifest["file_bytes"].items())
@@ -157,17 +210,65 @@ def _carry_out(
     return on_cluster(jobs, out, scheduler)
 
 
+def _grid(
+    vary: Mapping[str, Iterable[Any]], policies: Iterable[Function] | None, seeds: int | Iterable[int]
+) -> dict[str, list[Any]]:
+    """Return the values of each varied key, under the key's full name."""
+    grid = {settle_key(name): _listed(values, name) for name, values in vary.items()}
+    key_twice = len(grid) < len(vary)
+    policies_twice = "dispatch.policy" in grid and policies is not None
+    seeds_twice = "seed" in grid and (isinstance(seeds, Iterable) or seeds != 1)
+    if key_twice or policies_twice or seeds_twice:
+        raise InputError("A key is varied twice. Give each once, and policies and seeds in one way only.")
+    return grid
+
+
+def _seeds(seeds: int | Iterable[int], first: int) -> Iterable[int]:
+    """Turn a number of seeds into the seeds themselves."""
+    if isinstance(seeds, Iterable):
+        return seeds
+    how_many = int(seeds)
+    if not 1 <= how_many <= MAX_RUNS:
+        raise InputError(f"The number of seeds must be from 1 to {MAX_RUNS:,}, not {how_many}.")
+    return range(first, first + how_many)
+
+
 def _listed(values: Any, name: str) -> list[Any]:
-    many = isinstance(values, Iterable) and not isinstance(values, str)
-    if not (listed := [getattr(value, "item", lambda v=value: v)() for value in (values if many else [values])]):
+    """Return one value or many as a list, with NumPy's numbers as Python's."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        values = [values]
+    listed = [value.item() if hasattr(value, "item") else value for value in values]
+    if not listed:
         raise InputError(f"{name} has no values.")
     return listed
 
 
+def _still_to_do(folder: Path, planned: list[Job]) -> list[Job]:
+    """Return the jobs that have no finished run in the folder, and say what else is there."""
+    to_do = [job for job in planned if not is_finished(folder / job.folder, job.fingerprint)]
+    kept = len(planned) - len(to_do)
+    if kept:
+        _log.info("%d of %d runs are finished already, and are kept.", kept, len(planned))
+    present = {file.parent.name for file in folder.glob("*/manifest.json")}
+    others = present - {job.folder for job in planned}
+    if others:
+        _log.warning(
+            "%d earlier runs in %s are not asked for now. They stay, but leave results.csv.", len(others), folder
+        )
+    return to_do
+
+
+def _log_each_warning_once(study: Study) -> None:
+    warnings = [text for run in study.runs.values() for text in run.manifest["warnings"]]
+    for warning in dict.fromkeys(warnings):
+        _log.warning("%s", warning)
+
+
 def _study_folder(out: str | Path | None) -> Path:
     if out is None:
-        atexit.register(shutil.rmtree, name := tempfile.mkdtemp(prefix="cloakride-"), ignore_errors=True)
-        return Path(name)
+        temporary = tempfile.mkdtemp(prefix="cloakride-")
+        atexit.register(shutil.rmtree, temporary, ignore_errors=True)
+        return Path(temporary)
     folder = Path(out).expanduser().resolve()
     if (folder / "study.json").exists():
         read_json(folder / "study.json", "format_version")
@@ -198,5 +299,6 @@ def _write_index(out: Path, base: Scenario, varied: list[str], jobs: list[Job], 
     if (out / "study.json").exists() and read_json(out / "study.json") != index:
         (out / "report.html").unlink(missing_ok=True)  # It would show other runs than the index lists.
     write_json(index, out / "study.json")
-    write_csv((study := Study(out)).results, out / "results.csv")
+    study = Study(out)
+    write_csv(study.results, out / "results.csv")
     return study

@@ -27,16 +27,21 @@ def on_this_machine(jobs: list[Job], out: Path, processes: int | None) -> Done:
     def new_worker() -> Any:
         return loky.ProcessPoolExecutor(1, timeout=_IDLE_S, initializer=_leave_interrupts_to_parent, env=_ONE_THREAD)
 
-    queue, free = jobs[::-1], [new_worker() for _ in range(min(processes or loky.cpu_count(), len(jobs)))]
+    queue = jobs[::-1]
+    worker_count = min(processes or loky.cpu_count(), len(jobs))
+    free = [new_worker() for _ in range(worker_count)]
     busy: dict[Future[str | None], tuple[Job, Any]] = {}
     try:
         while queue or busy:
             while queue and free:
-                job, worker = queue.pop(), free.pop()
-                busy[worker.submit(carry_out, _Parcel(job), out / job.folder)] = job, worker
+                job = queue.pop()
+                worker = free.pop()
+                future = worker.submit(carry_out, _Parcel(job), out / job.folder)
+                busy[future] = job, worker
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
                 job, worker = busy.pop(future)
-                if (error := future.exception()) is not None:
+                error = future.exception()
+                if error is not None:
                     worker.shutdown(kill_workers=True)
                     worker = new_worker()
                 free.append(worker)
