@@ -38,7 +38,14 @@ class Audit:
 def audit(
     source: Source, *, sample: int = SAMPLE, prior: Prior = "uniform", progress: Callable[[float], None] | None = None
 ) -> Audit:
-    """Attack up to `sample` requests, drawn with the run's seed."""
+    """Attack a sample of a run's requests, and score the guesses against the true positions.
+
+    Args:
+        source: A run or its folder. Of a study, its main run is taken.
+        sample: The most requests to attack. They are drawn with the run's seed.
+        prior: "uniform" over possible pick-ups, or "demand", which is learnt on other passengers' drop-offs.
+        progress: Called with the share that is done, from 0 to 1.
+    """
     if sample < 1:
         raise InputError(f"The sample must be 1 or more requests, not {sample}.")
     if prior not in ("uniform", "demand"):
@@ -78,6 +85,10 @@ def frontier(source: Source, *, sample: int = SAMPLE) -> pd.DataFrame:
     """Return each setting and policy of a study with each attack's mean error, and what it costs against the oracle.
 
     Errors are from the first seed: from its audit.json if that is uniform and as large, or else a new audit.
+
+    Args:
+        source: A comparison or a sweep, or its folder.
+        sample: The most requests to attack in each run.
     """
     study = open_results(source)
     if not isinstance(study, Study):

@@ -17,7 +17,12 @@ _CANDIDATES = 21
 
 @styled
 def posterior(source: Source, trip_id: int | None = None) -> Figure:
-    """One request's cloak, and what is left of it after all attacks. By default, the median of 21 by error."""
+    """One request's cloak, and what is left of it after all attacks.
+
+    Args:
+        source: A run or its folder. Of a study, its main run is taken.
+        trip_id: The request to show. By default, the median of 21 by error.
+    """
     run = one_run(source)
     seen, trips = Evidence(run), run.trips.dropna(subset="first_batch")
     fit = trips.cloak_area_km2 > 0 if trip_id is None else trips.trip_id == trip_id
@@ -63,7 +68,12 @@ def posterior(source: Source, trip_id: int | None = None) -> Figure:
 
 @styled
 def frontier(table: pd.DataFrame, attack: str = "combined") -> Figure:
-    """Plot the table of `analysis.frontier`: the provider's error against pick-up distance. Up and left is better."""
+    """Plot the table of `analysis.frontier`: the provider's error against pick-up distance. Up and left is better.
+
+    Args:
+        table: What `analysis.frontier` returned.
+        attack: Whose error to show.
+    """
     extra = "extra_pickup_m" in table
     xlabel = "Extra pick-up distance against the oracle (m)" if extra else "Mean pick-up distance (m)"
     figure, axes = chart("Privacy against pick-up distance", xlabel, f"Provider's mean error, {attack} attack (m)")

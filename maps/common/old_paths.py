@@ -52,7 +52,7 @@ MOVED = {
     "sim.driver": "sim.model.driver",
     "sim.folder": "sim.records.run_folder",
     "sim.jobs": "sim.studies.jobs",
-    "sim.ledger": "sim.records.money_tables",
+    "sim.ledger": "sim.records.money_tables sim.records.charging",
     "sim.logbook": "sim.model.logbook",
     "sim.passenger": "sim.model.passenger",
     "sim.pool": "sim.model.idle_pool",

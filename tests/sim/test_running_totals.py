@@ -1,5 +1,7 @@
 """What a policy can read of each agent so far, against the finished logs."""
 
+import importlib
+
 import numpy as np
 import pytest
 from support import assert_same_logs, small_city
@@ -75,3 +77,13 @@ def test_totals_are_read_only_and_never_those_of_a_later_batch():
     assert day.batch.index > first.index and np.all(first.driver_trips == 0)
     with pytest.raises(sim.InputError, match="is over"):
         first.driver_idle_s  # noqa: B018
+
+
+def test_the_first_releases_pricing_function_still_gives_a_runs_charges(day):
+    with pytest.warns(DeprecationWarning, match="has moved"):
+        ledger = importlib.reload(importlib.import_module("cloakride.sim.ledger"))
+    trips = day.trips.dropna(subset="batch").astype({"batch": int})
+    money = ledger.charge(
+        day.scenario.pricing, ledger.Matches(*(trips[name].to_numpy() for name in ledger.Matches._fields))
+    )
+    assert all(cents.tolist() == trips[name].tolist() for name, cents in money._asdict().items())
