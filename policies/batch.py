@@ -55,6 +55,7 @@ class Batch:
     _point_nodes: Callable[[], Ints] = field(repr=False)
     _ids: Callable[[], tuple[Array, Array]] = field(repr=False)
     _so_far: Callable[[str], Array] | None = field(default=None, repr=False)
+    _is_open: Callable[[], bool] | None = field(default=None, repr=False)
 
     @cached_property
     def passenger_ids(self) -> Array:
@@ -136,15 +137,22 @@ class Batch:
         By default they are shown every driver on offer whom nobody has chosen yet. They choose with weight
         exp(-beta * cost to their true position), so by default the nearest.
         """
+        self._check_open("make offers")
         return self._answer(passenger, drivers, beta)
 
     def offer_in_turn(self, *, beta: float = np.inf) -> Ints:
         """Make the default offer to every passenger in order of request, and return (passenger, choice) pairs."""
+        self._check_open("make offers")
         return self._answer_in_turn(beta)
 
     def _total(self, name: str, agents: int) -> Array:
         """A batch that is no part of a day has no past."""
+        self._check_open(f"read {name}")
         return read_only(self._so_far(name) if self._so_far else np.zeros(agents, np.int64))
+
+    def _check_open(self, action: str) -> None:
+        if self._is_open and not self._is_open():
+            raise InputError(f"Batch {self.index} is over. You can {action} only before you give its pairs.")
 
 
 def open_batch(
@@ -159,6 +167,7 @@ def open_batch(
     point_nodes: Callable[[], Ints] | None = None,
     ids: Callable[[], tuple[Array, Array]] | None = None,
     so_far: Callable[[str], Array] | None = None,
+    is_open: Callable[[], bool] | None = None,
     index: int = 0,
     time_s: float = 0.0,
     request_s: Floats | None = None,
@@ -186,6 +195,7 @@ def open_batch(
         _answer_in_turn=lambda beta: passengers.answer_in_turn(beta),
         _ids=ids or (lambda: (np.arange(len(cloaks)), np.arange(len(driver_nodes)))),
         _so_far=so_far,
+        _is_open=is_open,
         index=index,
         time_s=time_s,
         request_s=read_only(np.zeros(len(cloaks)) if request_s is None else request_s),

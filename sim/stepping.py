@@ -6,6 +6,7 @@ from typing import Any
 
 from ..maps import InputError
 from ..policies.batch import Batch, Pairs, check_pairs
+from ..policies.dispatch import POLICIES
 from ..scenarios import Scenario, load_day, load_scenario
 from ..scenarios.definition.keys import Settings
 from ..scenarios.definition.plugins import find_function
@@ -60,9 +61,11 @@ class SteppedRun:
         Args:
             pairs: (passenger, driver) positions in the batch, as a policy returns them.
         """
-        batch = self.batch
-        if batch is None:
+        batch = self._batch
+        if self._is_over:
             raise InputError("The day is over, so there is no batch to match. Call finish().")
+        if batch is None:
+            raise InputError("No batch waits for pairs. Take the next from the loop or from .batch, and match it once.")
         try:
             passengers, drivers = check_pairs(pairs, batch)
         except ValueError as error:
@@ -109,6 +112,10 @@ def start(
     Returns:
         The day, waiting at its first batch.
     """
+    if not isinstance(name, str) or not name.strip() or name in POLICIES:
+        raise InputError(f"name must be text of your own, and no built-in policy's name, not {name!r}.")
+    if oracle not in (None, True, False):
+        raise InputError(f"oracle must be True, False or None, not {oracle!r}.")
     loaded = prepare(scenario, {"seed": seed}, overrides, graph)
     if oracle is None:
         oracle = getattr(find_function("dispatch.policy", loaded.dispatch.policy).call, "is_oracle", False)
@@ -119,7 +126,7 @@ class _Outside:
     """Stands in the scenario for whoever gives the pairs, so that the folder does not credit a built-in policy."""
 
     def __init__(self, name: str, is_oracle: bool) -> None:
-        self.__name__ = str(name)
+        self.__name__ = name
         self.is_oracle = is_oracle
 
     def __call__(self, batch: Batch) -> Pairs:

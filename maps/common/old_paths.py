@@ -55,7 +55,7 @@ MOVED = {
     "sim.ledger": "sim.records.money_tables sim.records.charging",
     "sim.logbook": "sim.model.logbook",
     "sim.passenger": "sim.model.passenger",
-    "sim.pool": "sim.model.idle_pool",
+    "sim.pool": "sim.model.idle_pool sim.model.plans sim.model.car",
     "sim.provenance": "sim.records.provenance",
     "sim.provider": "sim.model.provider",
     "sim.rides": "sim.model.rides",

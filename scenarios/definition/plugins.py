@@ -142,7 +142,9 @@ def _look_up(key: str, name: str) -> Any:
         with _IMPORTING:
             return _from_file(key, file, name.rpartition(":")[2])
     if name.startswith("python:"):
-        raise InputError(f"{key} was the Python object {name[7:]!r}. Pass it again, or put it in a file.")
+        raise InputError(
+            f"{key} was {name[7:]!r}, which only the program that made the run had. Pass it again, or put it in a file."
+        )
     if name.endswith(".py"):
         raise InputError(f"{key}: add the function's name to {name!r}, as in {name}:my_function.")
     from importlib.metadata import entry_points

@@ -66,6 +66,7 @@ class Car:
     def call_off(self, ride: Ride) -> None:
         """Take a cancelled ride out of the plan."""
         plan = [stop for stop in self.plan if stop.ride is not ride]
+        # A car that was matched while moving may not have reached the node at which it was to turn.
         if self.plan[0].ride is ride and self.plan[0] is not self.heading:
             node, _, _ = self.next_node()
             plan.insert(0, Stop(CALLED_OFF, node, ride))  # The ride gets its leg in the log, though of no length.

@@ -1,10 +1,7 @@
 """One batch: build the policy's view, carry out its pairs, and measure what pricing needs."""
 
-from functools import partial
-
 import numpy as np
 
-from ...maps import InputError
 from ...maps.common.arrays import Array, Floats, Ints
 from ...policies import discounts
 from ...policies.batch import Batch, open_batch
@@ -20,6 +17,7 @@ from .rides import Answers, Rides
 from .world import World
 
 _POINTS_AHEAD = 5000  # Cloaks' points are snapped for this many requests at a time.
+_FREE_OF_PRICES = ("driver_trips", "passenger_reported_loss")  # The ledger's totals that no price can change.
 
 
 class Dispatcher:
@@ -74,6 +72,7 @@ class Dispatcher:
 
         requests = self._day.requests
         self._index, self._trips, self._drivers = index, trips, drivers
+        # Plain functions, not methods, so that a copy of the batch does not try to copy the running model.
         batch, self._offers = open_batch(
             self._day.roads,
             self._day.scenario.dispatch,
@@ -82,19 +81,23 @@ class Dispatcher:
             nodes,
             rngs=self._rngs,
             is_oracle=self._is_oracle,
-            point_nodes=partial(self._point_nodes, trips),
+            point_nodes=lambda: self._point_nodes(trips),
             index=index,
             time_s=self._world.now_s,
             request_s=requests.request_s[trips],
-            ids=partial(self._ids, trips, drivers),
-            so_far=partial(self._so_far, index),
+            ids=lambda: self._ids(trips, drivers),
+            so_far=lambda name: self._so_far(name),
+            is_open=lambda: self._index == index,
         )
         return batch
+
+    def seal(self) -> None:
+        """Let the open batch take no more offers, and give no more totals."""
+        self._index = -1
 
     def close(self, batch: Batch, rows: Ints, columns: Ints, answers: Answers) -> None:
         """Start the rides of the policy's pairs, which are positions in the batch."""
         log, trips, drivers = self._log, self._trips, self._drivers
-        self._index = -1
         log.note_offers(batch.index, self._offers, trips, drivers)
         if len(rows) < len(trips):
             in_reach = np.diff(batch.offered.first) > 0
@@ -130,13 +133,11 @@ class Dispatcher:
         requests = self._day.requests
         return requests.passenger_ids[requests.passenger[trips]], self._day.drivers.ids[drivers]
 
-    def _so_far(self, index: int, name: str) -> Array:
+    def _so_far(self, name: str) -> Array:
         """Return one of the provider's running totals, for each passenger or driver of the open batch."""
-        if index != self._index:
-            raise InputError(f"Batch {index} is over, and its {name} with it. Read that before you give the pairs.")
         if name == "driver_idle_s":
             return self._log.idle_s()[self._drivers] + self._pool.standing_s(self._drivers)
-        self.policy_read_money |= name.endswith("_cents")
+        self.policy_read_money |= name not in _FREE_OF_PRICES
         agents = self._drivers if name.startswith("driver") else self._day.requests.passenger[self._trips]
         return getattr(self._ledger.totals(), name)[agents]
 

@@ -28,7 +28,7 @@ class TripFacts(NamedTuple):
 
 
 class Charges(NamedTuple):
-    """The cents that were booked for each request. A cancellation takes its fee and discounts back."""
+    """The cents that were booked for each request. They stay here even if a cancellation has reversed them."""
 
     fare_cents: Ints
     commission_cents: Ints

@@ -77,6 +77,7 @@ class Simulation:
 
     def answer(self, passengers: Ints, drivers: Ints) -> None:
         """Give the provider the checked pairs of the open batch."""
+        self.dispatcher.seal()
         self.provider.reply.succeed((passengers, drivers))
 
 

@@ -1,3 +1,4 @@
+import copy
 import gc
 
 import pytest
@@ -30,6 +31,7 @@ def test_a_stepped_folder_credits_no_built_in_policy():
 
 def test_after_a_wrong_answer_the_batch_still_waits():
     day = sim.start("paper-example")
+    assert day.batch.index == 1
     with pytest.raises(sim.InputError, match=r"batch 1 is wrong.*driver 0 twice"):
         day.match([(0, 0), (1, 0)])
     with pytest.raises(sim.InputError, match="not over"):
@@ -48,3 +50,18 @@ def test_a_day_that_failed_cannot_go_on():
     for words in ("ZeroDivisionError", "Start it again"):
         with pytest.raises(sim.InputError, match=words):
             day.finish()
+
+
+def test_a_batch_can_be_copied_and_is_answered_once():
+    day = sim.start(small_city())
+    batch = day.batch
+    day.match(copy.deepcopy(batch).best.pairs())
+    with pytest.raises(sim.InputError, match="match it once"):
+        day.match([])
+    with pytest.raises(sim.InputError, match="make offers only before"):
+        batch.offer(0)
+
+
+def test_a_stepped_run_cannot_take_a_built_in_name():
+    with pytest.raises(sim.InputError, match="no built-in"):
+        sim.start("grid", name="global-cloaked")
