@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
@@ -60,6 +60,21 @@ class RoadMap:
         from .routing.prepared_routers import pick_router  # Imports Numba, which a map alone does not need.
 
         return pick_router(self)
+
+    @cached_property
+    def footpaths(self) -> Router:
+        """Shortest walks: along the same roads, but in both directions. Its cost is metres."""
+        from .routing.router import Router
+
+        both_ways = replace(
+            self,
+            tail=np.r_[self.tail, self.head],
+            head=np.r_[self.head, self.tail],
+            length_mm=np.tile(self.length_mm, 2),
+            time_ms=np.tile(self.time_ms, 2),
+            route="shortest",
+        )
+        return Router(both_ways)
 
     @cached_property
     def digest(self) -> str:

@@ -53,7 +53,31 @@ class Privacy(Section):
     mean_area_km2: Number = key(
         0.25, "Mean privacy requirement; the deviation is a third of it.", ge=0, le=MAX_AREA_KM2
     )
+    area_step_km2: Number | None = key(
+        None,
+        "Round requirements to multiples of this; 0 for no rounding. Unset: half the mean with per-trip pseudonyms.",
+        example=0.125,
+        ge=0,
+        le=MAX_AREA_KM2,
+    )
     reuse_cloaks: bool = key(False, "A passenger keeps one cloak for each place.")
+    place_radius_m: Metres = key(150.0, "With reuse_cloaks: positions this close count as one place.")
+    pseudonyms: Literal["per-passenger", "per-trip"] = key(
+        "per-passenger", "per-passenger, or per-trip to keep the provider from linking requests by id."
+    )
+    meet: Literal["door", "cloak"] = key("door", "Where the car comes: the door, or the cloak's node, reached on foot.")
+    leave: Literal["door", "cloak"] = key("door", "The same for the drop-off, which then gets a cloak of its own.")
+    walk_kph: Number = key(4.8, "Walking speed to and from a cloak's node.", ge=0.5, le=30)
+    hold: Literal["none", "cloak"] = key(
+        "none", "cloak keeps a driver out of view for as long as the slowest pick-up in the cloak would take."
+    )
+
+    @property
+    def size_step_km2(self) -> float:
+        """The step to which requirements are rounded. An area of one's own would give a pseudonym away."""
+        if self.area_step_km2 is not None:
+            return self.area_step_km2
+        return self.mean_area_km2 / 2 if self.pseudonyms == "per-trip" else 0.0
 
 
 class Pricing(Section):
@@ -75,6 +99,9 @@ class Pricing(Section):
         "Cost that one cent makes up for, in the fairness measure. Unset: 10 metres or 1 second.",
         example=10,
         ge=0,
+    )
+    fare_basis: Literal["meter", "quote"] = key(
+        "meter", "meter charges the ride as driven. quote charges the route from the cloak's node, as planned."
     )
     base_fare: Price = key(2.5, "Fare for getting in.")
     fare_per_km: Price = key(1.2, "Fare for each kilometre on board.")

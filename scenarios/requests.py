@@ -27,6 +27,7 @@ class Requests:
     origin: Ints
     destination: Ints
     cloaks: Cloaks
+    dropoff_cloaks: Cloaks | None = None  # Only where passengers leave the car at a cloak's node.
 
     def __len__(self) -> int:
         return len(self.request_s)

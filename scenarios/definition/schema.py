@@ -98,6 +98,8 @@ class Map(Section):
     speed_factor: Annotated[float | list[float], _by_hour(0.01, 10)] = key(
         1.0, "Without speed_kph: one factor on the edges' own speeds, or 24."
     )
+    time_noise: Number = key(0.0, "Deviation of the logarithm of a leg's time. Real trips give about 0.3.", ge=0, le=2)
+    detour_noise: Number = key(0.0, "The same for a ride's metered length. Real meters give about 0.08.", ge=0, le=2)
 
     @field_validator("bbox")
     @classmethod

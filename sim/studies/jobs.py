@@ -72,7 +72,7 @@ def _settings(base: Scenario, vary: Mapping[str, Sequence[Any]]) -> Iterator[tup
 
 def _prepared_map(setting: Scenario, maps: dict[str, RoadMap]) -> RoadMap:
     """Return the setting's map from `maps`, and load it into there if it is new."""
-    key = repr(setting.map.model_dump(exclude={"speed_kph", "speed_factor"}))
+    key = repr(setting.map.model_dump(exclude={"speed_kph", "speed_factor", "time_noise", "detour_noise"}))
     if key not in maps:
         maps[key] = load_roads(setting.map)
         _ = maps[key].router  # Prepared here once, and not by each worker.
