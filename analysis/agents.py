@@ -14,6 +14,8 @@ _DOING = {
     "idle": "waits at node {0.from_node}",
     "off": "is off shift",
     "en_route": "drives {0.distance_m:,.0f} m toward the passenger",
+    "waiting": "waits for the passenger, who is still walking",
+    "held": "stays out of the provider's view",
     "boarding": "stands for boarding",
     "occupied": "carries the passenger {0.distance_m:,.0f} m to node {0.to_node}",
     "repositioning": "moves {0.distance_m:,.0f} m to node {0.to_node}",
@@ -64,7 +66,7 @@ def _trip_events(trip: Any, window_s: float) -> Iterator[Event]:
         yield trip.matched_s, trip.trip_id, f"is matched with driver {trip.driver_id}"
     if trip.outcome == "served":
         yield trip.pickup_s, trip.trip_id, f"is picked up after {trip.wait_s:,.0f} s, from {trip.pickup_m:,.0f} m away"
-        yield trip.dropoff_s, trip.trip_id, f"arrives at node {trip.destination_node}"
+        yield trip.dropoff_s, trip.trip_id, f"arrives at node {getattr(trip, 'dropoff_node', trip.destination_node)}"
     else:
         left_s = trip.request_s if pd.isna(trip.last_batch) else trip.last_batch * window_s
         yield (

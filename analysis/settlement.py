@@ -3,10 +3,15 @@
 import pandas as pd
 
 from ..maps import InputError
+from ..maps.common.arrays import Floats
 from ..policies.discounts import fairness_sigma, settle
 from ..scenarios import load_scenario
 from ..scenarios.definition.keys import Settings, flatten
+from ..scenarios.speeds import Speeds
 from ..sim import Run
+from ..sim.model.journeys import quoted_rides
+from ..sim.records.earlier_formats import complete_trips
+from ..sim.records.id_columns import positions
 from ..sim.records.money_tables import close_books
 from ..sim.records.summary import summarise
 from .run_selection import Source, one_run
@@ -38,7 +43,8 @@ def resettle(source: Source, overrides: Settings) -> Run:
         if run.manifest.get("policy_read_money") and key != "pricing.rho":
             raise InputError(f"This run's policy read earnings or discounts, so another {key} needs a new run.")
     tables = {name: run.table(name) for name in run.manifest["tables"]}
-    tables |= close_books(scenario.pricing, tables, is_oracle=run.is_oracle)
+    quoted = _quoted_rides(run) if scenario.pricing.fare_basis == "quote" else None
+    tables |= close_books(scenario.pricing, tables, is_oracle=run.is_oracle, quoted=quoted)
     manifest = run.manifest | {"fingerprint": None, "settled_from": run.manifest["fingerprint"]}
     return Run(scenario, manifest, summarise(scenario.pricing, tables), tables, run.roads)
 
@@ -67,3 +73,10 @@ def strategies(source: Source) -> pd.DataFrame:
         rows.append((strategy, *sigmas, (discount == 0).mean(), discount.max()))
     names = ["strategy", "sigma_before", "sigma_after", "no_discount_share", "largest_discount_cents"]
     return pd.DataFrame(rows, columns=names)
+
+
+def _quoted_rides(run: Run) -> tuple[Floats, Floats]:
+    trips = complete_trips(run.trips)
+    shown = positions(trips.origin_node if run.is_oracle else trips.cloak_node, run.roads.ids)
+    dropoff = positions(trips.dropoff_node, run.roads.ids)
+    return quoted_rides(run.roads, Speeds(run.scenario.map, run.clock), shown, dropoff, trips.request_s.to_numpy())

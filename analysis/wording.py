@@ -18,6 +18,8 @@ MEASURES = {
     **{f"{key}_wait_s": f"Wait, {word} (s)" for key, word in _SPREAD.items()},
     **{f"{key}_matching_wait_s": f"Wait for a match, {word} (s)" for key, word in _SPREAD.items()},
     **{f"{key}_pickup_wait_s": f"Wait for the car, {word} (s)" for key, word in _SPREAD.items()},
+    "mean_door_to_door_s": "Door to door, mean (s)",
+    "mean_walk_m": "Walk, mean (m)",
     "expired": "Expired",
     "refused": "Refused",
     "cancelled": "Cancelled",
@@ -28,11 +30,15 @@ MEASURES = {
     "boarding_share": "Drivers boarding",
     "occupied_share": "Drivers occupied",
     "repositioning_share": "Drivers repositioning",
+    "waiting_share": "Drivers waiting for a passenger",
+    "held_share": "Drivers held out of view",
     "empty_km": "Empty driving (km)",
     "repositioning_km": "Repositioning (km)",
     "earnings_per_hour_cents": "Earnings an hour",
     "earnings_gini": "Gini of earnings an hour",
     "fare_cents": "Fares",
+    "metered_fare_cents": "Fares by the meter",
+    "mean_quote_gap_cents": "Quote from the meter, mean",
     "fee_cents": "Privacy fees",
     "discount_cents": "Passengers' discounts",
     "driver_discount_cents": "Drivers' discounts",
@@ -69,6 +75,9 @@ _ONLY_IF_ANY = (
     "cancelled",
     "priced_out",
     "skipped",
+    "mean_walk_m",
+    "waiting_share",
+    "held_share",
     "boarding_share",
     "repositioning_share",
     "repositioning_km",
@@ -147,8 +156,11 @@ def story(day: pd.DataFrame) -> pd.DataFrame:
 
 
 def before_and_after(before: Run, after: Run) -> pd.DataFrame:
-    names = [name for name in MEASURES if name.endswith("_cents") or name.startswith(("sigma", "discount", "earnings"))]
-    rows = [[MEASURES[name], number(name, before.summary[name]), number(name, after.summary[name])] for name in names]
+    money = [name for name in MEASURES if name.endswith("_cents") or name.startswith(("sigma", "discount", "earnings"))]
+    names = [name for name in money if name in after.summary]
+    rows = [
+        [MEASURES[name], number(name, before.summary.get(name)), number(name, after.summary[name])] for name in names
+    ]
     return pd.DataFrame(rows, columns=["", "As run", "Settled again"])
 
 

@@ -60,6 +60,9 @@ def calibrate(
     if fit.metered_ratio is not None:
         screen.say(f"The median of metered over routed distance is {fit.metered_ratio:.2f}.")
     screen.say(f"\nPut one of these under [map]:\nspeed_kph = {fit.speed_kph}\nspeed_factor = {fit.speed_factor}")
+    screen.say(f"\nFor trips that scatter as the recorded ones do, add:\ntime_noise = {fit.time_noise}")
+    if fit.detour_noise is not None:
+        screen.say(f"detour_noise = {fit.detour_noise}")
 
 
 def info(

@@ -20,6 +20,7 @@ _MAX_SPEED_KPH = 130
 _MIN_ROUTE_M = 200
 _MIN_TRIPS = 50
 _MIN_TRIPS_AN_HOUR = 10
+_NORMAL_QUARTILE_SPAN = 1.349
 _METRES_PER_MILE = 1609.344
 
 
@@ -36,6 +37,10 @@ class Calibration:
     held_back_trips: int
     metered_ratio: float | None  # The median of metered over routed length, if the file has a meter reading.
     account: Account
+    # The deviations of the logarithm, taken robustly, of recorded over predicted durations and of metered over routed
+    # lengths. The first is around the speed_kph model.
+    time_noise: float = 0.0
+    detour_noise: float | None = None
 
 
 def calibrate(scenario: ScenarioLike, *, overrides: Settings | None = None, hold_back: float = 0.2) -> Calibration:
@@ -48,7 +53,8 @@ def calibrate(scenario: ScenarioLike, *, overrides: Settings | None = None, hold
 
     Returns:
         24 speeds in km/h and 24 factors on the edges' own speeds, from midnight on. Each model comes with its median
-        relative error on the trips held back, where 0.1 is 10%.
+        relative error on the trips held back, where 0.1 is 10%. Values for `map.time_noise` and
+        `map.detour_noise` come with them.
 
     Raises:
         InputError: The scenario has no recorded durations, or fewer than 50 trips are left to fit.
@@ -98,6 +104,8 @@ def calibrate(scenario: ScenarioLike, *, overrides: Settings | None = None, hold
 
     speed_kph, speed_kph_error = fit(3.6 * metres, digits=1)
     speed_factor, speed_factor_error = fit(free_s, digits=3)
+    predicted_s = 3.6 * metres / np.array(speed_kph)[hour]
+    metered = _metered_over_routed(trips[usable], metres)
     return Calibration(
         speed_kph=speed_kph,
         speed_kph_error=speed_kph_error,
@@ -106,8 +114,10 @@ def calibrate(scenario: ScenarioLike, *, overrides: Settings | None = None, hold
         uncalibrated_error=error(free_s),
         fitted_trips=fitted_trips,
         held_back_trips=int(held.sum()),
-        metered_ratio=_metered_ratio(trips[usable], metres),
+        metered_ratio=float(np.median(metered)) if len(metered) else None,
         account=account,
+        time_noise=_log_deviation(duration_s / predicted_s),
+        detour_noise=_log_deviation(metered) if len(metered) else None,
     )
 
 
@@ -120,11 +130,15 @@ def _plausible(metres: Floats, duration_s: Floats) -> Bools:
     return timely & long_enough & fast_enough & slow_enough
 
 
-def _metered_ratio(trips: pd.DataFrame, routed_m: Floats) -> float | None:
+def _metered_over_routed(trips: pd.DataFrame, routed_m: Floats) -> Floats:
+    """Return the ratio for each trip that has a meter reading."""
     if "metered_miles" not in trips:
-        return None
-    metered_m = _METRES_PER_MILE * trips.metered_miles.to_numpy()
-    has_reading = metered_m > 0
-    if not has_reading.any():
-        return None
-    return float(np.median(metered_m[has_reading] / routed_m[has_reading]))
+        return np.empty(0)
+    ratio = _METRES_PER_MILE * trips.metered_miles.to_numpy() / routed_m
+    return ratio[ratio > 0]
+
+
+def _log_deviation(ratios: Floats) -> float:
+    """Go by the quartiles, since real records hold wild values."""
+    low, high = np.percentile(np.log(ratios), [25, 75])
+    return round(float(high - low) / _NORMAL_QUARTILE_SPAN, 3)

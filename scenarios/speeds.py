@@ -18,13 +18,17 @@ class Speeds:
         self._rate = np.broadcast_to(rate, 24)
         self._minute = self._minute_rate = -1.0  # The last that `duration_s` was asked about.
 
-    def arrival_s(self, start_s: Floats, routes: Routes) -> Floats:
+    def arrival_s(self, start_s: Floats, routes: Routes, pace: Floats | float = 1.0) -> Floats:
         """Return when routes end, rounded to the microsecond, so that a leg can end exactly on a batch's time."""
+        return (start_s + self.durations_s(start_s, routes) * pace).round(6)
+
+    def durations_s(self, start_s: Floats, routes: Routes) -> Floats:
+        """Return how long routes take, as planned."""
         amount = routes.metres if self._by_length else routes.seconds
-        return (start_s + amount / self._rate[self._clock.hour_of(start_s)]).round(6)
+        return amount / self._rate[self._clock.hour_of(start_s)]
 
     def duration_s(self, start_s: float, metres: float, free_flow_s: float) -> float:
-        """Return how long one route takes. Quickest when asked in order of time."""
+        """As `durations_s`, for one route. Quickest when asked in order of time."""
         minute = (start_s + self._clock.start.second) // 60
         if minute != self._minute:
             self._minute = minute

@@ -73,7 +73,8 @@ def record(scenario: Scenario, day: Day, played: Simulation, inputs: Hashes) -> 
     """Turn a day that is over into a run."""
     tables = tabulate(day, played)
     trip_id = tables["trips"].trip_id.to_numpy()
-    tables |= money_tables(tables, Charges(*(cents[trip_id] for cents in played.ledger.charges())))
+    charges = Charges(*(cents[trip_id] for cents in played.ledger.charges()))
+    tables |= money_tables(scenario.pricing, tables, charges)
     manifest = {
         "format_version": FORMAT_VERSION,
         "versions": versions(),

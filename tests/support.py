@@ -9,6 +9,7 @@ import pandas as pd
 
 from cloakride.maps import load_map
 from cloakride.scenarios import Scenario, load_scenario
+from cloakride.sim.records.earlier_formats import complete_trips
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -117,7 +118,7 @@ def assert_same_logs(one, other):
 
 def assert_consistent(run):
     """What must hold of every run."""
-    trips, legs, ledger = run.trips, run.legs, run.ledger
+    trips, legs, ledger = complete_trips(run.trips), run.legs, run.ledger
     served = trips.outcome == "served"
     assert trips.trip_id.is_unique and trips.request_s.is_monotonic_increasing and trips.outcome.notna().all()
     assert (trips.reason.isna() == served).all() and (trips.dropoff_s.notna() == served).all()
@@ -143,8 +144,8 @@ def assert_consistent(run):
     assert (legs.start_s[later] == before.end_s[later]).all() and (legs.from_node[later] == before.to_node[later]).all()
     assert (legs.end_s >= legs.start_s).all() and (legs.start_s[~later] == 0).all()
     assert by_driver.ngroups == len(run.drivers) and by_driver.end_s.max().nunique() <= 1
-    standing = legs.state.isin(["idle", "off", "boarding"])
+    standing = legs.state.isin(["idle", "off", "boarding", "waiting", "held"])
     assert (legs.from_node == legs.to_node)[standing].all() and (legs.distance_m[standing] == 0).all()
     carried = legs[legs.state == "occupied"].astype({"trip_id": int}).merge(trips, on="trip_id")
     assert len(carried) == served.sum() and (carried.end_s == carried.dropoff_s).all()
-    assert (carried.from_node == carried.origin_node).all() and (carried.to_node == carried.destination_node).all()
+    assert (carried.from_node == carried.pickup_node).all() and (carried.to_node == carried.dropoff_node).all()

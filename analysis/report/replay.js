@@ -1,5 +1,6 @@
 const COLOURS = {
   idle: "#8d97a1", en_route: "#d55e00", boarding: "#0072b2", occupied: "#0072b2", repositioning: "#009e73",
+  waiting: "#d55e00", held: "#8d97a1",
   waiting: "#a23fb0", matched: "#e69f00",
 };
 const LEGEND = {
@@ -66,7 +67,7 @@ class Replay {
     legs.state.forEach((state, leg) => {
       if (legs.start_s[leg] > time || time >= legs.end_s[leg]) return;
       cars.push([states[state], this.toScreen(this.position(leg))]);
-      count(states[state] === "boarding" ? "occupied" : states[state]);
+      count({ boarding: "occupied", waiting: "en_route", held: "idle" }[states[state]] ?? states[state]);
       if (states[state] === "en_route") coming.set(legs.trip[leg], cars.at(-1)[1]);
     });
     pen.clearRect(0, 0, this.width, this.height);

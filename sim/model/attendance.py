@@ -4,7 +4,7 @@ import numpy as np
 
 from ...maps.common.arrays import Array, Bools, Floats, Ints
 from ...policies.behaviour import DriverPast, PassengerPast
-from ...policies.fares import commission_cents, fare_cents
+from ...policies.fares import commission_cents
 from ...scenarios.day import Day
 from ...scenarios.streams import stream
 from .decisions import Decider
@@ -77,7 +77,7 @@ class Attendance:
         is_served, pickup_s, ride_s = self._rides.outlook(matched)
         rides = matched[is_served]
         wait_s = pickup_s[is_served] - requests.request_s[rides]
-        fare = fare_cents(pricing, log.trip_m[rides], ride_s[is_served], log.surge[rides])
+        fare = self._ledger.fare_cents(rides, ride_s[is_served])
         charges = self._ledger.charges()
 
         people = len(requests.passenger_ids)

@@ -9,7 +9,7 @@ import simpy
 
 from ...maps.routing.router import Router
 from ...scenarios.speeds import Speeds
-from .logbook import EN_ROUTE, OCCUPIED, OFF, REPOSITIONING, Logbook, leg
+from .logbook import EN_ROUTE, IDLE, OCCUPIED, OFF, REPOSITIONING, Logbook, leg
 from .plans import CALLED_OFF, Ride, Stop
 from .world import World
 
@@ -48,6 +48,10 @@ class Car:
         self._is_halting = False
         self._call: simpy.Event | None = None
 
+    @property
+    def is_at_rest(self) -> bool:
+        return not self.plan and self.heading is None and self.state in (IDLE, OFF)
+
     def wait_for_call(self) -> simpy.Event:
         """Return the event that happens when the car is next given a plan."""
         self._call = simpy.Event(self._world)
@@ -79,8 +83,9 @@ class Car:
             stop.source, stop.metres, stop.seconds = self.node, route.metres.item(), route.seconds.item()
         self.heading = stop
         node, metres = stop.node, stop.metres
+        planned_s = self._speeds.duration_s(self.since_s, metres, stop.seconds)
         try:
-            now_s = yield self._world.at(self.since_s + self._speeds.duration_s(self.since_s, metres, stop.seconds))
+            now_s = yield self._world.at(self.since_s + planned_s * stop.pace)
         except simpy.Interrupt:
             node, halt_s, metres = self.next_node()
             now_s = yield self._world.at(halt_s)
@@ -99,7 +104,7 @@ class Car:
             return self.node, self._world.now_s, 0.0
         if self._way is None:
             nodes, routes = self._router.path(self.node, self.heading.node)
-            arrival_s = self._speeds.arrival_s(np.array([self.since_s]), routes)
+            arrival_s = self._speeds.arrival_s(np.array([self.since_s]), routes, self.heading.pace)
             self._way = Way(nodes.tolist(), arrival_s.tolist(), routes.metres.tolist())
         return self._way.next_node(self._world.now_s)
 

@@ -5,49 +5,42 @@ import numpy as np
 from ...maps.common.arrays import Array, Floats, Ints
 from ...policies import discounts
 from ...policies.batch import Batch, open_batch
-from ...policies.cloaks import QUADRATURE_POINTS, Cloaks
 from ...policies.offers import Offer
 from ...scenarios.day import Day
 from ...scenarios.streams import stream
 from .idle_pool import IdlePool
+from .journeys import Journeys
 from .ledger import Ledger
 from .logbook import BatchRow, Ending, Logbook
 from .quotes import Quotes
 from .rides import Answers, Rides
 from .world import World
 
-_POINTS_AHEAD = 5000  # Cloaks' points are snapped for this many requests at a time.
 _FREE_OF_PRICES = ("driver_trips", "passenger_reported_loss")  # The ledger's totals that no price can change.
 
 
 class Dispatcher:
-    """`cloaks` are those that the provider is shown, which for an oracle are the true positions."""
-
     def __init__(
         self,
         world: World,
         day: Day,
-        cloaks: Cloaks,
+        journeys: Journeys,
         pool: IdlePool,
         quotes: Quotes,
         rides: Rides,
         ledger: Ledger,
         log: Logbook,
-        *,
-        is_oracle: bool,
     ) -> None:
         self._world = world
         self._day = day
-        self._cloaks = cloaks
+        self._journeys = journeys
         self._pool = pool
         self._quotes = quotes
         self._rides = rides
         self._ledger = ledger
         self._log = log
-        self._is_oracle = is_oracle
         self._rngs = stream(day.scenario.seed, "policy"), stream(day.scenario.seed, "choices")
-        self._points = np.empty((len(cloaks), QUADRATURE_POINTS), np.int32)
-        self._points_known = 0
+        self._knows_passengers = day.scenario.privacy.pseudonyms == "per-passenger"
         self.policy_read_money = False
         # The batch that is open: its index, its trips and drivers, and the offers made in it.
         self._index = -1
@@ -76,12 +69,12 @@ class Dispatcher:
         batch, self._offers = open_batch(
             self._day.roads,
             self._day.scenario.dispatch,
-            self._cloaks[trips],
-            requests.origin[trips],
+            self._journeys.cloaks[trips],
+            self._journeys.pickup_node[trips],
             nodes,
             rngs=self._rngs,
-            is_oracle=self._is_oracle,
-            point_nodes=lambda: self._point_nodes(trips),
+            is_oracle=self._journeys.is_oracle,
+            point_nodes=lambda: self._journeys.possible_pickups(trips),
             index=index,
             time_s=self._world.now_s,
             request_s=requests.request_s[trips],
@@ -103,8 +96,7 @@ class Dispatcher:
             in_reach = np.diff(batch.offered.first) > 0
             log.setback[trips] = np.where(in_reach, Ending.PASSED_OVER, Ending.OUT_OF_REACH)
 
-        cloak_nodes = batch.cloaks.node[rows]
-        agreed, pickup_cost = self._rides.start(batch.index, trips[rows], drivers[columns], cloak_nodes, answers)
+        agreed, pickup_cost = self._rides.start(batch.index, trips[rows], drivers[columns], answers)
         rows, columns = rows[agreed], columns[agreed]
         if len(rows):
             self._measure(batch, trips[rows], rows, columns, pickup_cost)
@@ -116,10 +108,10 @@ class Dispatcher:
     def _measure(self, batch: Batch, trips: Ints, rows: Ints, columns: Ints, pickup_cost: Floats) -> None:
         """Log each match's loss, what the provider learns of it, and both agents' contributions."""
         log, roads, pricing = self._log, self._day.roads, self._day.scenario.pricing
-        loss = discounts.loss_at(roads, self._day.requests.origin[trips], pickup_cost, batch.stands.nodes)
+        loss = discounts.loss_at(roads, self._journeys.pickup_node[trips], pickup_cost, batch.stands.nodes)
         log.loss[trips] = loss
         if pricing.loss_report == "estimated":
-            points = self._point_nodes(trips)
+            points = self._journeys.possible_pickups(trips)
             loss = discounts.expected_loss(roads, points, batch.driver_nodes[columns], batch.stands.nodes)
         elif pricing.loss_report == "bucketed":
             assert pricing.loss_step is not None
@@ -131,19 +123,18 @@ class Dispatcher:
 
     def _ids(self, trips: Ints, drivers: Ints) -> tuple[Array, Array]:
         requests = self._day.requests
-        return requests.passenger_ids[requests.passenger[trips]], self._day.drivers.ids[drivers]
+        if self._knows_passengers:
+            passenger_ids = requests.passenger_ids[requests.passenger[trips]]
+        else:
+            passenger_ids = np.array([f"request-{trip}" for trip in trips.tolist()], object)
+        return passenger_ids, self._day.drivers.ids[drivers]
 
     def _so_far(self, name: str) -> Array:
         """Return one of the provider's running totals, for each passenger or driver of the open batch."""
         if name == "driver_idle_s":
             return self._log.idle_s()[self._drivers] + self._pool.standing_s(self._drivers)
+        if name.startswith("passenger") and not self._knows_passengers:
+            return np.zeros(len(self._trips), np.int64)  # A new pseudonym has no past.
         self.policy_read_money |= name not in _FREE_OF_PRICES
         agents = self._drivers if name.startswith("driver") else self._day.requests.passenger[self._trips]
         return getattr(self._ledger.totals(), name)[agents]
-
-    def _point_nodes(self, trips: Ints) -> Ints:
-        if trips[-1] >= self._points_known:
-            ahead = slice(self._points_known, trips[-1] + _POINTS_AHEAD)
-            self._points[ahead] = self._day.roads.snap(*self._cloaks[ahead].points())[0]
-            self._points_known = ahead.stop
-        return self._points[trips].astype(np.int64)

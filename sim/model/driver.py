@@ -6,7 +6,7 @@ from math import inf
 from .attendance import Attendance
 from .car import Car
 from .idle_pool import IdlePool
-from .logbook import BOARDING, IDLE, OFF, Logbook
+from .logbook import BOARDING, HELD, IDLE, OFF, WAITING, Logbook
 from .plans import DROPOFF, PICKUP, Ride
 from .world import Life, World
 
@@ -42,23 +42,35 @@ class Driver:
                     yield from self.pick_up(stop.ride, stop.metres)
                 elif stop.ride and stop.kind == DROPOFF:
                     self.drop_off(stop.ride)
+                    if stop.ride.held_until_s > car.since_s:
+                        yield from self.stay_out_of_view(stop.ride)
+                    self.log.back_s[stop.ride.trip] = car.since_s
             self.end_shift()
 
     def pick_up(self, ride: Ride, pickup_m: float) -> Life:
-        arrived_s = self.car.since_s
-        ride.is_picked_up = True
-        self.car.on_board += 1
-        self.log.pickup_s[ride.trip] = arrived_s
-        self.log.pickup_m[ride.trip] = pickup_m
+        world, car, log = self.world, self.car, self.log
+        ride.car_has_come = True
+        if ride.ready_s > car.since_s:
+            yield world.at(ride.ready_s)
+            car.stood(WAITING, ride.trip)
+        car.on_board += 1
+        log.pickup_s[ride.trip] = car.since_s
+        log.pickup_m[ride.trip] = pickup_m
         if self.boarding_s:
-            yield self.world.at(arrived_s + self.boarding_s)
-            self.car.stood(BOARDING, ride.trip)
-        self.log.leave_s[ride.trip] = self.car.since_s
+            yield world.at(car.since_s + self.boarding_s)
+            car.stood(BOARDING, ride.trip)
+        log.leave_s[ride.trip] = car.since_s
 
     def drop_off(self, ride: Ride) -> None:
         self.car.on_board -= 1
         self.log.dropoff_s[ride.trip] = self.car.since_s
         ride.over.succeed()
+
+    def stay_out_of_view(self, ride: Ride) -> Life:
+        self.car.state = HELD
+        yield self.world.at(ride.held_until_s)
+        self.car.stood(HELD, ride.trip)
+        self.car.state = IDLE
 
     def start_shift(self, end_s: float) -> None:
         self.car.stood(OFF)

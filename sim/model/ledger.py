@@ -20,11 +20,13 @@ class TripFacts(NamedTuple):
     reported_loss: Floats
     contribution: Floats
     driver_contribution: Floats
-    trip_m: Floats
+    metered_m: Floats
     surge: Floats
     leave_s: Floats
     dropoff_s: Floats
+    back_s: Floats
     cancelled_s: Floats
+    quoted: tuple[Floats, Floats] | None = None  # Metres and seconds, if fares are quoted.
 
 
 class Charges(NamedTuple):
@@ -47,7 +49,7 @@ class Totals(NamedTuple):
 
 
 class Ledger:
-    """Fees and discounts are booked at the match, and fares at the drop-off.
+    """Fees and discounts are booked at the match, and fares when the driver is back in view.
 
     The books are brought up to date whenever they are read. A run that reads them only at its end thus prices the
     whole day in one pass, with the same result.
@@ -78,6 +80,14 @@ class Ledger:
         self._catch_up()
         return self._charges
 
+    def fare_cents(self, trips: Ints, ride_s: Floats) -> Ints:
+        """Return what these trips cost if their rides take `ride_s`."""
+        facts = self._facts
+        if facts.quoted is None:
+            return fare_cents(self._pricing, facts.metered_m[trips], ride_s, facts.surge[trips])
+        quoted_m, quoted_s = facts.quoted
+        return fare_cents(self._pricing, quoted_m[trips], quoted_s[trips], facts.surge[trips])
+
     def _catch_up(self) -> None:
         if self._unbooked:
             matched = np.concatenate(self._unbooked)
@@ -85,7 +95,7 @@ class Ledger:
             self._book_matches(matched)
             self._under_way = np.concatenate([self._under_way, matched])
         trips = self._under_way
-        has_arrived = ~np.isnan(self._facts.dropoff_s[trips])
+        has_arrived = ~np.isnan(self._facts.back_s[trips])
         is_cancelled = ~np.isnan(self._facts.cancelled_s[trips])
         self._book_fares(trips[has_arrived])
         self._credit(trips[is_cancelled], -1)
@@ -118,7 +128,7 @@ class Ledger:
     def _book_fares(self, trips: Ints) -> None:
         facts = self._facts
         ride_s = facts.dropoff_s[trips] - facts.leave_s[trips]
-        fare = fare_cents(self._pricing, facts.trip_m[trips], ride_s, facts.surge[trips])
+        fare = self.fare_cents(trips, ride_s)
         commission = commission_cents(self._pricing, fare)
         self._charges.fare_cents[trips] = fare
         self._charges.commission_cents[trips] = commission

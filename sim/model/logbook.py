@@ -37,8 +37,8 @@ OUTCOMES = {
     Ending.PRICED_OUT: ("priced-out", "the passenger did not book at the quoted fare"),
     Ending.STILL_TRAVELLING: ("skipped", "the passenger's previous trip had not ended"),
 }
-STATES = ("idle", "en_route", "boarding", "occupied", "repositioning", "off")
-IDLE, EN_ROUTE, BOARDING, OCCUPIED, REPOSITIONING, OFF = range(len(STATES))
+STATES = ("idle", "en_route", "boarding", "occupied", "repositioning", "waiting", "held", "off")
+IDLE, EN_ROUTE, BOARDING, OCCUPIED, REPOSITIONING, WAITING, HELD, OFF = range(len(STATES))
 LEG_FIELDS = ("driver", "state", "start_s", "end_s", "from_node", "to_node", "distance_m", "trip")
 leg = Struct(f"{len(LEG_FIELDS)}d").pack
 
@@ -61,10 +61,27 @@ class Logbook:
     def __init__(self, requests: int, drivers: int) -> None:
         self.ending = bytearray(requests)
         self.setback = np.full(requests, Ending.NO_BATCH, np.uint8)  # Why the latest batch brought no ride.
-        self.first_batch, self.last_batch, self.batch, self.driver, self.driver_node = np.full((5, requests), -1)
-        self.matched_s, self.pickup_s, self.leave_s, self.dropoff_s, self.cancelled_s = np.full((5, requests), np.nan)
-        self.pickup_m, self.trip_m = np.full((2, requests), np.nan)
-        self.loss, self.reported_loss, self.contribution, self.driver_contribution = np.full((4, requests), np.nan)
+        self.first_batch = np.full(requests, -1)
+        self.last_batch = np.full(requests, -1)
+        # The match, and what pricing needs of it.
+        self.batch = np.full(requests, -1)
+        self.driver = np.full(requests, -1)
+        self.driver_node = np.full(requests, -1)
+        self.matched_s = np.full(requests, np.nan)
+        self.loss = np.full(requests, np.nan)
+        self.reported_loss = np.full(requests, np.nan)
+        self.contribution = np.full(requests, np.nan)
+        self.driver_contribution = np.full(requests, np.nan)
+        # A refused match: from where and when its driver would have set off.
+        self.refused_node = np.full(requests, -1)
+        self.refused_set_off_s = np.full(requests, np.nan)
+        # The ride.
+        self.pickup_m = np.full(requests, np.nan)
+        self.pickup_s = np.full(requests, np.nan)
+        self.leave_s = np.full(requests, np.nan)
+        self.dropoff_s = np.full(requests, np.nan)
+        self.back_s = np.full(requests, np.nan)  # When the driver is in the provider's view again.
+        self.cancelled_s = np.full(requests, np.nan)
         self.surge = np.ones(requests)
         self.declines = np.zeros(requests, np.int64)
         self.legs = bytearray()  # In the order in which they end, each packed by `leg`.

@@ -35,14 +35,16 @@ class Passengers:
                 yield answer.over
             else:
                 yield from self.wait_or_cancel(answer)
-            self.log.ending[trip] = Ending.SERVED if answer.is_picked_up else Ending.CANCELLED
+            self.log.ending[trip] = Ending.SERVED if answer.car_has_come else Ending.CANCELLED
+            if answer.car_has_come and answer.walk_on_s:
+                yield self.world.at(self.world.now_s + answer.walk_on_s)
         else:
             self.log.ending[trip] = answer or self.log.setback[trip]
         self.on_the_way.remove(person)
 
     def wait_or_cancel(self, ride: Ride) -> Life:
         yield ride.over | self.world.at(ride.give_up_s, GIVING_UP)
-        if ride.is_picked_up:
+        if ride.car_has_come:
             yield ride.over
         else:
             self.log.cancelled_s[ride.trip] = self.world.now_s

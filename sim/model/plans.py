@@ -14,9 +14,12 @@ class Ride:
 
     trip: int
     driver: int
-    give_up_s: float  # When the passenger cancels unless they are on board. Infinite if they never do.
+    give_up_s: float  # When the passenger cancels unless the car has come. Infinite if they never do.
     over: simpy.Event  # Happens at the drop-off.
-    is_picked_up: bool = False
+    car_has_come: bool = False
+    ready_s: float = 0.0  # When the passenger stands at the pick-up.
+    held_until_s: float = 0.0  # The driver stays out of view until then.
+    walk_on_s: float = 0.0  # The passenger's walk after the drop-off.
 
 
 @dataclass(slots=True, eq=False)
@@ -29,3 +32,4 @@ class Stop:
     source: int = -1  # A car that sets off from another node looks the route up anew.
     metres: float = 0.0
     seconds: float = 0.0
+    pace: float = 1.0  # The time that the drive really takes, over the planned one.

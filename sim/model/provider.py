@@ -56,7 +56,7 @@ class Provider:
 
         yield world.at(self.repositioner.moves_end_s, PROVIDER)
         for car in self.cars:
-            while car.plan or car.heading:
+            while not car.is_at_rest:
                 yield world.next_instant(PROVIDER)
         self.question.succeed(None)
 

@@ -5,17 +5,17 @@ from scipy.spatial import KDTree
 
 from ...maps.common.arrays import Ints
 from ...policies.behaviour import Balance, Quote
-from ...policies.cloaks import Cloaks
 from ...scenarios.day import Day
 from ...scenarios.streams import stream
 from .decisions import Decider
+from .journeys import Journeys
 from .logbook import Logbook
 
 
 class Quotes:
-    def __init__(self, day: Day, cloaks: Cloaks, decider: Decider, log: Logbook) -> None:
+    def __init__(self, day: Day, journeys: Journeys, decider: Decider, log: Logbook) -> None:
         self._day = day
-        self._cloaks = cloaks
+        self._journeys = journeys
         self._decider = decider
         self._log = log
         self._draws = stream(day.scenario.seed, "quotes").random(len(day.requests))
@@ -30,11 +30,11 @@ class Quotes:
             return new
         if "surge" in self._decider.in_use:
             log.surge[new] = self._decider.ask("surge", self._balance(new, trips, idle_nodes), len(new), where)
-        quote = Quote(log.surge[new], log.trip_m[new], self._draws[new])
+        quote = Quote(log.surge[new], self._journeys.route.metres[new], self._draws[new])
         return new[~self._decider.ask("book", quote, len(new), where)]
 
     def _balance(self, new: Ints, trips: Ints, idle_nodes: Ints) -> Balance:
-        cloaks, roads = self._cloaks, self._day.roads
+        cloaks, roads = self._journeys.cloaks, self._day.roads
         centres = np.column_stack([cloaks.x[new], cloaks.y[new]])
         radius_m = self._day.scenario.pricing.surge_radius_m
         requests = KDTree(np.column_stack([cloaks.x[trips], cloaks.y[trips]]))

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ...maps.common.arrays import Bools, Ints
+from ...maps.common.arrays import Bools, Floats, Ints
 from ...policies.batch import check_positions, read_pairs
+from ...policies.noise import draw_factors
 from ...policies.reposition import RECENT_S, IdleFleet, stay
 from ...scenarios.day import Day
 from ...scenarios.definition.plugins import Found
@@ -27,6 +28,7 @@ class Repositioner:
         self._cloak_nodes = cloak_nodes
         self._log = log
         self._rng = stream(day.scenario.seed, "reposition")
+        self._noise = stream(day.scenario.seed, "move time")
         self._due_s = 0.0
         self.moves_end_s = 0.0  # When the last move that was ordered would end.
 
@@ -36,10 +38,11 @@ class Repositioner:
             return
         every_s = self._day.scenario.fleet.reposition_every_s
         self._due_s = (now_s // every_s + 1) * every_s
+        paces = draw_factors(self._day.scenario.map.time_noise, len(self._pool.cars), self._noise)
         drivers = self._pool.drivers()
         if len(drivers):
             sent, targets = self._ask(drivers)
-            self._send(drivers[sent], targets)
+            self._send(drivers[sent], targets, paces)
 
     def _ask(self, drivers: Ints) -> tuple[Ints, Ints]:
         """Return which of the drivers the rule sends, and to which nodes."""
@@ -64,13 +67,13 @@ class Repositioner:
         recent_s = min(RECENT_S, max(now_s, self._day.scenario.dispatch.window_s))
         return IdleFleet(now_s, self._day.roads, self._rng, nodes, standing, recent_nodes, recent_s)
 
-    def _send(self, drivers: Ints, targets: Ints) -> None:
+    def _send(self, drivers: Ints, targets: Ints, paces: Floats) -> None:
         elsewhere = self._pool.node[drivers] != targets
         drivers, targets = drivers[elsewhere], targets[elsewhere]
         sources = self._pool.node[drivers]
         routes = self._day.roads.router.between(sources, targets)
-        arrival_s = self._speeds.arrival_s(np.array([self._world.now_s]), routes)
+        arrival_s = self._speeds.arrival_s(np.array([self._world.now_s]), routes, paces[drivers])
         self.moves_end_s = arrival_s.max(initial=self.moves_end_s)
-        columns = drivers, targets, sources, routes.metres, routes.seconds
-        for driver, target, source, metres, seconds in zip(*(column.tolist() for column in columns)):
-            self._pool.move(driver, Stop(MOVE, target, None, source, metres, seconds))
+        columns = drivers, targets, sources, routes.metres, routes.seconds, paces[drivers]
+        for driver, target, source, metres, seconds, pace in zip(*(column.tolist() for column in columns)):
+            self._pool.move(driver, Stop(MOVE, target, None, source, metres, seconds, pace))

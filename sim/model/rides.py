@@ -13,6 +13,7 @@ from ...scenarios.speeds import Speeds
 from ...scenarios.streams import stream
 from .decisions import Decider
 from .idle_pool import IdlePool
+from .journeys import Journeys
 from .logbook import Ending, Logbook
 from .plans import DROPOFF, PICKUP, Ride, Stop
 from .world import World
@@ -30,37 +31,36 @@ class Outlook(NamedTuple):
 
 
 class Rides:
-    def __init__(self, world: World, day: Day, pool: IdlePool, speeds: Speeds, decider: Decider, log: Logbook) -> None:
+    def __init__(
+        self, world: World, day: Day, journeys: Journeys, pool: IdlePool, speeds: Speeds, decider: Decider, log: Logbook
+    ) -> None:
         self._world = world
         self._day = day
+        self._journeys = journeys
         self._pool = pool
         self._speeds = speeds
         self._decider = decider
         self._log = log
         requests, seed = day.requests, day.scenario.seed
-        self._trip_routes = day.roads.router.between(requests.origin, requests.destination)
-        log.trip_m[:] = self._trip_routes.metres
         self._due_s = np.full(len(requests), np.nan)  # The pick-up time that the passenger was told.
         self._give_up_s = np.full(len(requests), np.inf)
         self._tolerance_draws = stream(seed, "tolerance").random(len(requests.passenger_ids))
         self._calls = stream(seed, "calls")
 
-    def start(
-        self, batch: int, trips: Ints, drivers: Ints, cloak_nodes: Ints, answers: Answers
-    ) -> tuple[Bools, Floats]:
+    def start(self, batch: int, trips: Ints, drivers: Ints, answers: Answers) -> tuple[Bools, Floats]:
         """Start the rides to which both sides agree. Return which pairs those are, and their pick-up costs."""
         if not len(trips):
             return np.empty(0, bool), np.empty(0)
         log, pool = self._log, self._pool
         nodes = pool.node[drivers]
-        routes = self._day.roads.router.between(nodes, self._day.requests.origin[trips])
+        routes = self._day.roads.router.between(nodes, self._journeys.pickup_node[trips])
         set_off_s = np.maximum(pool.ready_s[drivers], self._world.now_s)
         self._due_s[trips] = self._speeds.arrival_s(set_off_s, routes)
 
         agreed = np.ones(len(trips), bool)
         if not self._decider.in_use.isdisjoint(("decline", "refuse", "cancel")):
-            agreed = self._decide(batch, trips, nodes, cloak_nodes, routes.metres, answers)
-            trips, drivers, nodes = trips[agreed], drivers[agreed], nodes[agreed]
+            agreed = self._decide(batch, trips, nodes, set_off_s, routes.metres, answers)
+            trips, drivers, nodes, set_off_s = trips[agreed], drivers[agreed], nodes[agreed], set_off_s[agreed]
             routes = Routes(*(total[agreed] for total in routes))
 
         log.batch[trips] = batch
@@ -69,31 +69,35 @@ class Rides:
         log.driver_node[trips] = nodes
         pool.take(drivers)
         self._hand_out_plans(trips, drivers, routes, answers)
+        if len(trips) and not self._journeys.is_plain:
+            self._add_noise_and_cures(trips, drivers, set_off_s)
         return agreed, routes.cost
 
     def outlook(self, trips: Ints) -> Outlook:
         log = self._log
         is_waiting = np.isnan(log.pickup_s[trips])
-        pickup_s = np.where(is_waiting, self._due_s[trips], log.pickup_s[trips])
-        will_cancel = is_waiting & (self._give_up_s[trips] < pickup_s)
+        will_cancel = is_waiting & (self._give_up_s[trips] < self._due_s[trips])
+        planned_s = np.maximum(self._due_s[trips], self._journeys.ready_s[trips])
+        pickup_s = np.where(is_waiting, planned_s, log.pickup_s[trips])
         leave_s = (pickup_s + self._day.scenario.fleet.boarding_s).round(6)
-        end_s = self._speeds.arrival_s(leave_s, Routes(*(total[trips] for total in self._trip_routes)))
+        end_s = self._speeds.arrival_s(leave_s, self._journeys.route_of(trips))
         ride_s = log.dropoff_s[trips] - log.leave_s[trips]
         ride_s = np.where(np.isnan(ride_s), end_s - leave_s, ride_s)
         return Outlook(np.isnan(log.cancelled_s[trips]) & ~will_cancel, pickup_s, ride_s)
 
     def _decide(
-        self, batch: int, trips: Ints, nodes: Ints, cloak_nodes: Ints, pickup_m: Floats, answers: Answers
+        self, batch: int, trips: Ints, nodes: Ints, set_off_s: Floats, pickup_m: Floats, answers: Answers
     ) -> Bools:
         """Ask drivers whether they decline, and passengers whether they refuse or would cancel. Return who agrees."""
         log, requests, now_s = self._log, self._day.requests, self._world.now_s
         count, where = len(trips), f"in batch {batch}"
-        call = Call(self._day.roads.router.between(nodes, cloak_nodes).metres, self._calls.random(count))
+        to_cloak = self._day.roads.router.between(nodes, self._journeys.cloaks.node[trips])
+        call = Call(to_cloak.metres, self._calls.random(count))
         match = Match(
             waited_s=now_s - requests.request_s[trips],
             eta_s=self._due_s[trips] - now_s,
             pickup_m=pickup_m.copy(),
-            trip_m=log.trip_m[trips],
+            trip_m=self._journeys.route.metres[trips],
             draw=self._tolerance_draws[requests.passenger[trips]],
         )
         declined = self._decider.ask("decline", call, count, where)
@@ -103,17 +107,20 @@ class Rides:
         self._give_up_s[trips] = np.where(patience_s < _NEVER_S, now_s + patience_s, np.inf).round(6)
         log.declines[trips[declined]] += 1
         log.setback[trips[declined]] = Ending.DECLINED
-        answers.update(dict.fromkeys(trips[refused & ~declined].tolist(), Ending.REFUSED))
+        leaves = refused & ~declined
+        log.refused_node[trips[leaves]] = nodes[leaves]
+        log.refused_set_off_s[trips[leaves]] = set_off_s[leaves]
+        answers.update(dict.fromkeys(trips[leaves].tolist(), Ending.REFUSED))
         return ~declined & ~refused
 
     def _hand_out_plans(self, trips: Ints, drivers: Ints, to_pickup: Routes, answers: Answers) -> None:
-        requests, cars, world = self._day.requests, self._pool.cars, self._world
-        origins = requests.origin[trips].tolist()
+        journeys, cars, world = self._journeys, self._pool.cars, self._world
+        origins = journeys.pickup_node[trips].tolist()
         pickups = zip(origins, self._pool.node[drivers].tolist(), to_pickup.metres.tolist(), to_pickup.seconds.tolist())
         dropoffs = zip(
-            requests.destination[trips].tolist(),
-            self._trip_routes.metres[trips].tolist(),
-            self._trip_routes.seconds[trips].tolist(),
+            journeys.dropoff_node[trips].tolist(),
+            journeys.route.metres[trips].tolist(),
+            journeys.route.seconds[trips].tolist(),
         )
         matches = zip(trips.tolist(), drivers.tolist(), self._give_up_s[trips].tolist(), pickups, dropoffs)
         for trip, driver, give_up_s, (origin, node, pickup_m, pickup_s), (destination, trip_m, trip_s) in matches:
@@ -122,3 +129,17 @@ class Rides:
             dropoff = Stop(DROPOFF, destination, ride, origin, trip_m, trip_s)
             cars[driver].follow([pickup, dropoff])
             answers[trip] = ride
+
+    def _add_noise_and_cures(self, trips: Ints, drivers: Ints, set_off_s: Floats) -> None:
+        journeys = self._journeys
+        held_until_s = np.zeros(len(trips))
+        if journeys.holds_drivers:
+            held_until_s = journeys.slowest_end_s(trips, self._pool.node[drivers], set_off_s)
+        for trip, driver, until_s in zip(trips.tolist(), drivers.tolist(), held_until_s.tolist()):
+            pickup, dropoff = self._pool.cars[driver].plan
+            pickup.pace = journeys.pickup_pace.item(trip)
+            dropoff.pace = journeys.ride_pace.item(trip)
+            assert pickup.ride is not None
+            pickup.ride.ready_s = journeys.ready_s.item(trip)
+            pickup.ride.walk_on_s = journeys.walk_on_s.item(trip)
+            pickup.ride.held_until_s = until_s

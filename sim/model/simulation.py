@@ -3,13 +3,13 @@
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
-from ...maps.common.arrays import Array, Floats, Ints
+from ...maps.common.arrays import Floats, Ints
 from ...policies.batch import Batch, decide
 from ...policies.behaviour import Waiting
-from ...policies.cloaks import Cloaks
 from ...scenarios.day import Day
 from ...scenarios.definition.keys import own_functions
 from ...scenarios.speeds import Speeds
@@ -20,6 +20,7 @@ from .decisions import Decider
 from .dispatcher import Dispatcher
 from .driver import Driver
 from .idle_pool import IdlePool
+from .journeys import Journeys, quoted_rides
 from .ledger import Ledger, TripFacts
 from .logbook import Logbook
 from .passenger import Passengers
@@ -41,20 +42,18 @@ class Simulation:
         self.is_oracle = rules.is_oracle
         self.world = world = World()
         self.log = log = Logbook(len(day.requests), len(day.drivers))
-        cloaks = _true_positions(day) if rules.is_oracle else day.requests.cloaks
         speeds = Speeds(scenario.map, day.clock)
+        self.journeys = journeys = Journeys(day, speeds, is_oracle=rules.is_oracle)
         decider = Decider(scenario, rules.decisions)
 
         starts = enumerate(day.drivers.node.tolist())
         self.cars = [Car(world, day.roads.router, speeds, log, number, node) for number, node in starts]
         pool = IdlePool(world, self.cars)
-        self.ledger = _ledger(day, cloaks, log)
-        rides = Rides(world, day, pool, speeds, decider, log)
-        quotes = Quotes(day, cloaks, decider, log)
-        self.dispatcher = Dispatcher(
-            world, day, cloaks, pool, quotes, rides, self.ledger, log, is_oracle=self.is_oracle
-        )
-        repositioner = Repositioner(world, day, pool, speeds, rules.reposition, cloaks.node, log)
+        self.ledger = _ledger(day, journeys, speeds, log)
+        rides = Rides(world, day, journeys, pool, speeds, decider, log)
+        quotes = Quotes(day, journeys, decider, log)
+        self.dispatcher = Dispatcher(world, day, journeys, pool, quotes, rides, self.ledger, log)
+        repositioner = Repositioner(world, day, pool, speeds, rules.reposition, journeys.cloaks.node, log)
         self.provider = Provider(world, day, self.cars, self.dispatcher, repositioner)
         self.attendance = Attendance(world, day, decider, rides, self.ledger, log)
         passengers = Passengers(world, self.provider, self.cars, log)
@@ -110,16 +109,19 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _true_positions(day: Day) -> Cloaks:
-    requests = day.requests
-    return Cloaks(requests.cloaks.shape, requests.x, requests.y, np.zeros(len(requests)), requests.origin)
-
-
-def _ledger(day: Day, cloaks: Cloaks, log: Logbook) -> Ledger:
-    known: dict[str, Array] = {"passenger": day.requests.passenger, "cloak_area_km2": cloaks.area_km2}
+def _ledger(day: Day, journeys: Journeys, speeds: Speeds, log: Logbook) -> Ledger:
+    requests, pricing = day.requests, day.scenario.pricing
+    known: dict[str, Any] = {
+        "passenger": requests.passenger,
+        "cloak_area_km2": journeys.cloaks.area_km2,
+        "metered_m": journeys.metered_m,
+        "quoted": None,
+    }
+    if pricing.fare_basis == "quote":
+        ends = journeys.cloaks.node, journeys.dropoff_node
+        known["quoted"] = quoted_rides(day.roads, speeds, *ends, requests.request_s)
     logged = {name: getattr(log, name) for name in TripFacts._fields if name not in known}
-    facts = TripFacts(**(known | logged))
-    return Ledger(day.scenario.pricing, facts, len(day.requests.passenger_ids), len(day.drivers))
+    return Ledger(pricing, TripFacts(**known, **logged), len(requests.passenger_ids), len(day.drivers))
 
 
 def _deadlines(day: Day, decider: Decider) -> Floats:

@@ -6,6 +6,7 @@ import pyarrow as pa
 
 from ...maps.common.arrays import Array, Floats
 from ...scenarios.day import Day
+from ..model.journeys import Journeys
 from ..model.logbook import (
     EN_ROUTE,
     OCCUPIED,
@@ -27,13 +28,13 @@ Tables = dict[str, pd.DataFrame]
 def tabulate(day: Day, played: Simulation) -> Tables:
     log = played.log
     passenger_ids = pd.Series(day.requests.passenger_ids, dtype="str")
-    trips = _trips(day, log, passenger_ids)
+    trips = _trips(day, played.journeys, log, passenger_ids)
     legs = _legs(day, log)
     made = np.frombuffer(log.ending, np.uint8) != Ending.STAYED_AWAY
     tables = {
         "trips": trips if made.all() else trips[made].reset_index(drop=True),
         "legs": _named_legs(day, legs),
-        "passengers": _passengers(day, log, passenger_ids, made),
+        "passengers": _passengers(day, played.journeys, log, passenger_ids, made),
         "drivers": _drivers(day, log, legs),
         "batches": pd.DataFrame(log.batches, columns=BatchRow._fields).astype(BatchRow.__annotations__),
         "offers": _offers(day, log),
@@ -44,7 +45,7 @@ def tabulate(day: Day, played: Simulation) -> Tables:
     return tables
 
 
-def _trips(day: Day, log: Logbook, passenger_ids: pd.Series) -> pd.DataFrame:
+def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series) -> pd.DataFrame:
     requests, cloaks, ids = day.requests, day.requests.cloaks, day.roads.ids
     ending = np.frombuffer(log.ending, np.uint8).astype(np.int64)
     outcomes, reasons = zip(*(OUTCOMES.get(each, (None, None)) for each in Ending))
@@ -78,13 +79,27 @@ def _trips(day: Day, log: Logbook, passenger_ids: pd.Series) -> pd.DataFrame:
         "wait_s": (log.pickup_s - requests.request_s).round(6),
         "ride_s": log.dropoff_s - log.leave_s,
         "pickup_m": log.pickup_m,
-        "trip_m": log.trip_m,
+        "trip_m": journeys.route.metres,
         "loss": log.loss,
         "reported_loss": log.reported_loss,
         "contribution": log.contribution,
         "driver_contribution": log.driver_contribution,
         "surge": log.surge,
+        "pickup_node": node_ids(ids, journeys.pickup_node),
+        "dropoff_node": node_ids(ids, journeys.dropoff_node),
+        "walk_m": journeys.walk_m,
+        "metered_m": journeys.metered_m,
+        "back_s": log.back_s,
+        "door_to_door_s": (log.dropoff_s + journeys.walk_on_s - requests.request_s).round(6),
     }
+    if requests.dropoff_cloaks is not None:
+        ends = requests.dropoff_cloaks
+        columns["dropoff_cloak_node"] = node_ids(ids, ends.node)
+        columns["dropoff_cloak_lon"], columns["dropoff_cloak_lat"] = day.roads.unproject(ends.x, ends.y)
+        columns["dropoff_cloak_area_km2"] = ends.area_km2
+    if day.scenario.behaviour.refuse_after_s is not None or day.scenario.decisions.refuse:
+        columns["refused_node"] = node_ids(ids, log.refused_node, optional=True)
+        columns["refused_set_off_s"] = log.refused_set_off_s
     return pd.DataFrame(columns, copy=False)
 
 
@@ -112,7 +127,7 @@ def _named_legs(day: Day, legs: dict[str, Array]) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def _passengers(day: Day, log: Logbook, passenger_ids: pd.Series, made: Array) -> pd.DataFrame:
+def _passengers(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series, made: Array) -> pd.DataFrame:
     requests = day.requests
     served = ~np.isnan(log.pickup_s)
 
@@ -127,7 +142,7 @@ def _passengers(day: Day, log: Logbook, passenger_ids: pd.Series, made: Array) -
         "cloak_area_km2": total(requests.cloaks.area_km2, made) / count,
         "wait_s": total(log.pickup_s - requests.request_s, served),
         "pickup_m": total(log.pickup_m, served),
-        "trip_m": total(log.trip_m, served),
+        "trip_m": total(journeys.route.metres, served),
         "loss": total(log.loss, served),
     }
     return pd.DataFrame(columns, copy=False)

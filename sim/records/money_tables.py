@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ...maps.common.arrays import Floats, Ints
+from ...policies.fares import fare_cents
 from ...policies.settings import Pricing
 from ..model.ledger import Charges, Ledger, TripFacts
+from .earlier_formats import complete_trips
 from .id_columns import labels, nullable, positions
 from .log_tables import Tables
 
@@ -26,10 +28,12 @@ class Movement(NamedTuple):
     cents: Ints
 
 
-def close_books(pricing: Pricing, tables: Tables, *, is_oracle: bool) -> Tables:
-    """Price a finished run from its tables, and return what `money_tables` does."""
-    trips, passengers, drivers = tables["trips"], tables["passengers"], tables["drivers"]
-    as_logged = ("reported_loss", "contribution", "driver_contribution", "trip_m", "surge", "cancelled_s")
+def close_books(
+    pricing: Pricing, tables: Tables, *, is_oracle: bool, quoted: tuple[Floats, Floats] | None = None
+) -> Tables:
+    """Price a finished run from its tables, and return what `money_tables` does. Quoted fares need `quoted`."""
+    trips, passengers, drivers = complete_trips(tables["trips"]), tables["passengers"], tables["drivers"]
+    as_logged = ("reported_loss", "contribution", "driver_contribution", "metered_m", "surge", "back_s", "cancelled_s")
     facts = TripFacts(
         passenger=positions(trips.passenger_id, passengers.passenger_id),
         driver=positions(trips.driver_id, drivers.driver_id),
@@ -37,14 +41,15 @@ def close_books(pricing: Pricing, tables: Tables, *, is_oracle: bool) -> Tables:
         cloak_area_km2=trips.cloak_area_km2.to_numpy() * (not is_oracle),
         leave_s=(trips.dropoff_s - trips.ride_s).to_numpy().round(6),
         dropoff_s=trips.dropoff_s.to_numpy(),
+        quoted=quoted,
         **{name: trips[name].to_numpy() for name in as_logged},
     )
     ledger = Ledger(pricing, facts, len(passengers), len(drivers))
     ledger.enter(np.flatnonzero(facts.batch >= 0))
-    return money_tables(tables, ledger.charges())
+    return money_tables(pricing, tables, ledger.charges())
 
 
-def money_tables(tables: Tables, charges: Charges) -> Tables:
+def money_tables(pricing: Pricing, tables: Tables, charges: Charges) -> Tables:
     """Return the ledger, and the tables that hold money with their cents filled in. `charges` go by row of trips."""
     trips, passengers, drivers = tables["trips"], tables["passengers"], tables["drivers"]
     is_served = trips.dropoff_s.notna().to_numpy()
@@ -74,9 +79,13 @@ def money_tables(tables: Tables, charges: Charges) -> Tables:
     agent_ids = pd.concat([passengers.passenger_id, drivers.driver_id, pd.Series([_PLATFORM], dtype="str")])
     platform = len(agent_ids) - 1
     agents = {"passenger": passenger, "driver": len(passengers) + driver, _PLATFORM: np.full(len(trips), platform)}
-    movements = [_fee_shares(batches, platform), *_trip_movements(trips, charges, agents)]
+    movements = [_fee_shares(batches, platform), *_trip_movements(complete_trips(trips), charges, agents)]
+    trips = trips.drop(columns="metered_fare_cents", errors="ignore").assign(**paid._asdict())
+    if pricing.fare_basis == "quote":
+        metered_m, ride_s = complete_trips(trips).metered_m.to_numpy(), trips.ride_s.fillna(0).to_numpy()
+        trips["metered_fare_cents"] = is_served * fare_cents(pricing, metered_m, ride_s, trips.surge.to_numpy())
     return {
-        "trips": trips.assign(**paid._asdict()),
+        "trips": trips,
         "ledger": _ledger(movements, agent_ids),
         "passengers": passengers,
         "drivers": drivers,
@@ -97,7 +106,7 @@ def _fee_shares(batches: pd.DataFrame, platform: int) -> Movement:
 
 
 def _trip_movements(trips: pd.DataFrame, charges: Charges, agents: dict[str, Ints]) -> list[Movement]:
-    """Fees and discounts move at the match, and fares at the drop-off. A cancellation takes the former back."""
+    """Fees and discounts move at the match, and a cancellation takes them back. Fares move once it is over."""
     fare, commission, fee, discount, driver_discount = charges
     cancelled = trips.cancelled_s.notna().to_numpy()
     kinds = [
@@ -108,9 +117,9 @@ def _trip_movements(trips: pd.DataFrame, charges: Charges, agents: dict[str, Int
         ("discount_reversal", "passenger", "cancelled_s", -discount * cancelled),
         ("discount_reversal", "driver", "cancelled_s", -driver_discount * cancelled),
         ("fee_share_reversal", _PLATFORM, "cancelled_s", (discount + driver_discount - fee) * cancelled),
-        ("fare", "passenger", "dropoff_s", -fare),
-        ("fare", "driver", "dropoff_s", fare - commission),
-        ("commission", _PLATFORM, "dropoff_s", commission),
+        ("fare", "passenger", "back_s", -fare),
+        ("fare", "driver", "back_s", fare - commission),
+        ("commission", _PLATFORM, "back_s", commission),
     ]
     batch = trips.batch.to_numpy(np.int64, na_value=-1)
     trip_id = trips.trip_id.to_numpy()

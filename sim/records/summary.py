@@ -9,14 +9,15 @@ from ...maps.common.arrays import Array, Floats
 from ...policies.discounts import fairness_sigma
 from ...policies.settings import Pricing
 from ..model.logbook import OFF, OUTCOMES, STATES
+from .earlier_formats import complete_trips
 
 Summary = dict[str, float | None]
 
 
 def summarise(pricing: Pricing, tables: Mapping[str, pd.DataFrame]) -> Summary:
-    trips, drivers = tables["trips"], tables["drivers"]
+    trips, drivers = complete_trips(tables["trips"]), tables["drivers"]
     is_served = trips.pickup_s.notna().to_numpy()
-    names = ("request_s", "matched_s", "pickup_s", "wait_s", "pickup_m", "loss", "surge")
+    names = ("request_s", "matched_s", "pickup_s", "wait_s", "pickup_m", "loss", "surge", "walk_m", "door_to_door_s")
     served = {name: trips[name].to_numpy()[is_served] for name in (*names, *trips.filter(like="_cents"))}
     measures = _passengers(trips, served) | _drivers(drivers) | _scheme(pricing, served)
     if "attendance" in tables:
@@ -45,14 +46,15 @@ def _passengers(trips: pd.DataFrame, served: dict[str, Array]) -> dict[str, floa
     for name, values in spreads.items():
         median, p90, p95 = np.percentile(values, [50, 90, 95]) if len(values) else [np.nan] * 3
         measures |= {f"mean_{name}": _mean(values), f"median_{name}": median, f"p90_{name}": p90, f"p95_{name}": p95}
-    return measures
+    return measures | {"mean_door_to_door_s": _mean(served["door_to_door_s"]), "mean_walk_m": _mean(served["walk_m"])}
 
 
 def _drivers(drivers: pd.DataFrame) -> dict[str, float]:
     on_shift_s = drivers.on_shift_s.sum()
+    states = [state for state in STATES[:OFF] if f"{state}_s" in drivers]
     return {
         "drivers": len(drivers),
-        **{f"{state}_share": _ratio(drivers[f"{state}_s"].sum(), on_shift_s) for state in STATES[:OFF]},
+        **{f"{state}_share": _ratio(drivers[f"{state}_s"].sum(), on_shift_s) for state in states},
         **{f"{kind}_km": drivers[f"{kind}_m"].sum() / 1000 for kind in ("empty", "repositioning", "occupied")},
         "earnings_per_hour_cents": _ratio(3600 * drivers.balance_cents.sum(), on_shift_s),
         "earnings_gini": gini(drivers.earnings_per_hour_cents.dropna().to_numpy()),
@@ -63,6 +65,8 @@ def _scheme(pricing: Pricing, served: dict[str, Array]) -> dict[str, float]:
     assert pricing.rho is not None
     cents = {name: values.sum() for name, values in served.items() if name.endswith("_cents")}
     kept = cents["fee_cents"] - cents["discount_cents"] - cents["driver_discount_cents"]
+    if "metered_fare_cents" in served:
+        cents["mean_quote_gap_cents"] = _mean(np.abs(served["fare_cents"] - served["metered_fare_cents"]))
     return cents | {
         "platform_fee_cents": kept,
         "platform_cents": kept + cents["commission_cents"],
