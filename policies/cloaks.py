@@ -15,6 +15,7 @@ from .settings import Shape
 MEAN_DISPLACEMENT = (np.sqrt(2) + np.arcsinh(1)) / 6
 QUADRATURE_POINTS = 16
 _LAPLACE_SCALE = MEAN_DISPLACEMENT / 2
+_LAPLACE_REACH = 4.0  # In sides. The noise goes further once in fifty million times.
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _EDGE_M = 0.02  # Degrees in a file are good to a centimetre or so.
 
@@ -56,6 +57,14 @@ class Cloaks:
         if self.shape == "circle":
             return (np.hypot(east, north) <= side / np.sqrt(np.pi) + _EDGE_M) / side**2
         return (np.maximum(east, north) <= side / 2 + _EDGE_M) / side**2
+
+    def bounds(self) -> tuple[float, float, float, float]:
+        """Return west, south, east and north of a box outside which every density is 0 or negligible."""
+        reach = {"circle": 1 / np.sqrt(np.pi), "laplace": _LAPLACE_REACH}.get(self.shape, 0.5)
+        reach_m = reach * np.maximum(self.side_m, _EDGE_M) + _EDGE_M
+        west, south = (float((along - reach_m).min()) for along in (self.x, self.y))
+        east, north = (float((along + reach_m).max()) for along in (self.x, self.y))
+        return west, south, east, north
 
 
 def side_m(area_km2: Floats) -> Floats:

@@ -93,7 +93,8 @@ def load_trips(
 
     Returns:
         The run's clock, and a row a trip: `request_s` in seconds from the start, the pick-up's `x` and `y` in
-        metres, the nodes `origin` and `destination`, and any optional columns.
+        metres, the drop-off's `destination_x` and `destination_y`, the nodes `origin` and `destination`, and any
+        optional columns.
     """
     trips = pd.DataFrame()
     clock = Clock(scenario.start or _ANY_MONDAY, scenario.hours, scenario.days, scenario.timezone)

@@ -68,6 +68,8 @@ def _trips_of(people: int, scenario: Scenario, clock: Clock, roads: RoadMap, rng
             "y": y[start],
             "origin": node[start],
             "destination": node[end],
+            "destination_x": x[end],
+            "destination_y": y[end],
         }
     )
     metres = _DETOUR * np.hypot(x[start] - x[end], y[start] - y[end])

@@ -1,17 +1,17 @@
 """Turn one day's trips into a run's requests: name the passengers, and draw their cloaks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from ..maps import RoadMap
 from ..maps.common.arrays import Array, Floats, Ints
-from ..policies.cloaks import Cloaks, draw_centres, draw_requirements
+from ..policies.cloaks import Cloaks
+from .cloaking import Places, Recorded, draw_cloaks
 from .clock import Clock
 from .definition.schema import Scenario
 from .readers.row_account import Account
-from .streams import stream
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class Requests:
     destination: Ints
     cloaks: Cloaks
     dropoff_cloaks: Cloaks | None = None  # Only where passengers leave the car at a cloak's node.
+    destination_x: Floats = field(default_factory=lambda: np.empty(0))  # The true drop-off.
+    destination_y: Floats = field(default_factory=lambda: np.empty(0))
 
     def __len__(self) -> int:
         return len(self.request_s)
@@ -39,50 +41,33 @@ def make_requests(trips: pd.DataFrame, scenario: Scenario, clock: Clock, roads: 
     passenger = np.tile(passenger, scenario.days)
     day = np.arange(scenario.days).repeat(len(trips))
 
-    cloaks = _cloaks(trips, passenger, len(passenger_ids), scenario, roads)
-    x = _daily(trips, "x", scenario.days)
-    y = _daily(trips, "y", scenario.days)
-    if "cloak_x" in trips:
-        outside = int((cloaks.density(x, y) == 0).sum())
-        if outside:
-            account.warn(
-                f"{outside:,} recorded cloaks do not contain their pick-up. Check cloak_area_km2 and privacy.shape."
-            )
+    days = scenario.days
+    pickups = Places(*(_daily(trips, name, days) for name in ("x", "y", "origin")))
+    dropoffs = Places(*(_daily(trips, name, days) for name in ("destination_x", "destination_y", "destination")))
+    recorded = Recorded(*(_daily(trips, name, days) for name in ("cloak_x", "cloak_y", "cloak_area_km2")))
+    cloaks, dropoff_cloaks = draw_cloaks(scenario, roads, passenger, pickups, dropoffs, recorded, account)
 
-    request_s = _daily(trips, "request_s", scenario.days) + day * clock.day_s
-    origin = _daily(trips, "origin", scenario.days)
-    destination = _daily(trips, "destination", scenario.days)
-    return Requests(request_s.round(6), day, passenger, passenger_ids, x, y, origin, destination, cloaks)
+    request_s = _daily(trips, "request_s", days) + day * clock.day_s
+    return Requests(
+        request_s=request_s.round(6),
+        day=day,
+        passenger=passenger,
+        passenger_ids=passenger_ids,
+        x=pickups.x,
+        y=pickups.y,
+        origin=pickups.node,
+        destination=dropoffs.node,
+        cloaks=cloaks,
+        dropoff_cloaks=dropoff_cloaks,
+        destination_x=dropoffs.x,
+        destination_y=dropoffs.y,
+    )
 
 
 def _daily(trips: pd.DataFrame, name: str, days: int) -> Array:
     """Return a column once for each day, or NaN if the trips have no such column."""
     column = trips[name].to_numpy() if name in trips else np.full(len(trips), np.nan)
     return np.tile(column, days)
-
-
-def _cloaks(trips: pd.DataFrame, passenger: Ints, people: int, scenario: Scenario, roads: RoadMap) -> Cloaks:
-    """Draw a cloak for each request. An area or a centre that the trip file recorded goes before a drawn one."""
-    privacy = scenario.privacy
-    x = _daily(trips, "x", scenario.days)
-    y = _daily(trips, "y", scenario.days)
-    origin = _daily(trips, "origin", scenario.days)
-
-    required_km2 = draw_requirements(privacy.mean_area_km2, people, stream(scenario.seed, "requirements"))
-    stated_km2 = _daily(trips, "cloak_area_km2", scenario.days)
-    area_km2 = np.where(np.isnan(stated_km2), required_km2[passenger], stated_km2)
-
-    centre = np.array(draw_centres(privacy.shape, x, y, area_km2, stream(scenario.seed, "cloaks")))
-    if privacy.reuse_cloaks:
-        fresh = Cloaks(privacy.shape, centre[0], centre[1], area_km2, origin)
-        centre = centre.take(_first_use(fresh, passenger, x, y), axis=1)
-    recorded = np.array([_daily(trips, name, scenario.days) for name in ("cloak_x", "cloak_y")])
-    centre = np.where(np.isnan(recorded), centre, recorded)
-
-    moved = (centre != [x, y]).any(axis=0)
-    node = origin.copy()
-    node[moved] = roads.snap(*centre[:, moved])[0]
-    return Cloaks(privacy.shape, centre[0], centre[1], area_km2, node)
 
 
 def _passengers(trips: pd.DataFrame, account: Account) -> tuple[Ints, Array]:
@@ -110,18 +95,3 @@ def _passengers(trips: pd.DataFrame, account: Account) -> tuple[Ints, Array]:
         ids = ids.mask(blank, prefix + numbered)
     passenger, names = pd.factorize(ids)
     return passenger, names.to_numpy(object)
-
-
-def _first_use(fresh: Cloaks, passenger: Ints, x: Floats, y: Floats) -> Ints:
-    """Return for each request the earliest one of that passenger and node whose cloak can serve for it too."""
-    places = pd.DataFrame({"passenger": passenger, "node": fresh.node, "area": fresh.area_km2})
-    source = np.arange(len(x))
-    open_rows = np.arange(len(x))
-    while len(open_rows):
-        rows = pd.Series(open_rows, index=open_rows)
-        same_place = rows.groupby([places[name][open_rows] for name in places])
-        first = same_place.transform("first").to_numpy()
-        fits = (fresh[first].density(x[open_rows], y[open_rows]) > 0) | (first == open_rows)
-        source[open_rows[fits]] = first[fits]
-        open_rows = open_rows[~fits]
-    return source

@@ -35,7 +35,7 @@ class _Sieve:
 def place_trips(
     file: TripFile, rows: pd.DataFrame, scenario: Scenario, roads: RoadMap, account: Account
 ) -> pd.DataFrame:
-    """Return the usable rows, with `x` and `y` of the pick-up and the nodes `origin` and `destination`."""
+    """Return the usable rows, with the nodes `origin` and `destination` and the true position of each end."""
     sieve = _Sieve(len(rows), account)
     if "pickup_zone" in rows:
         placed = _by_zone(rows, scenario, roads, sieve, account)
@@ -79,7 +79,8 @@ def _by_coordinates(
     x, y = roads.project(*pickup)
     give_up_m = scenario.demand.max_snap_m + _DATUM_SHIFT_M
     origin, origin_gap = roads.snap(x, y, give_up_m=give_up_m)
-    destination, destination_gap = roads.snap(*roads.project(*dropoff), give_up_m=give_up_m)
+    end_x, end_y = roads.project(*dropoff)
+    destination, destination_gap = roads.snap(end_x, end_y, give_up_m=give_up_m)
     too_far = np.maximum(origin_gap, destination_gap) > scenario.demand.max_snap_m
     has_zero = (np.array([*pickup, *dropoff]) == 0).any(axis=0)
     sieve.drop(too_far & has_zero, "a coordinate is zero")
@@ -97,7 +98,8 @@ def _by_coordinates(
                 f"The datum may be wrong: pick-ups lie a median {gap_m:.0f} m from a node, but {other_gap_m:.0f} m "
                 f'with demand.datum = "{other}".'
             )
-    return {"x": x, "y": y, "origin": origin, "destination": destination}
+    ends = {"destination_x": end_x, "destination_y": end_y}
+    return {"x": x, "y": y, "origin": origin, "destination": destination, **ends}
 
 
 def _by_zone(
@@ -114,7 +116,8 @@ def _by_zone(
     sieve.drop((rows.pickup_zone == "") | (rows.dropoff_zone == ""), "a zone id is missing")
     sieve.drop((origin == NO_POLYGON) | (destination == NO_POLYGON), "a zone has no polygon")
     sieve.drop((origin == NO_ROADS) | (destination == NO_ROADS), OFF_MAP_ZONE)
-    return {"x": roads.x[origin], "y": roads.y[origin], "origin": origin, "destination": destination}
+    ends = {"destination_x": roads.x[destination], "destination_y": roads.y[destination]}
+    return {"x": roads.x[origin], "y": roads.y[origin], "origin": origin, "destination": destination, **ends}
 
 
 def _in_wgs84(rows: pd.DataFrame, end: str, datum: str) -> tuple[Floats, Floats]:

@@ -11,6 +11,8 @@ class Account:
     rows: int = 0
     left_out: dict[str, int] = field(default_factory=dict)
     median_snap_m: float | None = None
+    replayed_cloaks: int = 0  # Requests whose cloak's centre came from the trip file.
+    replayed_areas: int = 0  # Requests whose cloak's area did.
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

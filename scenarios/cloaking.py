@@ -1,0 +1,110 @@
+"""Give each request its cloaks: drawn afresh, kept from an earlier visit to the place, or replayed from a file."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..maps import RoadMap
+from ..maps.common.arrays import Floats, Ints
+from ..policies.cloaks import Cloaks, draw_centres, draw_requirements
+from .definition.schema import Scenario
+from .readers.row_account import Account
+from .streams import stream
+
+
+class Places(NamedTuple):
+    """True positions, and the nodes nearest to them."""
+
+    x: Floats
+    y: Floats
+    node: Ints
+
+
+class Recorded(NamedTuple):
+    """What the trip file says of each pick-up's cloak. NaN where it says nothing."""
+
+    x: Floats
+    y: Floats
+    area_km2: Floats
+
+
+def draw_cloaks(
+    scenario: Scenario,
+    roads: RoadMap,
+    passenger: Ints,
+    pickups: Places,
+    dropoffs: Places,
+    recorded: Recorded,
+    account: Account,
+) -> tuple[Cloaks, Cloaks | None]:
+    """Return the cloaks of the pick-ups, and those of the drop-offs if passengers leave the car at a cloak's node."""
+    privacy = scenario.privacy
+    area_km2 = _areas(scenario, passenger, recorded.area_km2, account)
+    ends = {"cloaks": pickups} | ({"dropoff cloaks": dropoffs} if privacy.leave == "cloak" else {})
+    drawn = [
+        draw_centres(privacy.shape, end.x, end.y, area_km2, stream(scenario.seed, name)) for name, end in ends.items()
+    ]
+
+    # From here on there is a row for each visit to a place, in the order of the visits.
+    places = Places(*(_in_turn(columns) for columns in zip(*ends.values())))
+    x, y = (_in_turn(columns) for columns in zip(*drawn))
+    area_km2 = area_km2.repeat(len(ends))
+    if privacy.reuse_cloaks:
+        fresh = Cloaks(privacy.shape, x, y, area_km2, places.node)
+        source = _first_use(fresh, passenger.repeat(len(ends)), places, privacy.place_radius_m)
+        x, y = x[source], y[source]
+    replayed = np.flatnonzero(~np.isnan(recorded.x))
+    x[replayed * len(ends)] = recorded.x[replayed]
+    y[replayed * len(ends)] = recorded.y[replayed]
+
+    moved = (x != places.x) | (y != places.y)
+    node = places.node.copy()
+    node[moved] = roads.snap(x[moved], y[moved])[0]
+    cloaks = [
+        Cloaks(privacy.shape, *(np.ascontiguousarray(column[end :: len(ends)]) for column in (x, y, area_km2, node)))
+        for end in range(len(ends))
+    ]
+
+    account.replayed_cloaks = len(replayed)
+    outside = int((cloaks[0][replayed].density(pickups.x[replayed], pickups.y[replayed]) == 0).sum())
+    if outside:
+        account.warn(
+            f"{outside:,} recorded cloaks do not contain their pick-up. Check cloak_area_km2 and privacy.shape."
+        )
+    return cloaks[0], cloaks[1] if privacy.leave == "cloak" else None
+
+
+def _in_turn(columns: tuple[np.ndarray, ...]) -> np.ndarray:
+    """Return the first value of each column, then the second of each, and so on."""
+    return np.column_stack(columns).ravel()
+
+
+def _areas(scenario: Scenario, passenger: Ints, stated_km2: Floats, account: Account) -> Floats:
+    """Return the area that each request asks for: the trip file's, or else its passenger's drawn requirement."""
+    privacy = scenario.privacy
+    people = passenger.max(initial=-1) + 1
+    required_km2 = draw_requirements(privacy.mean_area_km2, people, stream(scenario.seed, "requirements"))
+    unstated = np.isnan(stated_km2)
+    account.replayed_areas = int((~unstated).sum())
+    step_km2 = privacy.size_step_km2
+    if step_km2 > 0 and unstated.any():
+        required_km2 = np.maximum(np.round(required_km2 / step_km2), 1) * step_km2
+        account.note(f"Drawn requirements are rounded to multiples of {step_km2:g} km2, so that passengers share them.")
+    return np.where(unstated, required_km2[passenger], stated_km2)
+
+
+def _first_use(fresh: Cloaks, passenger: Ints, places: Places, radius_m: float) -> Ints:
+    """Return for each visit the earliest one of that passenger, area and place whose cloak can serve for it too."""
+    source = np.arange(len(fresh))
+    waiting = np.lexsort((fresh.area_km2, passenger))
+    while len(waiting):
+        # The earliest visit that no cloak has served yet keeps its own, and offers it to the later ones.
+        keeps = np.r_[True, (np.diff(passenger[waiting]) != 0) | (np.diff(fresh.area_km2[waiting]) != 0)]
+        first = waiting[keeps][keeps.cumsum() - 1]
+        x, y = places.x[waiting], places.y[waiting]
+        near = np.hypot(x - places.x[first], y - places.y[first]) <= radius_m
+        fits = (near | (places.node[waiting] == places.node[first])) & ~keeps
+        fits[fits] = fresh[first[fits]].density(x[fits], y[fits]) > 0
+        source[waiting[fits]] = first[fits]
+        waiting = waiting[~fits & ~keeps]
+    return source
