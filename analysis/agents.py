@@ -14,7 +14,7 @@ _DOING = {
     "idle": "waits at node {0.from_node}",
     "off": "is off shift",
     "en_route": "drives {0.distance_m:,.0f} m toward the passenger",
-    "waiting": "waits for the passenger, who is still walking",
+    "waiting": "waits at the pick-up",
     "held": "stays out of the provider's view",
     "boarding": "stands for boarding",
     "occupied": "carries the passenger {0.distance_m:,.0f} m to node {0.to_node}",

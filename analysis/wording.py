@@ -64,6 +64,8 @@ _COLUMNS = MEASURES | {
     "largest_discount_cents": "Largest discount",
     "mean_error_m": "Error, mean (m)",
     "median_error_m": "Error, median (m)",
+    "p10_error_m": "Most exposed tenth, within (m)",
+    "node_hit_share": "Names the node",
     "standard_error_m": "Standard error (m)",
     "mean_area_km2": "Area left (km²)",
     "amount_cents": "Amount",
@@ -176,7 +178,10 @@ def regret(batches: pd.DataFrame, run: Run) -> str:
 
 
 def attacks(audited: dict[str, dict[str, Any]]) -> pd.DataFrame:
-    table = pd.DataFrame(audited).T[["mean_error_m", "standard_error_m", "median_error_m", "mean_area_km2"]]
+    table = pd.DataFrame(audited).T
+    table = table[
+        ["mean_error_m", "standard_error_m", "median_error_m", "p10_error_m", "node_hit_share", "mean_area_km2"]
+    ]
     return readable(table.reset_index(names="attack"))
 
 

@@ -8,7 +8,7 @@ import typer
 Scenario = Annotated[
     str,
     typer.Argument(
-        metavar="SCENARIO", help="A TOML file, or a shipped scenario: demo, grid, manhattan, paper-example."
+        metavar="SCENARIO", help="A TOML file, or a shipped scenario: demo, private, grid, manhattan, paper-example."
     ),
 ]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, a comparison or a sweep.")]

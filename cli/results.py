@@ -83,6 +83,9 @@ def audit(
     prior: Annotated[
         Prior, typer.Option(help="Uniform over possible pick-ups, or learnt on other trips.")
     ] = Prior.uniform,
+    attacks: Annotated[
+        list[str] | None, typer.Option("--attack", metavar="FILE.py:NAME", help="Your own attack too. Repeatable.")
+    ] = None,
 ) -> None:
     """Measure how well a curious provider can place passengers.
 
@@ -95,11 +98,14 @@ def audit(
     for run in each_run(folder if which is None else one_run(folder, which)):
         assert run.path is not None
         with screen.progress("Attacking") as advance:
-            found = analysis.audit(run, sample=sample, prior=prior.value, progress=advance)
+            found = analysis.audit(run, sample=sample, prior=prior.value, attacks=attacks or (), progress=advance)
         found.save(run.path)
         requests = found.summary["cloak"]["requests"]
         screen.table(wording.attacks(found.summary), f"{run.path.name}: {requests:,} requests, {prior} prior")
-    screen.say("\nWrote audit.parquet and audit.json. A larger error means more privacy.")
+    screen.say(
+        "\nA larger error means more privacy. combined uses the provider's books; tracking also watches the cars."
+    )
+    screen.say("Wrote audit.parquet and audit.json.")
 
 
 def settle(

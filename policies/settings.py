@@ -69,7 +69,7 @@ class Privacy(Section):
     leave: Literal["door", "cloak"] = key("door", "The same for the drop-off, which then gets a cloak of its own.")
     walk_kph: Number = key(4.8, "Walking speed to and from a cloak's node.", ge=0.5, le=30)
     hold: Literal["none", "cloak"] = key(
-        "none", "cloak keeps a driver out of view for as long as the slowest pick-up in the cloak would take."
+        "none", "cloak makes each ride seem to take as long as it would from the slowest spot in its cloak."
     )
 
     @property

@@ -1,15 +1,18 @@
 """Run the attacks on a sample of a run's requests, and score them against the true positions."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import logging
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...maps import InputError
+from ...maps.common.arrays import Ints
 from ...maps.common.storage import staged
+from ...policies.settings import Function
 from ...scenarios.streams import stream
 from ...sim import Run, Study, open_run
 from ...sim.records.id_columns import positions
@@ -17,9 +20,14 @@ from ...sim.records.run_folder import read_json, write_json, write_parquet
 from ..comparison import differences, means
 from ..run_selection import Source, finished, one_run, open_results
 from .attacks import ATTACKS, Attacker, Prior
+from .caveats import caveats
 from .evidence import Evidence
+from .own_attacks import Target, carry_out, find_attacks
+from .posterior import Posterior
 
 SAMPLE = 2000
+ATTACKER_VERSION = 2  # Raise this when the attacks learn more, so that no weaker audit is shown as today's.
+_log = logging.getLogger("cloakride")
 
 
 @dataclass(frozen=True)
@@ -28,15 +36,29 @@ class Audit:
 
     requests: pd.DataFrame
     summary: dict[str, dict[str, Any]]
+    warnings: list[str] = field(default_factory=list)
 
     def save(self, folder: Path) -> None:
-        with staged(folder / "audit.parquet") as partial:
+        with staged(Path(folder, "audit.parquet")) as partial:
             write_parquet(self.requests, partial)
-        write_json(self.summary, folder / "audit.json")
+        write_json(self.summary, Path(folder, "audit.json"))
+
+
+class _Score(NamedTuple):
+    guess: complex
+    area_km2: float = 0.0
+    truth_in_support: bool = True
+    node_hit: bool = True
+    in_90_region: bool = True
 
 
 def audit(
-    source: Source, *, sample: int = SAMPLE, prior: Prior = "uniform", progress: Callable[[float], None] | None = None
+    source: Source,
+    *,
+    sample: int = SAMPLE,
+    prior: Prior = "uniform",
+    attacks: Function | Iterable[Function] = (),
+    progress: Callable[[float], None] | None = None,
 ) -> Audit:
     """Attack a sample of a run's requests, and score the guesses against the true positions.
 
@@ -44,41 +66,91 @@ def audit(
         source: A run or its folder. Of a study, its main run is taken.
         sample: The most requests to attack. They are drawn with the run's seed.
         prior: "uniform" over possible pick-ups, or "demand", which is learnt on other passengers' drop-offs.
+        attacks: Your own attacks, each a function or `file.py:name`, to run beside the built-in ones.
         progress: Called with the share that is done, from 0 to 1.
+
+    Returns:
+        Each attack's error in metres on each request, and their summary.
     """
     if sample < 1:
         raise InputError(f"The sample must be 1 or more requests, not {sample}.")
     if prior not in ("uniform", "demand"):
         raise InputError(f"The prior must be 'uniform' or 'demand', not {prior!r}.")
+    own = find_attacks(attacks)
+    names = [*ATTACKS, *own]
     run = one_run(source)
-    seen, trips = Evidence(run), run.trips.dropna(subset="first_batch")
-    # Drawn by trip id, so that runs on the same demand are audited on the same requests.
-    draws = stream(run.scenario.seed, "audit").random(trips.trip_id.to_numpy().max(initial=0) + 1)[trips.trip_id]
-    chosen = np.argsort(draws)[:sample]
-    chosen = chosen[np.argsort(trips.last_batch.to_numpy(int)[chosen], kind="stable")]
-    x, y = run.roads.project(trips.origin_lon.iloc[chosen], trips.origin_lat.iloc[chosen])
-    truth, origin = x + 1j * y, positions(trips.origin_node, run.roads.ids)[chosen]
-    in_cloak = seen.cloaks[chosen].density(x, y) > 0
+    seen = Evidence(run)
+    chosen, warnings = _choose(run, seen, sample)
+    trips = run.trips.dropna(subset="first_batch").iloc[chosen]
+    x, y = run.roads.project(trips.origin_lon, trips.origin_lat)
+    truths = x + 1j * y
+    origins = positions(trips.origin_node, run.roads.ids)
 
-    attacker, shape = Attacker(seen, prior), (len(chosen), len(ATTACKS))
-    guess, area_km2, allowed = np.tile(truth, (len(ATTACKS), 1)).T, np.zeros(shape), np.ones(shape, bool)
-    for row, request in enumerate(() if run.is_oracle else chosen):  # An oracle is told the true positions.
-        for column, posterior in enumerate(attacker.posteriors(request).values()):
-            guess[row, column], area_km2[row, column] = posterior.guess, posterior.area_km2
-            allowed[row, column] = in_cloak[row] and posterior.allows(origin[row])
+    attacker = Attacker(seen, prior)
+    scores: list[_Score] = []
+    for done, (request, truth, origin) in enumerate(zip(chosen.tolist(), truths, origins), 1):
+        if run.is_oracle:  # It is told the true positions.
+            scores += [_Score(truth)] * len(names)
+            continue
+        beliefs = attacker.posteriors(request)
+        answers = [carry_out(attack, Target(seen, request, beliefs)) for attack in own.values()]
+        scores += _scores([*beliefs.values(), *answers], truth, origin)
         if progress:
-            progress((row + 1) / len(chosen))
-    lon, lat = run.roads.unproject(guess.real.ravel(), guess.imag.ravel())
-    table = trips.iloc[chosen.repeat(len(ATTACKS))][["trip_id", "passenger_id"]].assign(
-        attack=pd.array(list(ATTACKS) * len(chosen), "str"),
-        error_m=np.abs(guess - truth[:, None]).ravel(),
-        area_km2=area_km2.ravel(),
+            progress(done / len(chosen))
+
+    table = _table(run, trips, names, pd.DataFrame(scores, columns=_Score._fields), truths)
+    for warning in warnings:
+        _log.warning("%s", warning)
+    return Audit(table, {name: _summary(table[table.attack == name], prior) for name in names}, warnings)
+
+
+def _choose(run: Run, seen: Evidence, sample: int) -> tuple[Ints, list[str]]:
+    """Return the requests to attack, passenger by passenger, and what to warn of."""
+    warnings = caveats(run)
+    trip_id = seen.requests.trip_id.to_numpy()
+    # Drawn by trip id, so that runs on the same demand are audited on the same requests.
+    draws = stream(run.scenario.seed, "audit").random(trip_id.max(initial=0) + 1)[trip_id]
+    chosen = np.argsort(draws)[:sample]
+    unknown = np.flatnonzero(~seen.has_likelihood[chosen])
+    if len(unknown) and not run.is_oracle:
+        chosen = chosen[: unknown[0]]
+        warnings.append(f"The folder keeps its mechanism's likelihood for a sample of only {len(chosen):,} requests.")
+    if seen.links_by_area and not run.is_oracle:
+        warnings.append(
+            "Passengers' cloaks differ so much in area that the attacks link requests by it, despite the pseudonyms. "
+            "Let passengers share a few sizes, with privacy.area_step_km2."
+        )
+    return chosen[np.lexsort((chosen, seen.passenger[chosen]))], warnings
+
+
+def _scores(beliefs: list[Posterior], truth: complex, origin: int) -> list[_Score]:
+    """Score each belief. Attacks that found nothing new hold the same one."""
+    scores = {
+        key: _Score(
+            belief.guess,
+            belief.area_km2,
+            belief.allows(origin),
+            belief.likeliest_node == origin,
+            belief.region_needed(truth, origin) <= 0.9,
+        )
+        for key, belief in {id(belief): belief for belief in beliefs}.items()
+    }
+    return [scores[id(belief)] for belief in beliefs]
+
+
+def _table(run: Run, trips: pd.DataFrame, names: list[str], scores: pd.DataFrame, truths: Any) -> pd.DataFrame:
+    guess = scores.guess.to_numpy(complex)
+    lon, lat = run.roads.unproject(guess.real, guess.imag)
+    table = trips[["trip_id", "passenger_id"]].iloc[np.arange(len(trips)).repeat(len(names))]
+    table = table.assign(
+        attack=pd.array(names * len(trips), "str"),
+        error_m=np.abs(guess - truths.repeat(len(names))),
+        area_km2=scores.area_km2.to_numpy(float),
         guess_lon=lon,
         guess_lat=lat,
-        truth_in_support=allowed.ravel(),
+        **{name: scores[name].to_numpy(bool) for name in ("truth_in_support", "node_hit", "in_90_region")},
     )
-    table = table.sort_values("trip_id", kind="stable", ignore_index=True)
-    return Audit(table, {attack: _summary(table[table.attack == attack], prior) for attack in ATTACKS})
+    return table.sort_values("trip_id", kind="stable", ignore_index=True)
 
 
 def frontier(source: Source, *, sample: int = SAMPLE) -> pd.DataFrame:
@@ -115,13 +187,12 @@ def frontier_with(study: Study, known: dict[Path | None, dict[str, dict[str, Any
 
 
 def saved_or_new(run: Run, sample: int) -> dict[str, dict[str, Any]]:
+    """Return the run's audit.json if today's attacker made it on as large a sample, or else a new summary."""
     if run.path and (run.path / "audit.json").is_file():
         saved = read_json(run.path / "audit.json")
-        if (
-            saved.keys() >= set(ATTACKS)
-            and saved["cloak"].get("prior") == "uniform"
-            and saved["cloak"]["requests"] >= sample
-        ):
+        facts = saved.get("combined", {})
+        is_current = facts.get("attacker_version") == ATTACKER_VERSION and facts.get("prior") == "uniform"
+        if is_current and facts["requests"] >= sample:
             return saved
     return audit(run, sample=sample).summary
 
@@ -129,10 +200,19 @@ def saved_or_new(run: Run, sample: int) -> dict[str, dict[str, Any]]:
 def _summary(rows: pd.DataFrame, prior: Prior) -> dict[str, Any]:
     measures = {
         "mean_error_m": rows.error_m.mean(),
-        "standard_error_m": rows.error_m.sem(),
-        "median_error_m": rows.error_m.median() if len(rows) else np.nan,
+        "standard_error_m": _standard_error(rows),
+        "median_error_m": rows.error_m.quantile(0.5),
+        "p10_error_m": rows.error_m.quantile(0.1),
+        "node_hit_share": rows.node_hit.mean(),
         "mean_area_km2": rows.area_km2.mean(),
         "truth_in_support_share": rows.truth_in_support.mean(),
+        "in_90_region_share": rows.in_90_region.mean(),
     }
     known = {name: None if pd.isna(value) else float(value) for name, value in measures.items()}
-    return known | {"requests": len(rows), "prior": prior}
+    return known | {"requests": len(rows), "prior": prior, "attacker_version": ATTACKER_VERSION}
+
+
+def _standard_error(rows: pd.DataFrame) -> float:
+    """One passenger's requests are not independent, so their residuals are added up first."""
+    residuals = (rows.error_m - rows.error_m.mean()).groupby(rows.passenger_id).sum()
+    return float(residuals.std() * np.sqrt(len(residuals)) / max(len(rows), 1))

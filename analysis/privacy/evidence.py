@@ -7,25 +7,53 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...maps.common.arrays import Ints
-from ...policies.cloaks import Cloaks
+from ...maps.common.arrays import Bools, Floats, Ints
+from ...scenarios.speeds import Speeds
 from ...sim import Run
+from ...sim.records.earlier_formats import complete_trips
 from ...sim.records.id_columns import positions
 from ..idle_history import IdleHistory
+from .reported_cloaks import reported_cloaks
 
+# The columns of trips that the provider knows, where the run has them. docs/privacy.md accounts for the others.
 SEEN = (
     "trip_id",
     "passenger_id",
+    "request_s",
+    "day",
+    "earliest_s",
     "cloak_node",
     "cloak_lon",
     "cloak_lat",
     "cloak_area_km2",
+    "dropoff_cloak_node",
+    "dropoff_cloak_lon",
+    "dropoff_cloak_lat",
+    "dropoff_cloak_area_km2",
+    "outcome",
+    "reason",
     "first_batch",
     "last_batch",
+    "declines",
     "batch",
+    "matched_s",
+    "driver_id",
     "driver_node",
+    "refused_node",
+    "refused_set_off_s",
+    "cancelled_s",
+    "back_s",
     "reported_loss",
+    "contribution",
+    "driver_contribution",
+    "surge",
+    "fare_cents",
+    "commission_cents",
+    "fee_cents",
+    "discount_cents",
+    "driver_discount_cents",
 )
+_FINGERPRINT_AREAS = 20  # With this many different areas in a run, an area is taken to be one person's.
 
 
 class Choice(NamedTuple):
@@ -36,45 +64,95 @@ class Choice(NamedTuple):
     beta: float
 
 
+class Absences(NamedTuple):
+    """For each request, when its driver left the provider's view, and where they came back. NaN or -1 if none did."""
+
+    set_off_s: Floats
+    back_node: Ints
+    was_held: Bools
+
+
+class Tracks(NamedTuple):
+    """What only a provider that watches its cars knows of each request. NaN or -1 if it was not served."""
+
+    pickup_node: Ints
+    pickup_s: Floats
+    car_waited: Bools
+
+
 class Evidence:
     """A request is a position in `requests`, which holds those that reached a batch."""
 
     def __init__(self, run: Run) -> None:
-        self.roads, self.scenario, self._idle = run.roads, run.scenario, IdleHistory(run)
-        trips = run.trips.dropna(subset="first_batch").reset_index(drop=True)
-        self.requests, ids = trips[list(SEEN)], run.roads.ids
-        x, y = run.roads.project(trips.cloak_lon, trips.cloak_lat)
-        self.cloaks = Cloaks(
-            run.scenario.privacy.shape, x, y, trips.cloak_area_km2.to_numpy(), positions(trips.cloak_node, ids)
-        )
-        self.passenger = pd.factorize(trips.passenger_id)[0]
+        self.roads = run.roads
+        self.scenario = run.scenario
+        self.speeds = Speeds(run.scenario.map, run.clock)
+        ids, privacy = run.roads.ids, run.scenario.privacy
+        trips = complete_trips(run.trips).dropna(subset="first_batch").reset_index(drop=True)
+        self.requests = trips[[name for name in SEEN if name in trips]]
+        if privacy.pseudonyms == "per-trip":
+            self.requests = self.requests.assign(passenger_id="request-" + trips.trip_id.astype("str"))
+        self.cloaks, self.has_likelihood = reported_cloaks(run, trips)
+        self.dropoff_cloaks = reported_cloaks(run, trips, "dropoff_cloak") if privacy.leave == "cloak" else None
+        self.links_by_area = privacy.pseudonyms == "per-trip" and trips.cloak_area_km2.nunique() >= _FINGERPRINT_AREAS
+        self.passenger = self._who_is_who()
+
         self.driver_node = positions(trips.driver_node, ids)
-        # A driver comes back into view at the drop-off.
-        self.dropoff_node = np.where(trips.outcome == "served", positions(trips.destination_node, ids), -1)
-        self._driver_ids, self._offers = pd.Index(run.drivers.driver_id), run.table("offers")
+        self.refused_node = positions(trips.refused_node, ids) if "refused_node" in trips else np.full(len(trips), -1)
+        self.is_served = (trips.outcome == "served").to_numpy()
+        # A driver comes back into view at the drop-off. A quote needs the drop-off even if no ride follows.
+        knows_dropoff = self.is_served | (run.scenario.pricing.fare_basis == "quote")
+        self.dropoff_node = np.where(knows_dropoff, positions(trips.dropoff_node, ids), -1)
+        self.absences, self.tracks = _read_legs(run, trips)
+
+        self._idle = IdleHistory(run)
+        self._driver_ids = pd.Index(run.drivers.driver_id)
+        self._offers = run.table("offers")
         self._chosen = positions(self._offers.chosen_driver_id, run.drivers.driver_id)
+        self._columns: dict[str, Floats] = {}
+
+    def value(self, column: str, request: int) -> float:
+        """Return one number of `requests`, or NaN."""
+        if column not in self.requests:
+            return np.nan
+        if column not in self._columns:
+            self._columns[column] = self.requests[column].to_numpy(float, na_value=np.nan)
+        return self._columns[column].item(request)
 
     def idle_nodes(self, batch: int) -> Ints:
+        """Return the nodes at which a batch had drivers on offer."""
         nodes = self._idle.at(batch)
-        return np.unique(nodes[nodes >= 0])
+        return np.flatnonzero(np.bincount(nodes[nodes >= 0]))
 
     def same_passenger(self, request: int) -> Ints:
-        order, sorted_passengers = self._by_passenger
-        return order[slice(*np.searchsorted(sorted_passengers, self.passenger[request] + np.array([0, 1])))]
+        """Return the requests that the provider takes to be of the same person, this one too, in order."""
+        return _rows_with(self._by_passenger, self.passenger[request])
 
     def choices(self, request: int) -> Iterator[Choice]:
-        order, sorted_trips = self._offers_by_trip
-        batches, max_m = self._offers.batch.to_numpy(), self.scenario.dispatch.max_pickup_m
-        for row in order[slice(*np.searchsorted(sorted_trips, self.requests.trip_id.iat[request] + np.array([0, 1])))]:
-            nodes, listed = self._idle.at(batches[row]), self._offers.driver_ids.iat[row]
+        """Yield each choice among drivers that the passenger made."""
+        for row in _rows_with(self._offers_by_trip, int(self.value("trip_id", request))):
+            batches = self._offers.batch.to_numpy()
+            nodes = self._idle.at(batches[row])
             taken = nodes[self._chosen[row]]
-            if listed is None:
+            listed = self._offers.driver_ids.iat[row]
+            if listed is None:  # Everyone on offer whom no earlier passenger chose.
                 nodes[self._chosen[np.searchsorted(batches, batches[row]) : row]] = -1
                 nodes = nodes[nodes >= 0]
+                max_m = self.scenario.dispatch.max_pickup_m
                 shown = nodes[self.roads.router.costs_to(self.cloaks.node[request], nodes, max_m=max_m)[0] < np.inf]
             else:
                 shown = nodes[self._driver_ids.get_indexer(listed)]
             yield Choice(shown, taken, self._offers.beta.iat[row])
+
+    def _who_is_who(self) -> Ints:
+        """Number the passengers. Behind per-trip pseudonyms, an area of one's own or a reused cloak is a name too."""
+        requests, privacy = self.requests, self.scenario.privacy
+        names = ["passenger_id"]
+        if self.links_by_area:
+            names = ["cloak_area_km2"]
+        elif privacy.pseudonyms == "per-trip" and privacy.reuse_cloaks:
+            names = ["cloak_area_km2", "cloak_lon", "cloak_lat"]
+        return requests.groupby(names, sort=False).ngroup().to_numpy()
 
     @cached_property
     def _by_passenger(self) -> tuple[Ints, Ints]:
@@ -85,6 +163,27 @@ class Evidence:
         return _sorted(self._offers.trip_id.to_numpy())
 
 
+def _read_legs(run: Run, trips: pd.DataFrame) -> tuple[Absences, Tracks]:
+    legs = run.legs.dropna(subset="trip_id").astype({"trip_id": np.int64})
+    first = legs.drop_duplicates("trip_id").set_index("trip_id").start_s.reindex(trips.trip_id)
+    last = legs.drop_duplicates("trip_id", keep="last")
+    back_node = pd.Series(positions(last.to_node, run.roads.ids), last.trip_id).reindex(trips.trip_id, fill_value=-1)
+
+    def has_leg(state: str) -> Bools:
+        return trips.trip_id.isin(legs.trip_id[legs.state == state]).to_numpy()
+
+    pickup_node = np.where(trips.outcome == "served", positions(trips.pickup_node, run.roads.ids), -1)
+    return (
+        Absences(first.to_numpy(), back_node.to_numpy(), has_leg("held")),
+        Tracks(pickup_node, trips.pickup_s.to_numpy(), has_leg("waiting")),
+    )
+
+
 def _sorted(keys: Ints) -> tuple[Ints, Ints]:
     order = np.argsort(keys, kind="stable")
     return order, keys[order]
+
+
+def _rows_with(index: tuple[Ints, Ints], key: int) -> Ints:
+    order, keys = index
+    return order[keys.searchsorted(key) : keys.searchsorted(key, "right")]

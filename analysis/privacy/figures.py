@@ -11,13 +11,14 @@ from ..drawing import BLUE, ORANGE, chart, colours, draw_roads, legend_below, st
 from ..run_selection import Source, one_run, setting_name
 from .attacks import ATTACKS, Attacker
 from .evidence import Evidence
+from .posterior import Posterior
 
 _CANDIDATES = 21
 
 
 @styled
 def posterior(source: Source, trip_id: int | None = None) -> Figure:
-    """One request's cloak, and what is left of it after all attacks.
+    """One request's cloak, and what is left of it after the combined attack.
 
     Args:
         source: A run or its folder. Of a study, its main run is taken.
@@ -26,7 +27,7 @@ def posterior(source: Source, trip_id: int | None = None) -> Figure:
     run = one_run(source)
     seen, trips = Evidence(run), run.trips.dropna(subset="first_batch")
     fit = trips.cloak_area_km2 > 0 if trip_id is None else trips.trip_id == trip_id
-    if run.is_oracle or not len(requests := np.flatnonzero(fit)):
+    if run.is_oracle or not len(requests := np.flatnonzero(fit & seen.has_likelihood)):
         raise InputError("There is no such cloaked request that the provider saw.")
     attacker, cases = Attacker(seen, "uniform"), []
     for request in np.unique(requests[np.linspace(0, len(requests) - 1, _CANDIDATES).astype(int)]):
@@ -40,7 +41,7 @@ def posterior(source: Source, trip_id: int | None = None) -> Figure:
     draw_roads(axes, run.roads, "#8a8a8a", 0.8).set_zorder(3)
     for attack, colour, name in (
         ("cloak", "#cfe3f3", "possible from the cloak"),
-        ("combined", BLUE, "left after the attacks"),
+        ("combined", BLUE, "left after the combined attack"),
     ):
         belief = found[attack]
         likely = belief.chance > belief.chance.max() / 20
@@ -51,17 +52,16 @@ def posterior(source: Source, trip_id: int | None = None) -> Figure:
     )
     axes.plot(x, y, "*", color=ORANGE, markeredgecolor="white", markersize=17, zorder=4, label="true position")
     cloak = seen.cloaks[request : request + 1]
-    reach_m = max(
-        cloak.side_m[0] * (1.3 if cloak.shape == "laplace" else 0.7),
-        1.1 * abs(x - cloak.x[0]),
-        1.1 * abs(y - cloak.y[0]),
-        20,
-    )
-    if cloak.shape != "laplace":
+    west, south, east, north = _extent(found["cloak"], x, y)
+    reach_m = max(0.7 * (east - west), 0.7 * (north - south), 20)
+    if cloak.shape in ("square", "grid", "circle"):
         turn = np.exp(1j * np.pi / 4 * np.linspace(1, 9, 201 if cloak.shape == "circle" else 5))
         edge = turn * cloak.side_m[0] / np.sqrt(np.pi if cloak.shape == "circle" else 2)
         axes.plot(cloak.x + edge.real, cloak.y + edge.imag, "--", color="black", linewidth=1, label="cloak")
-    axes.set(xlim=cloak.x + np.array([-reach_m, reach_m]), ylim=cloak.y + np.array([-reach_m, reach_m]))
+        west, south, east, north = cloak.bounds()
+        reach_m = max(reach_m, 0.7 * (east - west))
+    around = np.array([-reach_m, reach_m])
+    axes.set(xlim=(west + east) / 2 + around, ylim=(south + north) / 2 + around)
     axes.text(0.01, 0.01, f"{2 * reach_m:,.0f} m across", transform=axes.transAxes, backgroundcolor="white", zorder=5)
     return legend_below(figure, axes)
 
@@ -94,3 +94,11 @@ def frontier(table: pd.DataFrame, attack: str = "combined") -> Figure:
         axes.set_xlim(left=min(0, axes.get_xlim()[0]))
     figure.set_figheight(4 + 0.18 * len(axes.lines))
     return legend_below(figure, axes)
+
+
+def _extent(belief: Posterior, x: float, y: float) -> tuple[float, float, float, float]:
+    """Return the box around a true position and nearly all of a belief."""
+    likely = belief.chance > belief.chance.max() / 20
+    west, east = np.percentile(belief.x[likely], [2, 98])
+    south, north = np.percentile(belief.y[likely], [2, 98])
+    return min(west, x), min(south, y), max(east, x), max(north, y)

@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from ...maps import RoadMap
-from ...maps.common.arrays import Floats, Ints
+from ...maps.common.arrays import Array, Floats, Ints
 from ...policies.cloaks import Cloaks
 
 POINTS = 2048
-_SLIVER = 1e-6  # The weight, against a point's, of a node whose part of the cloak no point fell into.
-_LAPLACE_REACH = 4.0  # In sides. The noise goes further once in fifty million times.
+# Each node near a cloak gets one more point, so that none is ruled out merely because no point fell near it. Against
+# another point, it weighs SMALL_CELL if the node was missed though it lies in the cloak, and else next to nothing.
+SMALL_CELL = 0.3
+_SLIVER = 1e-6
 _MEDIAN_STEPS = 25
 
 
@@ -27,27 +29,35 @@ class Posterior:
     log_weight: Floats
 
     @classmethod
-    def of_cloak(cls, cloak: Cloaks, roads: RoadMap, max_snap_m: float) -> "Posterior":
-        """Start from one cloak, and a uniform prior over the places within `max_snap_m` of a node."""
-        (x,), (y,) = cloak.points(POINTS)
+    def of_cloak(cls, cloak: Cloaks, roads: RoadMap, max_snap_m: float, points: int = POINTS) -> "Posterior":
+        """Start from one cloak, and a uniform prior over the places within `max_snap_m` of a node.
+
+        The weights are those of the cloak's own density: they add up to 1 if all of it is near a node.
+        """
+        (x,), (y,) = cloak.points(points)
+        density = cloak.density(x, y)
+        peak = density.max()
         snapped, gap_m = roads.snap(x, y)
         near = gap_m <= max_snap_m
-        side_m, centre = cloak.side_m[0], np.array([cloak.x[0], cloak.y[0]])
-        reach_m = side_m * (_LAPLACE_REACH if cloak.shape == "laplace" else np.sqrt(0.5))
-        # Any position in reach is at most this far from its own node.
-        to_node_m = min(max_snap_m, reach_m + roads.snap(*centre)[1]) + 1
-        nodes = np.union1d(roads.tree.query_ball_point(centre, reach_m + to_node_m), [*snapped[near], cloak.node[0]])
-        nodes = nodes.astype(np.int64)
-        offset = np.array([roads.x[nodes], roads.y[nodes]]) - centre[:, None]
-        if cloak.shape == "circle":
-            offset *= np.minimum(side_m / np.sqrt(np.pi) / np.maximum(np.hypot(*offset), 1e-9), 1)
-        elif cloak.shape != "laplace":
-            offset = offset.clip(-side_m / 2, side_m / 2)
-        x, y = np.r_[x[near], centre[0] + offset[0]], np.r_[y[near], centre[1] + offset[1]]
-        density = np.maximum(cloak.density(x, y), 1e-300)
-        weight = np.r_[np.ones(near.sum()), _SLIVER * density[near.sum() :] / cloak.density(cloak.x, cloak.y)]
-        node = np.r_[np.searchsorted(nodes, snapped[near]), np.arange(len(nodes))]
-        return cls(x, y, weight / density / POINTS, node, nodes, np.log(weight))
+        nodes = np.union1d(_nodes_in_reach(cloak, roads, max_snap_m), snapped[near])
+        node = np.searchsorted(nodes, snapped[near])
+
+        west, south, east, north = cloak.bounds()
+        node_x, node_y = roads.x[nodes].clip(west, east), roads.y[nodes].clip(south, north)
+        node_density = np.maximum(cloak.density(node_x, node_y), _SLIVER * peak)
+        is_inside = (node_x == roads.x[nodes]) & (node_y == roads.y[nodes])
+        was_missed = np.bincount(node, minlength=len(nodes)) == 0
+        node_weight = np.where(is_inside & was_missed, SMALL_CELL, _SLIVER) * node_density / peak
+
+        weight = np.concatenate([np.ones(len(node)), node_weight]) / points
+        return cls(
+            x=np.concatenate([x[near], node_x]),
+            y=np.concatenate([y[near], node_y]),
+            area_m2=weight / np.concatenate([np.maximum(density[near], _SLIVER * peak), node_density]),
+            node=np.concatenate([node, np.arange(len(nodes))]),
+            nodes=nodes,
+            log_weight=np.log(weight),
+        )
 
     def given(self, log_likelihood: Floats | None) -> "Posterior":
         """Update on evidence, with its likelihood at each point. What no point can explain is passed over."""
@@ -56,29 +66,80 @@ class Posterior:
         updated = self.log_weight + log_likelihood
         return replace(self, log_weight=updated) if updated.max() > -np.inf else self
 
+    def given_at_nodes(self, log_likelihood: Floats | None) -> "Posterior":
+        """As `given`, with the likelihood at each of `nodes`."""
+        return self if log_likelihood is None else self.given(log_likelihood[self.node])
+
+    def with_chance(self, weight: Floats) -> "Posterior":
+        """Return another belief on the same points."""
+        return replace(self, log_weight=log(weight))
+
     @cached_property
     def chance(self) -> Floats:
         weight = np.exp(self.log_weight - self.log_weight.max())
         return weight / weight.sum()
 
     @cached_property
+    def node_chance(self) -> Floats:
+        return np.bincount(self.node, self.chance, len(self.nodes)).astype(float)
+
+    @property
+    def likeliest_node(self) -> int:
+        return int(self.nodes[self.node_chance.argmax()])
+
+    @cached_property
     def guess(self) -> complex:
         """The point with the least expected error, as x + iy: the geometric median, by Weiszfeld's steps."""
         likely = self.chance > 1e-7
-        points, chance = (self.x + 1j * self.y)[likely], self.chance[likely]
+        points = self.x[likely] + 1j * self.y[likely]
+        chance = self.chance[likely]
         guess = (chance * points).sum() / chance.sum()
         for _ in range(_MEDIAN_STEPS):
             pull = chance / np.maximum(np.abs(points - guess), 0.01)
-            guess, before = (pull * points).sum() / pull.sum(), guess
+            before = guess
+            guess = (pull * points).sum() / pull.sum()
             if abs(guess - before) < 0.1:
                 break
         return complex(guess)
 
-    @property
+    @cached_property
     def area_km2(self) -> float:
         """The area of a uniform belief with the same entropy. For a uniform one, that is simply its area."""
         some = self.chance > 0
-        return float(np.exp((self.chance[some] * (np.log(self.area_m2[some]) - np.log(self.chance[some]))).sum())) / 1e6
+        entropy = (self.chance[some] * (np.log(self.area_m2[some]) - np.log(self.chance[some]))).sum()
+        return float(np.exp(entropy)) / 1e6
 
     def allows(self, node: int) -> bool:
         return bool((self.log_weight[self.nodes[self.node] == node] > -np.inf).any())
+
+    def region_needed(self, position: complex, node: int) -> float:
+        """Return the chance in the smallest credible region that holds a position, which snaps to `node`.
+
+        A region takes the likeliest ground first, and of equally likely ground that nearest to the guess.
+        """
+        points = self.x + 1j * self.y
+        same_node = np.flatnonzero(self.nodes[self.node] == node)
+        if not len(same_node):
+            return 1.0
+        nearest = same_node[np.abs(points[same_node] - position).argmin()]
+        density = self.chance / self.area_m2
+        is_likelier = density > density[nearest] * (1 + 1e-6)
+        is_as_likely = density >= density[nearest] * (1 - 1e-6)
+        is_nearer = np.abs(points - self.guess) < abs(position - self.guess)
+        return float(self.chance[is_likelier | (is_as_likely & is_nearer)].sum())
+
+
+def log(chance: Array) -> Floats:
+    """The logarithm, with minus infinity for what is impossible."""
+    with np.errstate(divide="ignore"):
+        return np.log(np.maximum(chance, 0.0))
+
+
+def _nodes_in_reach(cloak: Cloaks, roads: RoadMap, max_snap_m: float) -> Ints:
+    """Return every node to which a position in the cloak could snap, and some more."""
+    west, south, east, north = cloak.bounds()
+    middle = np.array([west + east, south + north]) / 2
+    reach_m = np.hypot(east - west, north - south) / 2
+    nearest, gap_m = roads.snap(*middle)
+    to_node_m = min(max_snap_m, reach_m + gap_m) + 1
+    return np.array([nearest, *roads.tree.query_ball_point(middle, reach_m + to_node_m)], np.int64)

@@ -17,8 +17,8 @@ from ...sim import Run, Study
 from .. import figures, headlines, wording
 from ..breakdowns import area_side_m, who_pays
 from ..drawing import STYLE
-from ..privacy.attacks import ATTACKS
 from ..privacy.audit import frontier_with, saved_or_new
+from ..privacy.caveats import caveats
 from ..run_selection import Results, Source, finished, missing, one_run, open_results, oracle_beside, varied
 from ..settlement import strategies
 from . import payload
@@ -132,12 +132,25 @@ def _privacy(results: Results, run: Run) -> dict[str, Any]:
     return {
         "attacks": wording.attacks(audited),
         "audited": audited,
+        "caveats": caveats(run),
         "posterior": _picture(figures.posterior(run), "png"),
         "frontier": None if table is None else _picture(figures.frontier(table)),
         "errors": None
         if table is None
         else wording.readable(
-            table[[*varied(results), "policy", "audited", "served_share", "mean_pickup_m", *ATTACKS]], varied(results)
+            table[
+                [
+                    *varied(results),
+                    "policy",
+                    "audited",
+                    "served_share",
+                    "mean_pickup_m",
+                    "cloak",
+                    "combined",
+                    "tracking",
+                ]
+            ],
+            varied(results),
         ),
     }
 

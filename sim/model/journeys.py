@@ -28,7 +28,7 @@ class Journeys:
         self.is_oracle = is_oracle
         self.cloaks = _true_positions(day) if is_oracle else requests.cloaks
         self.meets_at_cloak = privacy.meet == "cloak" and not is_oracle
-        self.holds_drivers = privacy.hold == "cloak" and not is_oracle
+        self.holds_drivers = privacy.hold == "cloak" and not is_oracle and not self.meets_at_cloak
         dropoff_cloaks = None if is_oracle else requests.dropoff_cloaks
 
         self.pickup_node = self.cloaks.node if self.meets_at_cloak else requests.origin
@@ -43,8 +43,14 @@ class Journeys:
         walk_in_m, walk_in_s = self._walks("walk in", requests.origin, self.pickup_node)
         walk_on_m, self.walk_on_s = self._walks("walk on", self.dropoff_node, requests.destination)
         self.walk_m = walk_in_m + walk_on_m
-        self.ready_s = (requests.request_s + walk_in_s).round(6)  # When the passenger stands at the pick-up.
-        self.is_plain = not (scenario.map.time_noise or self.holds_drivers or self.walk_m.any())
+        self.earliest_s: Floats | None = None  # Before which the provider lets no ride begin.
+        if self.meets_at_cloak and privacy.hold == "cloak":
+            self.earliest_s = (requests.request_s + self._slowest_walk_s()).round(6)
+        self.ready_s = (requests.request_s + walk_in_s).round(6)  # When the passenger can board.
+        if self.earliest_s is not None:
+            self.ready_s = np.maximum(self.ready_s, self.earliest_s)
+        has_waits = self.walk_m.any() or self.earliest_s is not None
+        self.is_plain = not (scenario.map.time_noise or self.holds_drivers or has_waits)
 
         self._points = np.empty((len(requests), QUADRATURE_POINTS), np.int32)
         self._points_known = 0
@@ -71,6 +77,14 @@ class Journeys:
         pickup_s = self._speeds.arrival_s(set_off_s.repeat(points), to_pickup)
         leave_s = (pickup_s + self._day.scenario.fleet.boarding_s).round(6)
         return self._speeds.arrival_s(leave_s, onward).reshape(-1, points).max(axis=1)
+
+    def _slowest_walk_s(self) -> Floats:
+        """Return the planned walk to each cloak's node from the furthest of the cloak's points."""
+        roads, cloaks = self._day.roads, self.cloaks
+        points, _ = roads.snap(*cloaks.points())
+        first = np.arange(len(cloaks) + 1) * QUADRATURE_POINTS
+        metres = roads.footpaths.fan(cloaks.node[:, None], first, points.ravel()).reshape(points.shape) / 1000
+        return 3.6 * metres.max(axis=1) / self._day.scenario.privacy.walk_kph
 
     def _factors(self, purpose: str, deviation: float) -> Floats:
         return draw_factors(deviation, len(self._day.requests), stream(self._day.scenario.seed, purpose))

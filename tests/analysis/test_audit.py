@@ -54,7 +54,7 @@ def test_with_reused_cloaks_repeat_does_no_better_than_cloak(values):
 )
 def test_the_true_position_is_never_outside_the_support(values):
     found = analysis.audit(sim.run(small_city(values)), sample=250, prior="demand").requests
-    assert len(found) == 5 * 250 and found.truth_in_support.all() and np.isfinite(found.error_m).all()
+    assert len(found) == 9 * 250 and found.truth_in_support.all() and np.isfinite(found.error_m).all()
 
 
 def test_the_more_is_reported_the_more_leaks():
@@ -92,12 +92,13 @@ def test_an_exact_loss_leaves_just_the_nodes_that_give_it():
 @pytest.mark.parametrize("prior", ["uniform", "demand"])
 def test_true_positions_change_the_score_and_never_the_guess(prior):
     run = sim.run(small_city(), policy="greedy-cloaked")
-    tables = {name: run.table(name) for name in ("trips", "drivers", "offers", "idle")}
-    hidden = run.trips.columns.difference([*SEEN, "outcome", "destination_node"])
+    tables = {name: run.table(name) for name in ("trips", "legs", "drivers", "offers", "idle")}
+    hidden = run.trips.columns.difference([*SEEN, "dropoff_node"])
     tables["trips"] = run.trips.assign(**run.trips[hidden][::-1].reset_index(drop=True))
     scrambled = sim.Run(run.scenario, run.manifest, {}, tables, run.roads)
     one, other = (analysis.audit(each, sample=80, prior=prior).requests for each in (run, scrambled))
-    pd.testing.assert_frame_equal(*(table[["guess_lon", "guess_lat", "area_km2"]] for table in (one, other)))
+    guesses = (table.query("attack != 'tracking'")[["guess_lon", "guess_lat", "area_km2"]] for table in (one, other))
+    pd.testing.assert_frame_equal(*guesses)
     assert other.error_m.mean() > 3 * one.error_m.mean() and not other.truth_in_support.all()
 
 
@@ -126,6 +127,12 @@ def test_the_frontier_sets_error_beside_extra_pickup(comparison):
 
 @pytest.mark.parametrize("values", [{"privacy.reuse_cloaks": True}, {"privacy.shape": "grid"}])
 def test_a_reused_cloak_lets_loss_reports_add_up(values):
-    values = values | {"days": 5, "behaviour.wanted_per_hour": 0.01, "behaviour.tolerated_cost": 99}
+    values = values | {
+        "days": 5,
+        "pricing.fare_basis": "quote",
+        "map.time_noise": 1,
+        "behaviour.wanted_per_hour": 0.01,
+        "behaviour.tolerated_cost": 99,
+    }
     found = errors(sim.run(small_city(values)), sample=200)
     assert found["repeat"] == found["cloak"] and found["combined"] < found["loss-report"] - 10
