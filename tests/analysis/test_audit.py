@@ -135,4 +135,4 @@ def test_a_reused_cloak_lets_loss_reports_add_up(values):
         "behaviour.tolerated_cost": 99,
     }
     found = errors(sim.run(small_city(values)), sample=200)
-    assert found["repeat"] == found["cloak"] and found["combined"] < found["loss-report"] - 10
+    assert found["repeat"] == pytest.approx(found["cloak"]) and found["combined"] < found["loss-report"] - 10

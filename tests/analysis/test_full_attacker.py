@@ -93,6 +93,7 @@ def test_the_joint_likelihood_of_fare_and_clock_is_that_of_simulated_rides():
         NOISE | {"dispatch.policy": "shortlist-cloaked", "pricing.loss_report": "estimated"},
         NOISE | SEALED | {"privacy.hold": "cloak", "privacy.shape": "laplace"},
         NOISE | {"privacy.meet": "cloak", "privacy.shape": "circle"},
+        NOISE | SEALED | {"privacy.shape": "graph-exponential", "privacy.mean_area_km2": 0.1},
         {"map.time_noise": 0.1, "privacy.meet": "cloak", "privacy.hold": "cloak"},
         NOISE | SEALED | {"behaviour.refuse_after_s": 50, "behaviour.cancel_after_s": 40, "fleet.reposition": "cruise"},
     ],
@@ -154,7 +155,8 @@ def test_the_summary_gives_the_most_exposed_tenth_and_the_node_hits(day):
 def test_own_attacks_are_scored_like_the_built_in_ones(day, command):
     Path("mine.py").write_text(
         "def same(target):\n    return target.chance('fare')\n\n"
-        "def centre(target):\n    cloaks = target.books.cloaks\n    return cloaks.x[target.index], cloaks.y[target.index]\n\n"
+        "def centre(target):\n    cloaks = target.books.cloaks\n"
+        "    return cloaks.x[target.index], cloaks.y[target.index]\n\n"
         "def wrong(target):\n    return target.request.origin_node\n"
     )
     found = analysis.audit(day, sample=40, attacks=["mine.py:same", "mine.py:centre"])
@@ -166,7 +168,7 @@ def test_own_attacks_are_scored_like_the_built_in_ones(day, command):
     assert errors["mine.py:same"].tolist() == pytest.approx(errors.fare.tolist())
     assert errors["mine.py:centre"].tolist() == pytest.approx(np.hypot(*(true - centre)))
     status, printed = command("audit", day.path, "--attack", "mine.py:wrong")
-    assert status == 2 and re.search(r"'mine.py:wrong' failed on trip.*origin_node.*line 9", printed)
+    assert status == 2 and re.search(r"'mine.py:wrong' failed on trip.*origin_node.*line 9", printed, re.DOTALL)
 
 
 def test_replayed_cloaks_get_a_warning():
@@ -189,3 +191,15 @@ def test_the_docs_account_for_every_column_of_the_logs():
     page = (ROOT / "docs/privacy.md").read_text(encoding="utf-8")
     named = set(re.findall(r"`(\w+)`", page[page.index("## The logs, column by column") :]))
     assert set(run.trips.columns) | set(run.manifest["tables"]) <= named
+
+
+def test_a_fixed_shift_given_as_a_mechanism_hides_nobody_even_without_its_file():
+    Path("shift.py").write_text(
+        "import numpy as np\n\nclass Shift:\n"
+        "    def draw(self, x, y, area_km2, roads, rng):\n        return x + 277, y\n"
+        "    def likelihood(self, report, x, y, roads):\n        return np.hypot(x + 277 - report.x, y - report.y) < 1\n"
+    )
+    sim.run(small_city({"privacy.shape": "shift.py:Shift"}), out="a")
+    Path("shift.py").write_text("raise SystemExit('must not run')")
+    assert audited("a", sample=50).mean_error_m.max() < 2
+    assert analysis.write_report("a").is_file()

@@ -82,3 +82,11 @@ def test_calibration_finds_the_speeds_that_made_the_durations():
     assert fit.speed_kph == pytest.approx(kph, rel=0.04) and fit.speed_factor == pytest.approx(kph / 36, rel=0.04)
     assert fit.speed_kph_error == pytest.approx(0.0675, abs=0.01)  # The median of |N(0, 0.1)|.
     assert fit.held_back_trips == 800
+    assert fit.time_noise == pytest.approx(0.1, abs=0.008) and fit.detour_noise is None
+
+
+def test_calibration_finds_the_scatter_of_meters_despite_wild_readings():
+    miles = 1000 / 1609.344 * np.random.default_rng(0).lognormal(0, 0.08, 2000)
+    miles[::200] = 50
+    day = staged_day([(n / 3, 0, 1000) for n in range(2000)], [0], duration_s=200, metered_miles=miles)
+    assert calibrate(day).detour_noise == pytest.approx(0.08, abs=0.006)
