@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from scipy.special import gammaincinv
 
-from ..maps.common.arrays import Array, Floats, Ints, read_only
+from ..maps.common.arrays import Array, Bools, Floats, Ints, read_only
 from .settings import Shape
 
 # The mean distance from the centre of a unit square, which planar Laplace noise is scaled to.
@@ -24,7 +24,7 @@ _EDGE_M = 0.02  # Degrees in a file are good to a centimetre or so.
 class Cloaks:
     """What passengers tell the provider of their positions. `x`, `y` and `node` are those of the centres."""
 
-    shape: Shape
+    shape: str
     x: Floats
     y: Floats
     area_km2: Floats
@@ -58,6 +58,10 @@ class Cloaks:
             return (np.hypot(east, north) <= side / np.sqrt(np.pi) + _EDGE_M) / side**2
         return (np.maximum(east, north) <= side / 2 + _EDGE_M) / side**2
 
+    def allows(self, x: Floats, y: Floats) -> Bools:
+        """Return whether a passenger at (x, y) could have sent this cloak."""
+        return self.density(x, y) > 0
+
     def bounds(self) -> tuple[float, float, float, float]:
         """Return west, south, east and north of a box outside which every density is 0 or negligible."""
         reach = {"circle": 1 / np.sqrt(np.pi), "laplace": _LAPLACE_REACH}.get(self.shape, 0.5)
@@ -89,7 +93,7 @@ def draw_centres(
     return x + side * east, y + side * north
 
 
-def _unit_offsets(shape: Shape, u: Floats, v: Floats) -> tuple[Floats, Floats]:
+def _unit_offsets(shape: str, u: Floats, v: Floats) -> tuple[Floats, Floats]:
     """Map points that are uniform on the unit square to offsets within a cloak of area 1."""
     if shape in ("square", "grid"):
         return u - 0.5, v - 0.5
@@ -98,7 +102,12 @@ def _unit_offsets(shape: Shape, u: Floats, v: Floats) -> tuple[Floats, Floats]:
 
 
 @cache
-def _unit_points(shape: Shape, count: int) -> tuple[Floats, Floats]:
-    """A golden-ratio lattice with one point in each of `count` rows and columns."""
+def lattice(count: int) -> tuple[Floats, Floats]:
+    """A golden-ratio lattice on the unit square, with one point in each of `count` rows and columns."""
     steps = np.arange(count)
-    return _unit_offsets(shape, (steps + 0.5) / count, ((steps * _GOLDEN % 1).argsort().argsort() + 0.5) / count)
+    return (steps + 0.5) / count, ((steps * _GOLDEN % 1).argsort().argsort() + 0.5) / count
+
+
+@cache
+def _unit_points(shape: str, count: int) -> tuple[Floats, Floats]:
+    return _unit_offsets(shape, *lattice(count))

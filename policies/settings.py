@@ -1,9 +1,11 @@
 """The sections of a scenario that the scheme's own functions read."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from ..maps.common.errors import suggest
 
 MAX_AREA_KM2 = 1000.0
 
@@ -22,6 +24,22 @@ Seconds = Annotated[Number, Field(ge=0, le=86_400)]
 Metres = Annotated[Number, Field(ge=0, le=1e6)]
 Function = str | Callable[..., Any]  # A name, `file.py:name`, or from Python the function itself.
 Shape = Literal["square", "circle", "grid", "laplace"]
+SHAPES = get_args(Shape)
+GRAPH_EXPONENTIAL = "graph-exponential"
+
+
+def _shape_or_mechanism(value: object) -> object:
+    """Check what can be checked without running a user's file."""
+    if not isinstance(value, str):
+        if not (hasattr(value, "draw") and hasattr(value, "likelihood")):
+            raise ValueError("should be a name in quotes, or a mechanism with the methods draw and likelihood")
+        return value
+    known = [*SHAPES, GRAPH_EXPONENTIAL]
+    if value.endswith(".py"):
+        raise ValueError(f"add the mechanism's name, as in {value}:MyMechanism")
+    if value not in known and ".py:" not in value and not value.startswith("python:"):
+        raise ValueError(f"there is no such shape. {suggest(value, [*known, 'file.py:name'])}")
+    return value
 
 
 class Section(BaseModel):
@@ -49,7 +67,9 @@ class Dispatch(Section):
 class Privacy(Section):
     """How passengers hide."""
 
-    shape: Shape = key("square", "square, circle, grid or laplace.")
+    shape: Annotated[Any, BeforeValidator(_shape_or_mechanism)] = key(
+        "square", "square, circle, grid, laplace, graph-exponential, or your own mechanism as file.py:name."
+    )
     mean_area_km2: Number = key(
         0.25, "Mean privacy requirement; the deviation is a third of it.", ge=0, le=MAX_AREA_KM2
     )

@@ -1,15 +1,21 @@
 """Give each request its cloaks: drawn afresh, kept from an earlier visit to the place, or replayed from a file."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..maps import RoadMap
+from ..maps import InputError, RoadMap
 from ..maps.common.arrays import Floats, Ints
 from ..policies.cloaks import Cloaks, draw_centres, draw_requirements
+from ..policies.mechanisms import ComputedLikelihoods, MechanismCloaks
+from .definition.checked_mechanism import find_mechanism
 from .definition.schema import Scenario
 from .readers.row_account import Account
 from .streams import stream
+
+_CHECKED_DRAWS = 500
 
 
 class Places(NamedTuple):
@@ -39,39 +45,68 @@ def draw_cloaks(
 ) -> tuple[Cloaks, Cloaks | None]:
     """Return the cloaks of the pick-ups, and those of the drop-offs if passengers leave the car at a cloak's node."""
     privacy = scenario.privacy
-    area_km2 = _areas(scenario, passenger, recorded.area_km2, account)
+    asked_km2 = _areas(scenario, passenger, recorded.area_km2, account)
     ends = {"cloaks": pickups} | ({"dropoff cloaks": dropoffs} if privacy.leave == "cloak" else {})
-    drawn = [
-        draw_centres(privacy.shape, end.x, end.y, area_km2, stream(scenario.seed, name)) for name, end in ends.items()
-    ]
+    mechanism = find_mechanism(privacy.shape)
+    as_cloaks: Callable[..., Cloaks] = partial(Cloaks, privacy.shape)
+    if mechanism:
+        likelihoods = ComputedLikelihoods(mechanism.name, mechanism, roads, scenario.demand.max_snap_m)
+        as_cloaks = partial(MechanismCloaks, mechanism.name, likelihoods=likelihoods)
+
+    def draw(purpose: str, end: Places) -> tuple[Floats, Floats, Floats]:
+        rng = stream(scenario.seed, purpose)
+        if mechanism:
+            return mechanism.draw(end.x, end.y, asked_km2, roads, rng)
+        return *draw_centres(privacy.shape, end.x, end.y, asked_km2, rng), asked_km2
 
     # From here on there is a row for each visit to a place, in the order of the visits.
     places = Places(*(_in_turn(columns) for columns in zip(*ends.values())))
-    x, y = (_in_turn(columns) for columns in zip(*drawn))
-    area_km2 = area_km2.repeat(len(ends))
+    x, y, area_km2 = (_in_turn(columns) for columns in zip(*(draw(*end) for end in ends.items())))
+    node = _nearest_nodes(x, y, places, roads)
+    fresh = as_cloaks(x, y, area_km2, node)
+    if mechanism:
+        _check_likelihood(mechanism.label, fresh, places)
     if privacy.reuse_cloaks:
-        fresh = Cloaks(privacy.shape, x, y, area_km2, places.node)
-        source = _first_use(fresh, passenger.repeat(len(ends)), places, privacy.place_radius_m)
-        x, y = x[source], y[source]
-    replayed = np.flatnonzero(~np.isnan(recorded.x))
-    x[replayed * len(ends)] = recorded.x[replayed]
-    y[replayed * len(ends)] = recorded.y[replayed]
+        passenger_asked = passenger.repeat(len(ends)), asked_km2.repeat(len(ends))
+        source = _first_use(fresh, *passenger_asked, places, privacy.place_radius_m)
+        x, y, area_km2, node = x[source], y[source], area_km2[source], node[source]
 
-    moved = (x != places.x) | (y != places.y)
-    node = places.node.copy()
-    node[moved] = roads.snap(x[moved], y[moved])[0]
+    replayed = np.flatnonzero(~np.isnan(recorded.x))
+    visits = replayed * len(ends)
+    x[visits], y[visits], area_km2[visits] = recorded.x[replayed], recorded.y[replayed], asked_km2[replayed]
+    stood = Places(places.x[visits], places.y[visits], places.node[visits])
+    node[visits] = _nearest_nodes(x[visits], y[visits], stood, roads)
     cloaks = [
-        Cloaks(privacy.shape, *(np.ascontiguousarray(column[end :: len(ends)]) for column in (x, y, area_km2, node)))
+        as_cloaks(*(np.ascontiguousarray(column[end :: len(ends)]) for column in (x, y, area_km2, node)))
         for end in range(len(ends))
     ]
 
     account.replayed_cloaks = len(replayed)
-    outside = int((cloaks[0][replayed].density(pickups.x[replayed], pickups.y[replayed]) == 0).sum())
+    outside = int((~cloaks[0][replayed].allows(pickups.x[replayed], pickups.y[replayed])).sum())
     if outside:
         account.warn(
             f"{outside:,} recorded cloaks do not contain their pick-up. Check cloak_area_km2 and privacy.shape."
         )
     return cloaks[0], cloaks[1] if privacy.leave == "cloak" else None
+
+
+def _nearest_nodes(x: Floats, y: Floats, places: Places, roads: RoadMap) -> Ints:
+    moved = (x != places.x) | (y != places.y)
+    node = places.node.copy()
+    node[moved] = roads.snap(x[moved], y[moved])[0]
+    return node
+
+
+def _check_likelihood(label: str, fresh: Cloaks, places: Places) -> None:
+    """Refuse a mechanism whose likelihood rules out the very position that a report was drawn for."""
+    sample = slice(None, None, len(fresh) // _CHECKED_DRAWS + 1)
+    x, y = places.x[sample], places.y[sample]
+    denied = np.flatnonzero(~fresh[sample].allows(x, y))
+    if len(denied):
+        raise InputError(
+            f"{label}: the likelihood is 0 at the true position for {len(denied)} of {len(x)} reports checked, as at "
+            f"x = {x[denied[0]]:.2f}, y = {y[denied[0]]:.2f}. It must be above 0 wherever draw can give that report."
+        )
 
 
 def _in_turn(columns: tuple[np.ndarray, ...]) -> np.ndarray:
@@ -93,18 +128,18 @@ def _areas(scenario: Scenario, passenger: Ints, stated_km2: Floats, account: Acc
     return np.where(unstated, required_km2[passenger], stated_km2)
 
 
-def _first_use(fresh: Cloaks, passenger: Ints, places: Places, radius_m: float) -> Ints:
+def _first_use(fresh: Cloaks, passenger: Ints, asked_km2: Floats, places: Places, radius_m: float) -> Ints:
     """Return for each visit the earliest one of that passenger, area and place whose cloak can serve for it too."""
     source = np.arange(len(fresh))
-    waiting = np.lexsort((fresh.area_km2, passenger))
+    waiting = np.lexsort((asked_km2, passenger))
     while len(waiting):
         # The earliest visit that no cloak has served yet keeps its own, and offers it to the later ones.
-        keeps = np.r_[True, (np.diff(passenger[waiting]) != 0) | (np.diff(fresh.area_km2[waiting]) != 0)]
+        keeps = np.r_[True, (np.diff(passenger[waiting]) != 0) | (np.diff(asked_km2[waiting]) != 0)]
         first = waiting[keeps][keeps.cumsum() - 1]
         x, y = places.x[waiting], places.y[waiting]
         near = np.hypot(x - places.x[first], y - places.y[first]) <= radius_m
         fits = (near | (places.node[waiting] == places.node[first])) & ~keeps
-        fits[fits] = fresh[first[fits]].density(x[fits], y[fits]) > 0
+        fits[fits] = fresh[first[fits]].allows(x[fits], y[fits])
         source[waiting[fits]] = first[fits]
         waiting = waiting[~fits & ~keeps]
     return source

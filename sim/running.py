@@ -19,6 +19,7 @@ from .records.log_tables import tabulate
 from .records.money_tables import money_tables
 from .records.provenance import Hashes, fingerprint, hash_inputs, versions
 from .records.run_folder import FORMAT_VERSION, Run, check_free
+from .records.stored_likelihoods import likelihood_tables
 from .records.summary import summarise
 
 _log = logging.getLogger("cloakride")
@@ -75,6 +76,7 @@ def record(scenario: Scenario, day: Day, played: Simulation, inputs: Hashes) -> 
     trip_id = tables["trips"].trip_id.to_numpy()
     charges = Charges(*(cents[trip_id] for cents in played.ledger.charges()))
     tables |= money_tables(scenario.pricing, tables, charges)
+    tables |= likelihood_tables(day, tables["trips"])
     manifest = {
         "format_version": FORMAT_VERSION,
         "versions": versions(),

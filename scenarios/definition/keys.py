@@ -15,7 +15,12 @@ from .schema import Scenario
 
 SHIPPED = Path(__file__).resolve().parents[1] / "shipped"
 PATH_KEYS = ("map.file", "demand.file", "demand.zones", "fleet.file")
-FUNCTION_KEYS = ("dispatch.policy", "fleet.reposition", *(f"decisions.{name}" for name in Decisions.model_fields))
+FUNCTION_KEYS = (
+    "dispatch.policy",
+    "fleet.reposition",
+    "privacy.shape",
+    *(f"decisions.{name}" for name in Decisions.model_fields),
+)
 SHIPPED_PREFIX = "shipped:"
 _ALIASES = {"demand.timezone": "timezone"}
 

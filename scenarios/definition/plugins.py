@@ -1,4 +1,4 @@
-"""Find a policy or a decision by its name, and report its faults as the user's own."""
+"""Find a policy, a decision or a mechanism by its name, and report its faults as the user's own."""
 
 import importlib
 import inspect
@@ -17,15 +17,17 @@ from uuid import uuid4
 from ...maps.common.errors import InputError, suggest
 from ...maps.common.storage import hash_file, hash_values
 from ...policies.dispatch import POLICIES
+from ...policies.graph_exponential import GraphExponential
 from ...policies.reposition import REPOSITIONERS
-from ...policies.settings import Function
+from ...policies.settings import GRAPH_EXPONENTIAL, SHAPES, Function
 
 _OUR_FOLDERS = tuple(str(Path(__file__).parents[2] / folder) for folder in ("maps", "policies", "scenarios", "sim"))
 _FOLDERS: list[str] = []  # Those that we put on sys.path, the latest first.
 _IMPORTING = threading.RLock()  # A Dask worker's threads share sys.path and sys.modules.
-_BUILT_IN: dict[str, Mapping[str, Callable[..., Any]]] = {
+_BUILT_IN: dict[str, Mapping[str, Any]] = {
     "dispatch.policy": POLICIES,
     "fleet.reposition": REPOSITIONERS,
+    "privacy.shape": {**dict.fromkeys(SHAPES), GRAPH_EXPONENTIAL: GraphExponential},
 }
 
 
@@ -42,6 +44,14 @@ class Found:
 
 def find_function(key: str, function: Function) -> Found:
     """Return the function that scenario key `key` names. A file is run afresh, and a class gets a new instance."""
+    label, found = find_object(key, function)
+    if not callable(found):
+        raise InputError(f"{label} is {type(found).__name__}, not a function.")
+    return Found(label, found)
+
+
+def find_object(key: str, function: Function) -> tuple[str, Any]:
+    """Return the words by which messages name what a key names, and the thing itself, callable or not."""
     label = f"Policy {short_name(function)!r}" if key == "dispatch.policy" else f"{key} {short_name(function)!r}"
     try:
         found = _look_up(key, function) if isinstance(function, str) else function
@@ -50,9 +60,7 @@ def find_function(key: str, function: Function) -> Found:
         raise
     except (Exception, SystemExit) as error:
         raise InputError(f"{label} cannot be loaded: {_describe(error)}") from error
-    if not callable(found):
-        raise InputError(f"{label} is {type(found).__name__}, not a function.")
-    return Found(label, found)
+    return label, found
 
 
 def short_name(function: Function) -> str:
@@ -105,7 +113,7 @@ def pickled(value: object, functions: Iterable[Function]) -> bytes:
     """Pickle `value`, with the code and globals of those `functions` that come from a user's own module."""
     import cloudpickle
 
-    modules = {inspect.getmodule(function) for function in functions if callable(function)}
+    modules = {inspect.getmodule(function) for function in functions if not isinstance(function, str)}
     own = [module for module in modules if module and not _is_installed(getattr(module, "__file__", None))]
     for module in own:
         cloudpickle.register_pickle_by_value(module)

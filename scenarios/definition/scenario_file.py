@@ -186,8 +186,9 @@ def _explain(problem: Mapping[str, Any], label: str, changed: set[str]) -> str:
     name = place[0] if place[0] in KEYS else ".".join(place[:2])
     if place[-1] == "[key]":
         return f"{label}: unknown key 'demand.columns.{value}'. {suggest(value, get_args(TripField))}"
-    if name in (*FUNCTION_KEYS, *PATH_KEYS):
+    if name in (*FUNCTION_KEYS, *PATH_KEYS) and name != "privacy.shape":
         reason = "should be text in quotes"
     if problem["type"] == "list_type":
         reason = "should be a list in brackets, as [1, 2]"
-    return f"{'A setting' if name in changed else label}: {name} = {repr(value)[:80]}: {reason}."
+    stop = "" if reason.endswith("?") else "."
+    return f"{'A setting' if name in changed else label}: {name} = {repr(value)[:80]}: {reason}{stop}"

@@ -96,6 +96,7 @@ class Run:
 
         Args:
             name: trips, legs, ledger, passengers, drivers, batches, offers, idle or, with several days, attendance.
+                A run with a user's mechanism also has likelihoods.
 
         Returns:
             A DataFrame. Changing it leaves the run as it is.

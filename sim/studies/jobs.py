@@ -15,6 +15,7 @@ from ...maps.common.storage import hash_file, hash_values
 from ...policies.settings import Function
 from ...scenarios import Scenario, load_scenario
 from ...scenarios.day import load_roads
+from ...scenarios.definition.checked_mechanism import find_mechanism
 from ...scenarios.definition.keys import own_functions
 from ...scenarios.definition.plugins import pickled, reference, short_name
 from ..records.provenance import Hashes, data_files, fingerprint, hash_inputs
@@ -52,6 +53,7 @@ def plan(
         variants = [load_scenario(setting, {"dispatch.policy": policy}) for policy in policies]
         for variant in variants:
             check_settings(variant)
+        find_mechanism(setting.privacy.shape)
         roads = _prepared_map(setting, maps)
         names = _function_names(variant.dispatch.policy for variant in variants)
         for variant, policy in zip(variants, names):
@@ -119,16 +121,21 @@ def _labelled(values: Sequence[Any]) -> dict[Any, Any]:
     kinds = {type(value) for value in values}
     if kinds <= {int, float} or kinds == {bool}:
         return {value: value for value in values}
-    names = iter(_function_names(value for value in values if callable(value)))
+    names = iter(_function_names(value for value in values if _is_code(value)))
     labelled = {}
     for value in values:
-        if callable(value):
+        if _is_code(value):
             labelled[next(names)] = value
         elif value is None:
             labelled["unset"] = value
         else:
             labelled[str(value)] = value
     return labelled
+
+
+def _is_code(value: Any) -> bool:
+    """Say whether a value is a function or a mechanism, and so has a name for a label."""
+    return callable(value) or hasattr(value, "likelihood")
 
 
 def _function_names(functions: Iterable[Function]) -> list[str]:

@@ -25,6 +25,8 @@ from .jobs import MAX_RUNS, Job, plan
 from .workers import on_this_machine
 
 _log = logging.getLogger("cloakride")
+_AREA_KEYS = ("privacy.mean_area_km2", "privacy.area_step_km2")
+_CENTRE_KEYS = ("privacy.shape", "privacy.reuse_cloaks", "privacy.place_radius_m", *_AREA_KEYS)
 
 
 class Study:
@@ -187,6 +189,7 @@ def sweep(
     finally:
         study = _write_index(folder, base, list(grid), planned, errors)
     _log_each_warning_once(study)
+    _warn_of_replayed_cloaks(study)
     return study
 
 
@@ -262,6 +265,25 @@ def _log_each_warning_once(study: Study) -> None:
     warnings = [text for run in study.runs.values() for text in run.manifest["warnings"]]
     for warning in dict.fromkeys(warnings):
         _log.warning("%s", warning)
+
+
+def _warn_of_replayed_cloaks(study: Study) -> None:
+    """Say so if a varied key has no hold on cloaks because the trip file recorded them."""
+    for count_key, keys, part, columns in (
+        ("replayed_cloaks", _CENTRE_KEYS, "centres", "cloak_lon and cloak_lat"),
+        ("replayed_areas", _AREA_KEYS, "areas", "cloak_area_km2"),
+    ):
+        varied = [key for key in study.varied if key in keys]
+        replayed = max((run.manifest.get(count_key, 0) for run in study.runs.values()), default=0)
+        if varied and replayed:
+            _log.warning(
+                "Varying %s cannot change the %s of %s cloaks, which are replayed from the trip file. "
+                "Remove its %s to have them drawn.",
+                " and ".join(varied),
+                part,
+                f"{replayed:,}",
+                columns,
+            )
 
 
 def _study_folder(out: str | Path | None) -> Path:
