@@ -21,7 +21,9 @@ from ...policies.graph_exponential import GraphExponential
 from ...policies.reposition import REPOSITIONERS
 from ...policies.settings import GRAPH_EXPONENTIAL, SHAPES, Function
 
-_OUR_FOLDERS = tuple(str(Path(__file__).parents[2] / folder) for folder in ("maps", "policies", "scenarios", "sim"))
+_OUR_FOLDERS = tuple(
+    str(Path(__file__).parents[2] / folder) for folder in ("maps", "policies", "scenarios", "sim", "analysis")
+)
 _FOLDERS: list[str] = []  # Those that we put on sys.path, the latest first.
 _IMPORTING = threading.RLock()  # A Dask worker's threads share sys.path and sys.modules.
 _BUILT_IN: dict[str, Mapping[str, Any]] = {
