@@ -62,6 +62,8 @@ def load_day(scenario: Scenario) -> Day:
         account.note("The scenario names no map.file or map.place, so the city is a generated grid.")
     if scenario.map.speed_kph is not None and scenario.map.speed_factor != 1:
         account.warn("map.speed_factor is not used, because map.speed_kph is set.")
+    if scenario.privacy.leave == "cloak" and not scenario.privacy.reuse_cloaks:
+        account.warn("Without privacy.reuse_cloaks, a drop-off's cloak and the next pick-up's narrow each other down.")
     _check_lengths(roads, account)
 
     clock, trips = load_trips(scenario, roads, account)

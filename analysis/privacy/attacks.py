@@ -16,7 +16,7 @@ from .sightings import Sightings
 ATTACKS = ("cloak", "voronoi", "loss-report", "repeat", "fare", "timing", "history", "combined", "tracking")
 Prior = Literal["uniform", "demand"]
 _SMOOTHING_M = 50.0
-_PRIOR_FLOOR = 0.05  # Of the mean, so that no place is ruled out.
+_TRUSTS = np.linspace(0, 0.95, 20)  # The weight of past drop-offs in the demand prior. The rest is uniform.
 
 
 class Attacker:
@@ -55,7 +55,10 @@ class Attacker:
             near = tree.sparse_distance_matrix(KDTree(tree.data[nodes]), 3 * _SMOOTHING_M, output_type="ndarray")
             nearness = np.exp(-0.5 * (near["v"] / _SMOOTHING_M) ** 2)
             density = np.bincount(near["i"], counts[near["j"]] * nearness, tree.n)
-            logs.append(np.log(density + _PRIOR_FLOOR * (density.mean() or 1)))
+            priors = _TRUSTS[:, None] * density / (density.mean() or 1) + 1 - _TRUSTS[:, None]
+            # Few drop-offs say little of where others are, so trust them as far as they predict this half's.
+            own = np.bincount(seen.dropoff_node[~others & (seen.dropoff_node >= 0)], minlength=tree.n)
+            logs.append(np.log(priors[(np.log(priors) @ own).argmax()]))
         return logs
 
 

@@ -42,6 +42,7 @@ SEEN = (
     "refused_node",
     "refused_set_off_s",
     "cancelled_s",
+    "held_until_s",
     "back_s",
     "reported_loss",
     "contribution",
@@ -69,7 +70,7 @@ class Absences(NamedTuple):
 
     set_off_s: Floats
     back_node: Ints
-    was_held: Bools
+    was_held: Bools  # The driver came back as the hold ended, so the ride may have been over earlier.
 
 
 class Tracks(NamedTuple):
@@ -85,7 +86,7 @@ class Evidence:
 
     def __init__(self, run: Run) -> None:
         self.roads = run.roads
-        self.scenario = run.scenario
+        self.scenario = run.scenario.model_copy(update={"seed": 0})  # The true seed would undo every cloak.
         self.speeds = Speeds(run.scenario.map, run.clock)
         ids, privacy = run.roads.ids, run.scenario.privacy
         trips = complete_trips(run.trips).dropna(subset="first_batch").reset_index(drop=True)
@@ -168,14 +169,12 @@ def _read_legs(run: Run, trips: pd.DataFrame) -> tuple[Absences, Tracks]:
     first = legs.drop_duplicates("trip_id").set_index("trip_id").start_s.reindex(trips.trip_id)
     last = legs.drop_duplicates("trip_id", keep="last")
     back_node = pd.Series(positions(last.to_node, run.roads.ids), last.trip_id).reindex(trips.trip_id, fill_value=-1)
-
-    def has_leg(state: str) -> Bools:
-        return trips.trip_id.isin(legs.trip_id[legs.state == state]).to_numpy()
-
+    was_held = (trips.back_s <= trips.get("held_until_s", np.nan)).to_numpy()
+    car_waited = trips.trip_id.isin(legs.trip_id[legs.state == "waiting"]).to_numpy()
     pickup_node = np.where(trips.outcome == "served", positions(trips.pickup_node, run.roads.ids), -1)
     return (
-        Absences(first.to_numpy(), back_node.to_numpy(), has_leg("held")),
-        Tracks(pickup_node, trips.pickup_s.to_numpy(), has_leg("waiting")),
+        Absences(first.to_numpy(), back_node.to_numpy(), was_held),
+        Tracks(pickup_node, trips.pickup_s.to_numpy(), car_waited),
     )
 
 

@@ -81,6 +81,7 @@ class Logbook:
         self.leave_s = np.full(requests, np.nan)
         self.dropoff_s = np.full(requests, np.nan)
         self.back_s = np.full(requests, np.nan)  # When the driver is in the provider's view again.
+        self.held_until_s = np.full(requests, np.nan)
         self.cancelled_s = np.full(requests, np.nan)
         self.surge = np.ones(requests)
         self.declines = np.zeros(requests, np.int64)

@@ -135,6 +135,7 @@ class Rides:
         held_until_s = np.zeros(len(trips))
         if journeys.holds_drivers:
             held_until_s = journeys.slowest_end_s(trips, self._pool.node[drivers], set_off_s)
+            self._log.held_until_s[trips] = held_until_s
         for trip, driver, until_s in zip(trips.tolist(), drivers.tolist(), held_until_s.tolist()):
             pickup, dropoff = self._pool.cars[driver].plan
             pickup.pace = journeys.pickup_pace.item(trip)

@@ -92,6 +92,8 @@ def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series)
         "back_s": log.back_s,
         "door_to_door_s": (log.dropoff_s + journeys.walk_on_s - requests.request_s).round(6),
     }
+    if journeys.holds_drivers:
+        columns["held_until_s"] = log.held_until_s
     if journeys.earliest_s is not None:
         columns["earliest_s"] = journeys.earliest_s
     if requests.dropoff_cloaks is not None:

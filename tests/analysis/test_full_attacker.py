@@ -60,8 +60,19 @@ def test_an_exact_fare_and_an_exact_clock_each_name_the_node():
 
 def test_a_quote_closes_the_fare_and_a_hold_the_clock_but_neither_stops_tracking():
     found = on_the_street({"pricing.fare_basis": "quote", "privacy.hold": "cloak"}).area_km2
-    assert found["fare"] == found["cloak"] and found["combined"] > 0.85 * found["cloak"]
+    assert found["fare"] == found["cloak"] and found["combined"] == pytest.approx(found["cloak"])
     assert found["tracking"] < found["cloak"] / 6
+
+
+def test_the_attacker_is_not_told_that_a_hold_was_of_no_length():
+    found = on_the_street({"pricing.fare_basis": "quote", "privacy.hold": "cloak"}, spot=900).area_km2
+    assert found["timing"] == pytest.approx(found["cloak"])
+
+
+def test_a_demand_prior_from_few_trips_is_not_trusted():
+    run = uniform_day(SEALED, trips=150)
+    uniform, demand = (audited(run, prior=prior).mean_error_m["cloak"] for prior in ("uniform", "demand"))
+    assert demand < 1.02 * uniform
 
 
 def test_a_cancelled_ride_shows_that_the_pickup_lay_further_on():
