@@ -18,6 +18,7 @@ MEASURES = {
     **{f"{key}_wait_s": f"Wait, {word} (s)" for key, word in _SPREAD.items()},
     **{f"{key}_matching_wait_s": f"Wait for a match, {word} (s)" for key, word in _SPREAD.items()},
     **{f"{key}_pickup_wait_s": f"Wait for the car, {word} (s)" for key, word in _SPREAD.items()},
+    "pickup_over_limit_share": "Pick-up beyond max_pickup_m",
     "mean_door_to_door_s": "Door to door, mean (s)",
     "mean_walk_m": "Walk, mean (m)",
     "expired": "Expired",

@@ -20,7 +20,7 @@ from .records.money_tables import money_tables
 from .records.provenance import Hashes, fingerprint, hash_inputs, versions
 from .records.run_folder import FORMAT_VERSION, Run, check_free
 from .records.stored_likelihoods import likelihood_tables
-from .records.summary import summarise
+from .records.summary import measure
 
 _log = logging.getLogger("cloakride")
 
@@ -88,7 +88,7 @@ def record(scenario: Scenario, day: Day, played: Simulation, inputs: Hashes) -> 
         "map": day.roads.account,
         **asdict(day.account),
     }
-    return Run(day.scenario, manifest, summarise(scenario.pricing, tables), tables, day.roads)
+    return Run(day.scenario, manifest, measure(scenario, day.clock, tables), tables, day.roads)
 
 
 def hand_over(result: Run, out: str | Path | None, force: bool) -> Run:

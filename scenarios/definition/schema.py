@@ -147,6 +147,9 @@ class Fleet(Section):
 
     file: Path | None = key(None, "Drivers as CSV, Parquet or xlsx.", example="drivers.csv")
     size: Whole | None = key(None, "With no file: drivers to generate. Unset: 100.", example=100, ge=0, le=MAX_FLEET)
+    start: Literal["near-demand", "at-requests"] = key(
+        "near-demand", "Where generated drivers start: near-demand, or at-requests, on the nodes of future requests."
+    )
     shifts: Literal["all-day", "follow-demand"] = key("all-day", "all-day or follow-demand, unless the file has times.")
     shift_hours: Number = key(8.0, "Length of a follow-demand shift.", ge=0.5, le=24)
     boarding_s: Seconds = key(30.0, "Time standing at the pick-up.")
@@ -166,6 +169,7 @@ class Scenario(Section):
         example=datetime(2024, 1, 15),
     )
     hours: Number = key(24.0, "Hours on the local clock during which requests come.", gt=0, le=744)
+    warm_up_hours: Number = key(0.0, "The first part of hours, which is logged but left out of all measures.", ge=0)
     days: Whole = key(1, "Repeat the day, with agents deciding whether to come back.", ge=1, le=366)
     timezone: Annotated[str, AfterValidator(_known_zone)] | None = key(
         None, "The city's time zone, for Unix or offset times and clock changes.", example="Europe/Amsterdam"
@@ -197,6 +201,8 @@ class Scenario(Section):
     def _consistent(self) -> "Scenario":
         if self.days > 1 and self.hours > 24:
             raise ValueError(f"days = {self.days} repeats one day, so hours must be 24 or less, not {self.hours:g}")
+        if self.warm_up_hours >= self.hours:
+            raise ValueError(f"warm_up_hours is part of hours, so it must be less than {self.hours:g}")
         if self.start is not None and self.start.tzinfo is not None and self.timezone is None:
             raise ValueError("start has a UTC offset. Give it as local time, or set timezone")
         span_s = (self.days - 1) * 86_400 + self.hours * 3600 + self.demand.patience_s

@@ -21,8 +21,7 @@ from ..model.logbook import (
 )
 from ..model.simulation import Simulation
 from .id_columns import labels, node_ids, nullable
-
-Tables = dict[str, pd.DataFrame]
+from .warm_up import Periods, Tables
 
 
 def tabulate(day: Day, played: Simulation) -> Tables:
@@ -90,6 +89,7 @@ def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series)
         "walk_m": journeys.walk_m,
         "metered_m": journeys.metered_m,
         "back_s": log.back_s,
+        "warm_up": Periods(day.scenario, day.clock).is_warm_up(requests.request_s),
         "door_to_door_s": (log.dropoff_s + journeys.walk_on_s - requests.request_s).round(6),
     }
     if journeys.holds_drivers:

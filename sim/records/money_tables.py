@@ -11,7 +11,7 @@ from ...policies.settings import Pricing
 from ..model.ledger import Charges, Ledger, TripFacts
 from .earlier_formats import complete_trips
 from .id_columns import labels, nullable, positions
-from .log_tables import Tables
+from .warm_up import Tables
 
 _PLATFORM = "platform"
 

@@ -18,6 +18,7 @@ from ...scenarios.clock import Clock
 from ...scenarios.definition.keys import plain
 from ...scenarios.definition.plugins import short_name
 from ...scenarios.definition.scenario_file import to_toml
+from .warm_up import Periods, without_warm_up
 
 FORMAT_VERSION = 2
 _DERIVED = ("report.html", "audit.json", "audit.parquet")
@@ -91,6 +92,17 @@ class Run:
         assert self.scenario.start is not None
         return Clock(self.scenario.start, self.scenario.hours, self.scenario.days, self.scenario.timezone)
 
+    @cached_property
+    def measured(self) -> "Run":
+        """The run without its warm-up, on which every measure, figure and audit rests. It cannot be saved."""
+        if not self.scenario.warm_up_hours or self.manifest.get("warm_up_cut"):
+            return self
+        tables = {name: self.table(name) for name in self.manifest["tables"]}
+        tables = without_warm_up(tables, Periods(self.scenario, self.clock))
+        part = Run(self.scenario, self.manifest | {"warm_up_cut": True}, self.summary, tables, self.roads)
+        part.path = self.path
+        return part
+
     def table(self, name: str) -> pd.DataFrame:
         """Return one of the run's tables.
 
@@ -123,6 +135,8 @@ class Run:
         Returns:
             The folder's full path.
         """
+        if self.manifest.get("warm_up_cut"):
+            raise InputError("This is only the measured part of a run. Save the run itself.")
         out = check_free(Path(out), force)
         values = plain(self.scenario)
         if values.get("map.file", "").endswith(".npz"):

@@ -8,10 +8,22 @@ import pandas as pd
 from ...maps.common.arrays import Array, Floats
 from ...policies.discounts import fairness_sigma
 from ...policies.settings import Pricing
+from ...scenarios import Scenario
+from ...scenarios.clock import Clock
 from ..model.logbook import OFF, OUTCOMES, STATES
 from .earlier_formats import complete_trips
+from .warm_up import Periods, Tables, without_warm_up
 
 Summary = dict[str, float | None]
+
+
+def measure(scenario: Scenario, clock: Clock, tables: Tables) -> Summary:
+    """Return a run's summary, which leaves its warm-up out."""
+    periods = Periods(scenario, clock)
+    counted = without_warm_up(tables, periods) if scenario.warm_up_hours else tables
+    pickup_m = counted["trips"].pickup_m.dropna().to_numpy()
+    over_limit = {"pickup_over_limit_share": _mean(pickup_m > scenario.dispatch.max_pickup_m)}
+    return summarise(scenario.pricing, counted) | _plain(_time_shares(tables["legs"], periods) | over_limit)
 
 
 def summarise(pricing: Pricing, tables: Mapping[str, pd.DataFrame]) -> Summary:
@@ -23,6 +35,17 @@ def summarise(pricing: Pricing, tables: Mapping[str, pd.DataFrame]) -> Summary:
     if "attendance" in tables:
         last = tables["attendance"][lambda days: days.day == days.day.max()]
         measures |= {f"{kind}_retention": last.came[last.agent_type == kind].mean() for kind in ("passenger", "driver")}
+    return _plain(measures)
+
+
+def _time_shares(legs: pd.DataFrame, periods: Periods) -> dict[str, float]:
+    """Return what the drivers on shift did while requests came."""
+    seconds = pd.Series(periods.seconds_within(legs.start_s.to_numpy(), legs.end_s.to_numpy()))
+    by_state = seconds.groupby(legs.state).sum().reindex(STATES[:OFF], fill_value=0)
+    return {f"{state}_share": _ratio(total, by_state.sum()) for state, total in by_state.items()}
+
+
+def _plain(measures: dict[str, float]) -> Summary:
     return {name: None if np.isnan(value) else np.asarray(value).item() for name, value in measures.items()}
 
 

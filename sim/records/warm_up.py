@@ -1,0 +1,105 @@
+"""Cut the warm-up out of a run's tables."""
+
+import numpy as np
+import pandas as pd
+
+from ...maps.common.arrays import Bools, Floats
+from ...scenarios import Scenario
+from ...scenarios.clock import Clock
+from ..model.logbook import OFF, STATES
+
+Tables = dict[str, pd.DataFrame]
+
+
+class Periods:
+    """The times that count: on each day, from the end of the warm-up until requests stop.
+
+    Days of 24 hours run into each other, so only the first of them has a warm-up.
+    """
+
+    def __init__(self, scenario: Scenario, clock: Clock) -> None:
+        self.day_start_s = np.arange(scenario.days) * clock.day_s
+        self.start_s = self.day_start_s + 3600 * scenario.warm_up_hours
+        self.end_s = self.day_start_s + clock.open_s
+        if clock.open_s >= clock.day_s:
+            self.start_s[1:] = self.day_start_s[1:]
+
+    def is_warm_up(self, time_s: Floats) -> Bools:
+        return time_s < self.start_s[self._day(time_s)]
+
+    def seconds_within(self, from_s: Floats, to_s: Floats) -> Floats:
+        """Return how much of each stretch of time lies in the periods."""
+        edges_s = np.column_stack([self.start_s, self.end_s]).ravel()
+        lengths_s = self.end_s - self.start_s
+        so_far_s = np.column_stack([lengths_s.cumsum() - lengths_s, lengths_s.cumsum()]).ravel()
+        return np.interp(to_s, edges_s, so_far_s) - np.interp(from_s, edges_s, so_far_s)
+
+    def after_warm_up(self, from_s: Floats, to_s: Floats) -> Floats:
+        """Return each stretch's start, moved past the warm-up in which it lies, but not past its end."""
+        return np.minimum(np.maximum(from_s, self.start_s[self._day(from_s)]), to_s)
+
+    def _day(self, time_s: Floats) -> np.ndarray:
+        return np.searchsorted(self.day_start_s, time_s, "right") - 1
+
+
+def without_warm_up(tables: Tables, periods: Periods) -> Tables:
+    """Drop the requests of the warm-up with their legs and money, and add up each agent's totals again."""
+    trips = tables["trips"][lambda rows: ~rows.warm_up].reset_index(drop=True)
+    legs = _legs(tables["legs"], trips, periods)
+    return tables | {
+        "trips": trips,
+        "legs": legs,
+        "ledger": _ledger(tables["ledger"], trips),
+        "batches": tables["batches"][lambda rows: ~periods.is_warm_up(rows.time_s.to_numpy())].reset_index(drop=True),
+        "passengers": _passengers(tables["passengers"], trips),
+        "drivers": _drivers(tables["drivers"], trips, legs),
+    }
+
+
+def _legs(legs: pd.DataFrame, trips: pd.DataFrame, periods: Periods) -> pd.DataFrame:
+    """A ride's legs stay or go with its request. Other legs lose their part in the warm-up."""
+    from_s, to_s = legs.start_s.to_numpy(), legs.end_s.to_numpy()
+    is_ride = legs.trip_id.notna().to_numpy()
+    start_s = np.where(is_ride, from_s, periods.after_warm_up(from_s, to_s))
+    share = np.divide(to_s - start_s, to_s - from_s, out=np.ones(len(legs)), where=to_s > from_s)
+    kept = np.where(is_ride, legs.trip_id.isin(trips.trip_id), start_s < to_s)
+    return legs.assign(start_s=start_s, distance_m=legs.distance_m * share)[kept].reset_index(drop=True)
+
+
+def _ledger(ledger: pd.DataFrame, trips: pd.DataFrame) -> pd.DataFrame:
+    """A batch can hold requests from both sides of the line, so its fee share is cut to those that count."""
+    kept = ledger[ledger.trip_id.isin(trips.trip_id)]
+    shares = ledger[ledger.kind == "fee_share"]
+    owed = -kept.groupby("batch").amount_cents.sum().reindex(shares.batch, fill_value=0).to_numpy()
+    shares = shares.assign(amount_cents=owed)[owed != 0]
+    return pd.concat([kept, shares]).sort_index().reset_index(drop=True)
+
+
+def _passengers(passengers: pd.DataFrame, trips: pd.DataFrame) -> pd.DataFrame:
+    summed = ["wait_s", "pickup_m", "trip_m", "loss", "fare_cents", "fee_cents", "discount_cents"]
+    asked = trips.groupby("passenger_id").cloak_area_km2.agg(requests="size", cloak_area_km2="mean")
+    served = trips[trips.outcome == "served"].assign(served=1).groupby("passenger_id")[["served", *summed]].sum()
+    totals = asked.join(served.reindex(asked.index, fill_value=0))
+    totals["balance_cents"] = totals.discount_cents - totals.fare_cents - totals.fee_cents
+    return passengers[["passenger_id"]].merge(totals.reset_index())[passengers.columns]
+
+
+def _drivers(drivers: pd.DataFrame, trips: pd.DataFrame, legs: pd.DataFrame) -> pd.DataFrame:
+    def total(rows: pd.DataFrame, values: pd.Series) -> np.ndarray:
+        return values.groupby(rows.driver_id).sum().reindex(drivers.driver_id, fill_value=0).to_numpy()
+
+    by_state = {state: legs[legs.state == state] for state in STATES[:OFF]}
+    seconds = {f"{state}_s": total(own, own.end_s - own.start_s) for state, own in by_state.items()}
+    metres = {state: total(own, own.distance_m) for state, own in by_state.items()}
+    return drivers.assign(
+        rides=total(trips, trips.outcome == "served"),
+        on_shift_s=sum(seconds.values()),
+        **seconds,
+        empty_m=metres["en_route"] + metres["repositioning"],
+        repositioning_m=metres["repositioning"],
+        occupied_m=metres["occupied"],
+        fare_cents=total(trips, trips.fare_cents - trips.commission_cents),
+        discount_cents=total(trips, trips.driver_discount_cents),
+        balance_cents=lambda own: own.fare_cents + own.discount_cents,
+        earnings_per_hour_cents=lambda own: 3600 * own.balance_cents / own.on_shift_s.where(own.on_shift_s > 0),
+    )
