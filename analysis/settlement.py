@@ -4,20 +4,22 @@ import pandas as pd
 
 from ..maps import InputError
 from ..maps.common.arrays import Floats
-from ..policies.discounts import fairness_sigma, settle
-from ..scenarios import load_scenario
-from ..scenarios.definition.keys import Settings, flatten
+from ..policies.discounts import STRATEGIES, fairness_sigma, settle
+from ..scenarios import Scenario, load_scenario
+from ..scenarios.definition.keys import Settings, flatten, own_functions, settle_key
 from ..scenarios.speeds import Speeds
 from ..sim import Run
 from ..sim.model.journeys import quoted_rides
 from ..sim.records.earlier_formats import complete_trips
 from ..sim.records.id_columns import positions
 from ..sim.records.money_tables import close_books
-from ..sim.records.summary import summarise
+from ..sim.records.run_folder import FORMAT_VERSION
+from ..sim.records.summary import measure
 from .run_selection import Source, one_run
 
 # These pricing keys change what agents report or do, and so need a new simulation.
 _SIMULATED = ("loss_report", "loss_step", "surge_max", "surge_slope", "surge_radius_m")
+PAPER_STRATEGIES = ("loss", "contribution", "joint")
 
 
 def resettle(source: Source, overrides: Settings) -> Run:
@@ -36,21 +38,48 @@ def resettle(source: Source, overrides: Settings) -> Run:
     scenario = load_scenario(run.scenario, wanted)
     before, after = flatten(run.scenario), flatten(scenario)
     for key in sorted(key for key in before.keys() | after.keys() if before.get(key) != after.get(key)):
-        if not key.startswith("pricing.") or key.removeprefix("pricing.") in _SIMULATED:
-            raise InputError(f"{key} changes what happens on the road, so it needs a new run.")
-        if scenario.days > 1 and key != "pricing.rho":
-            raise InputError(f"With several days, {key} changes who comes back, so it needs a new run.")
-        if run.manifest.get("policy_read_money") and key != "pricing.rho":
-            raise InputError(f"This run's policy read earnings or discounts, so another {key} needs a new run.")
+        _check_is_money_only(run, scenario, key)
+    if _has_own_rule(scenario) and "pricing.strategy" not in map(settle_key, wanted):
+        raise InputError("This run had a discount rule of its own, and a folder never runs code. Set pricing.strategy.")
+
     tables = {name: run.table(name) for name in run.manifest["tables"]}
-    quoted = _quoted_rides(run) if scenario.pricing.fare_basis == "quote" else None
-    tables |= close_books(scenario.pricing, tables, is_oracle=run.is_oracle, quoted=quoted)
+    tables |= close_books(
+        scenario.pricing,
+        tables,
+        is_oracle=run.is_oracle,
+        quoted=_quoted_rides(run) if scenario.pricing.fare_basis == "quote" else None,
+        knows_passengers=scenario.privacy.knows_passengers,
+    )
+    summary = measure(scenario, run.clock, tables)
+    if "pickup_node" not in run.trips:  # A run of format 1, whose other figures stay as they were stored.
+        summary = run.summary | {name: value for name, value in summary.items() if _is_of_money(name)}
     manifest = run.manifest | {"fingerprint": None, "settled_from": run.manifest["fingerprint"]}
-    return Run(scenario, manifest, summarise(scenario.pricing, tables), tables, run.roads)
+    manifest |= {"format_version": FORMAT_VERSION}  # Its scenario.toml has today's keys.
+    return Run(scenario, manifest, summary, tables, run.roads)
+
+
+def _check_is_money_only(run: Run, wanted: Scenario, key: str) -> None:
+    """Refuse a key that would have changed what happened on the road."""
+    if not key.startswith("pricing.") or key.removeprefix("pricing.") in _SIMULATED:
+        raise InputError(f"{key} changes what happens on the road, so it needs a new run.")
+    if key == "pricing.rho" and wanted.pricing.strategy in PAPER_STRATEGIES:
+        return  # It enters only the measure of fairness.
+    if wanted.days > 1 and not wanted.behaviour.everyone_returns:
+        raise InputError(f"With several days, {key} changes who comes back, so it needs a new run.")
+    if run.manifest.get("policy_read_money"):
+        raise InputError(f"This run's policy read earnings or discounts, so another {key} needs a new run.")
+
+
+def _has_own_rule(scenario: Scenario) -> bool:
+    return "pricing.strategy" in own_functions(scenario)
+
+
+def _is_of_money(measure: str) -> bool:
+    return measure.endswith("_cents") or measure.startswith(("sigma", "discount", "earnings"))
 
 
 def strategies(source: Source) -> pd.DataFrame:
-    """Return how fairly each of the paper's three strategies would have shared out a run's own fees.
+    """Return how fairly each built-in strategy would have shared out a run's own fees.
 
     Args:
         source: A run or its folder. Of a study, its main run is taken.
@@ -59,16 +88,22 @@ def strategies(source: Source) -> pd.DataFrame:
         A row for each strategy, with sigma before and after discounts in units of cost.
     """
     run = one_run(source)
+    pricing = run.scenario.pricing
     matched = run.trips.dropna(subset="batch")
-    served, pricing = (matched.outcome == "served").to_numpy(), run.scenario.pricing
-    columns = [matched[name].to_numpy() for name in ("reported_loss", "contribution", "driver_contribution")]
-    area_km2, loss = matched.cloak_area_km2.to_numpy() * (not run.is_oracle), matched.loss.to_numpy()[served]
+    if pricing.on_cancel == "reshare":
+        matched = matched[matched.outcome == "served"]
+    counts = matched.trip_id.isin(run.measured.trips.query("outcome == 'served'").trip_id).to_numpy()
+    area_km2 = matched.cloak_area_km2.to_numpy() * (not run.is_oracle)
+    reported, contribution, driver_contribution = (
+        matched[["reported_loss", "contribution", "driver_contribution"]].to_numpy().T
+    )
+    loss = matched.loss.to_numpy()[counts]
     rows = []
-    for strategy in ("loss", "contribution", "joint"):
+    for strategy, rule in STRATEGIES.items():
         money = settle(
-            pricing.model_copy(update={"strategy": strategy}), matched.batch.to_numpy(int), area_km2, *columns
+            pricing, matched.batch.to_numpy(int), area_km2, reported, contribution, driver_contribution, rule
         )
-        discount = pd.Series(money.discount_cents[served])
+        discount = pd.Series(money.discount_cents[counts])
         sigmas = (fairness_sigma(loss, discount.to_numpy(), rho) for rho in (0, pricing.rho or 0))
         rows.append((strategy, *sigmas, (discount == 0).mean(), discount.max()))
     names = ["strategy", "sigma_before", "sigma_after", "no_discount_share", "largest_discount_cents"]

@@ -51,7 +51,7 @@ class Match:
     eta_s: Floats  # From now to the pick-up.
     pickup_m: Floats
     trip_m: Floats
-    draw: Floats  # One for each passenger, for good.
+    draw: Floats  # One for each passenger and decision, for good.
 
 
 @dataclass(frozen=True)

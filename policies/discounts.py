@@ -3,12 +3,14 @@
 Every function takes the matches of many batches at once, and `batch` says which belong together.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..maps import RoadMap
-from ..maps.common.arrays import Floats, Ints
+from ..maps.common.arrays import Array, Floats, Ints, read_only
 from .settings import Pricing
 
 
@@ -18,6 +20,31 @@ class Settlement(NamedTuple):
     fee_cents: Ints
     discount_cents: Ints
     driver_discount_cents: Ints
+
+
+@dataclass(frozen=True)
+class BatchMatches:
+    """What a discount rule is shown, with an entry for each match. It returns a weight for each.
+
+    A user's rule gets one batch at a time, with each agent's totals before it. The built-in rules need no totals, and
+    so take many batches at once.
+    """
+
+    settings: Pricing
+    batch: Ints
+    pool_cents: Ints  # All that the passengers of this match's batch get back.
+    fee_cents: Ints
+    cloak_area_km2: Floats
+    reported_loss: Floats
+    contribution: Floats
+    driver_contribution: Floats
+    passenger_discount_cents: Array = field(default_factory=lambda: np.empty(0))
+    passenger_reported_loss: Array = field(default_factory=lambda: np.empty(0))
+    driver_earnings_cents: Array = field(default_factory=lambda: np.empty(0))
+    driver_trips: Array = field(default_factory=lambda: np.empty(0))
+
+
+Rule = Callable[[BatchMatches], Floats]
 
 
 def by_loss(loss: Floats, batch: Ints) -> Floats:
@@ -40,24 +67,65 @@ def jointly(loss: Floats, contribution: Floats, loss_weight: float, batch: Ints)
     return loss_weight * by_loss(loss, batch) + (1 - loss_weight) * by_contribution(contribution, batch)
 
 
+def to_one_level(loss: Floats, worth: Floats, batch: Ints) -> Floats:
+    """Return what each passenger is made up for, if each batch spends its `worth` on its largest losses first.
+
+    They all come down to one common level. Both arguments and the result are in units of cost.
+    """
+    order = np.lexsort((-loss, batch))
+    ranked, own_batch = loss[order], batch[order]
+    first = np.searchsorted(own_batch, own_batch)
+    running = np.concatenate([[0], ranked.cumsum()])
+    # The level that the pool would reach if it went to a batch's k largest losses alone. The true one is the highest.
+    count = np.arange(1, len(loss) + 1) - first
+    levels = (running[1:] - running[first] - worth[order]) / count
+    level = np.full(batch.max(initial=-1) + 1, -np.inf)
+    np.maximum.at(level, own_batch, levels)
+    return (loss - level[batch]).clip(min=0).round(3)
+
+
+def _level(matches: BatchMatches) -> Floats:
+    worth = np.maximum((matches.settings.rho or 0) * matches.pool_cents, 0.01)  # So that someone always gets it.
+    return to_one_level(matches.reported_loss, worth, matches.batch)
+
+
+STRATEGIES: dict[str, Rule] = {
+    "loss": lambda matches: by_loss(matches.reported_loss, matches.batch),
+    "contribution": lambda matches: by_contribution(matches.contribution, matches.batch),
+    "joint": lambda matches: jointly(
+        matches.reported_loss, matches.contribution, matches.settings.loss_weight, matches.batch
+    ),
+    "level": _level,
+}
+
+
 def settle(
-    pricing: Pricing, batch: Ints, area_km2: Floats, loss: Floats, contribution: Floats, driver_contribution: Floats
+    pricing: Pricing,
+    batch: Ints,
+    area_km2: Floats,
+    loss: Floats,
+    contribution: Floats,
+    driver_contribution: Floats,
+    rule: Rule | None = None,
 ) -> Settlement:
-    """Charge the fees of each batch and share them out in whole cents (Table I). The platform keeps the rest."""
+    """Charge the fees of each batch and share them out in whole cents (Table I). The platform keeps the rest.
+
+    `rule` weighs the passengers. By default it is the built-in one that `pricing.strategy` names.
+    """
     _, batch = np.unique(batch, return_inverse=True)
     fee_cents = to_cents(pricing.fee_per_km2 * area_km2)
     total = np.bincount(batch, fee_cents).astype(np.int64)
     gamma, kappa = pricing.passenger_share, pricing.driver_share_of_rest
     three_ways = np.tile([gamma, (1 - gamma) * kappa, (1 - gamma) * (1 - kappa)], len(total))
     passenger_pool, driver_pool, _ = apportion(total, three_ways, np.arange(len(total)).repeat(3)).reshape(-1, 3).T
-    if pricing.strategy == "loss":
-        parts = by_loss(loss, batch)
-    elif pricing.strategy == "contribution":
-        parts = by_contribution(contribution, batch)
-    else:
-        parts = jointly(loss, contribution, pricing.loss_weight, batch)
-    driver_parts = by_driver_contribution(driver_contribution, batch)
-    return Settlement(fee_cents, apportion(passenger_pool, parts, batch), apportion(driver_pool, driver_parts, batch))
+
+    known = batch, passenger_pool[batch], fee_cents, area_km2, loss, contribution, driver_contribution
+    shown: list[Any] = [read_only(np.asarray(column)) for column in known]
+    matches = BatchMatches(pricing, *shown)
+    weights = (rule or STRATEGIES[str(pricing.strategy)])(matches)
+    discount_cents = apportion(passenger_pool, _parts(weights, batch), batch)
+    driver_discount_cents = apportion(driver_pool, by_driver_contribution(driver_contribution, batch), batch)
+    return Settlement(fee_cents, discount_cents, driver_discount_cents)
 
 
 def apportion(pool_cents: Ints, parts: Floats, pool: Ints) -> Ints:

@@ -28,6 +28,13 @@ SHAPES = get_args(Shape)
 GRAPH_EXPONENTIAL = "graph-exponential"
 
 
+def _strategy_or_rule(value: object) -> object:
+    known = ("loss", "contribution", "joint", "level")
+    if isinstance(value, str) and value not in known and ".py:" not in value and not value.startswith("python:"):
+        raise ValueError(f"there is no such strategy. {suggest(value, [*known, 'file.py:name'])}")
+    return value
+
+
 def _shape_or_mechanism(value: object) -> object:
     """Check what can be checked without running a user's file."""
     if not isinstance(value, str):
@@ -93,6 +100,11 @@ class Privacy(Section):
     )
 
     @property
+    def knows_passengers(self) -> bool:
+        """Whether the provider can tell by id which requests are one person's."""
+        return self.pseudonyms == "per-passenger"
+
+    @property
     def size_step_km2(self) -> float:
         """The step to which requirements are rounded. An area of one's own would give a pseudonym away."""
         if self.area_step_km2 is not None:
@@ -106,7 +118,12 @@ class Pricing(Section):
     fee_per_km2: Price = key(2.0, "Privacy fee for each km2 of cloak.")
     passenger_share: Share = key(0.5, "Gamma, the part of the fees that goes back to passengers.")
     driver_share_of_rest: Share = key(0.5, "Kappa, the drivers' part of the rest.")
-    strategy: Literal["loss", "contribution", "joint"] = key("joint", "loss, contribution or joint.")
+    strategy: Annotated[Function, BeforeValidator(_strategy_or_rule)] = key(
+        "joint", "loss, contribution, joint, level, or your own rule as file.py:name."
+    )
+    on_cancel: Literal["reshare", "platform"] = key(
+        "reshare", "reshare a batch's fees among those who rode, or let the platform keep cancelled discounts."
+    )
     loss_weight: Share = key(0.5, "Lambda, the weight of loss in the joint strategy.")
     loss_report: Literal["exact", "bucketed", "estimated"] = key(
         "exact", "What the provider learns of a loss: exact, bucketed or estimated."
@@ -141,6 +158,7 @@ class Behaviour(Section):
     tolerance_spread: Number = key(0.4, "Deviation of the logarithm of those two times.", ge=0, le=2)
     decline_at_m: Metres | None = key(None, "Drivers decline half the pick-ups of this length.", example=2000, gt=0)
     price_sensitivity: Number = key(0.0, "A passenger books with chance surge ** -this.", ge=0, le=100)
+    everyone_returns: bool = key(False, "With several days: everyone comes each day, and the keys below are not used.")
     memory: Share = key(0.5, "With several days: the weight of earlier days against the latest.")
     wait_cost_per_hour: Price = key(15.0, "With several days: what an hour's wait is worth to a passenger.")
     unserved_cost: Price = key(5.0, "With several days: what an unserved request costs a passenger.")

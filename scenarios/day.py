@@ -64,6 +64,7 @@ def load_day(scenario: Scenario) -> Day:
         account.warn("map.speed_factor is not used, because map.speed_kph is set.")
     if scenario.privacy.leave == "cloak" and not scenario.privacy.reuse_cloaks:
         account.warn("Without privacy.reuse_cloaks, a drop-off's cloak and the next pick-up's narrow each other down.")
+    _check_returns(scenario, account)
     _check_lengths(roads, account)
 
     clock, trips = load_trips(scenario, roads, account)
@@ -126,6 +127,18 @@ def load_trips(
         account.leave_out("thinned by demand.sample", (~kept).sum())
         trips = trips[kept].reset_index(drop=True)
     return clock, trips
+
+
+def _check_returns(scenario: Scenario, account: Account) -> None:
+    has_own_rules = [scenario.decisions.passenger_returns, scenario.decisions.driver_returns]
+    if scenario.behaviour.everyone_returns and any(has_own_rules):
+        account.warn("Your rules for coming back are not used, because behaviour.everyone_returns is set.")
+    elif scenario.days > 1 and not scenario.behaviour.everyone_returns and not all(has_own_rules):
+        account.warn(
+            "With several days, drivers and passengers may stay away, by rules whose values are only assumed "
+            "(behaviour.wanted_per_hour and behaviour.tolerated_cost). That can cost half the fleet: see how many came "
+            "on the last day. For days on which everyone comes, set behaviour.everyone_returns = true."
+        )
 
 
 def _check_lengths(roads: RoadMap, account: Account) -> None:

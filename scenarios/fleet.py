@@ -3,16 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..maps import RoadMap
 from ..maps.common.arrays import Array, Floats, Ints
 from .clock import Clock
 from .definition.schema import Scenario
+from .population import generate_trips
 from .readers.fleet_file import read_fleet
 from .readers.row_account import Account
 from .streams import stream
 
 _SLOT_S = 1800.0
+_BLUR_REQUESTS = 30
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Drivers:
 def load_drivers(
     scenario: Scenario, clock: Clock, roads: RoadMap, request_s: Floats, origin: Ints, account: Account
 ) -> Drivers:
-    """Read or generate the fleet. Generated drivers start at `origin` nodes, and shifts may follow `request_s`."""
+    """Read or generate the fleet. Generated drivers start near `origin` nodes, and shifts may follow `request_s`."""
     fleet = scenario.fleet
     rng = stream(scenario.seed, "fleet")
     shifts = None
@@ -41,6 +44,8 @@ def load_drivers(
         assert fleet.size is not None
         ids = np.array([f"d{number + 1}" for number in range(fleet.size)], dtype=object)
         node = rng.choice(origin if len(origin) else len(roads), fleet.size)
+        if fleet.start == "near-demand" and len(origin) and len(node):
+            node = _near_demand(node, origin, scenario, clock, roads)
     if shifts is not None and fleet.shifts != "all-day":
         account.warn("fleet.shifts is not used, because the fleet file has its own times.")
     elif fleet.shifts == "follow-demand" and len(request_s):
@@ -53,6 +58,28 @@ def load_drivers(
     if scenario.days > 1 and overnight.any():
         account.warn("With several days each shift repeats daily, so those that run past a day's end are cut there.")
     return Drivers(ids, node, start_s, end_s)
+
+
+def _near_demand(at_requests: Ints, origin: Ints, scenario: Scenario, clock: Clock, roads: RoadMap) -> Ints:
+    """Return starts that follow where demand is, but give no single request away.
+
+    Generated demand has other people to go by. Of a trip file there is only the one day, so each start is blurred to
+    any node as near as that request's nearest few others.
+    """
+    rng = stream(scenario.seed, "fleet start")
+    if not scenario.demand.file:
+        return generate_trips(scenario, clock, roads, len(at_requests), "other demand").origin.to_numpy()
+    if len(origin) <= _BLUR_REQUESTS:
+        return rng.choice(len(roads), len(at_requests))
+    nodes, counts = np.unique(origin, return_counts=True)
+    spots = roads.tree.data[at_requests]
+    gap_m, nearest = KDTree(roads.tree.data[nodes]).query(spots, np.arange(1, min(_BLUR_REQUESTS, len(nodes)) + 1))
+    has_enough = counts[nearest].cumsum(axis=1) >= _BLUR_REQUESTS
+    radius_m = gap_m[np.arange(len(spots)), has_enough.argmax(axis=1)]
+    around = (
+        roads.tree.query_ball_point(spot, radius + 1, return_sorted=True) for spot, radius in zip(spots, radius_m)
+    )
+    return np.array([near[rng.integers(len(near))] for near in around])
 
 
 def _all_day(count: int) -> tuple[Floats, Floats]:

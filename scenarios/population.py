@@ -24,9 +24,11 @@ _HOME, _WORK, _ERRAND, _OUTING = range(4)
 _MAX_PEOPLE_AT_ONCE = 500_000
 
 
-def generate_trips(scenario: Scenario, clock: Clock, roads: RoadMap, count: int) -> pd.DataFrame:
+def generate_trips(
+    scenario: Scenario, clock: Clock, roads: RoadMap, count: int, purpose: str = "demand"
+) -> pd.DataFrame:
     """Add people until the period holds `count` trips. A person's trips leave time for the one before to end."""
-    rng = stream(scenario.seed, "demand")
+    rng = stream(scenario.seed, purpose)
     parts = []
     people = 0
     found = 0

@@ -12,7 +12,6 @@ from ..scenarios import Scenario, load_day, load_scenario
 from ..scenarios.day import Day
 from ..scenarios.definition.keys import Settings, plain
 from ..scenarios.definition.scenario_file import ScenarioLike, to_toml
-from .model.ledger import Charges
 from .model.rules import Rules
 from .model.simulation import Progress, Simulation, play
 from .records.log_tables import tabulate
@@ -73,9 +72,7 @@ def simulate(scenario: Scenario, progress: Progress | None = None) -> Run:
 def record(scenario: Scenario, day: Day, played: Simulation, inputs: Hashes) -> Run:
     """Turn a day that is over into a run."""
     tables = tabulate(day, played)
-    trip_id = tables["trips"].trip_id.to_numpy()
-    charges = Charges(*(cents[trip_id] for cents in played.ledger.charges()))
-    tables |= money_tables(scenario.pricing, tables, charges)
+    tables |= money_tables(scenario.pricing, tables, played.ledger, tables["trips"].trip_id.to_numpy())
     tables |= likelihood_tables(day, tables["trips"])
     manifest = {
         "format_version": FORMAT_VERSION,

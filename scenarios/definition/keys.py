@@ -19,6 +19,7 @@ FUNCTION_KEYS = (
     "dispatch.policy",
     "fleet.reposition",
     "privacy.shape",
+    "pricing.strategy",
     *(f"decisions.{name}" for name in Decisions.model_fields),
 )
 SHIPPED_PREFIX = "shipped:"

@@ -16,6 +16,7 @@ from uuid import uuid4
 
 from ...maps.common.errors import InputError, suggest
 from ...maps.common.storage import hash_file, hash_values
+from ...policies.discounts import STRATEGIES
 from ...policies.dispatch import POLICIES
 from ...policies.graph_exponential import GraphExponential
 from ...policies.reposition import REPOSITIONERS
@@ -29,6 +30,7 @@ _IMPORTING = threading.RLock()  # A Dask worker's threads share sys.path and sys
 _BUILT_IN: dict[str, Mapping[str, Any]] = {
     "dispatch.policy": POLICIES,
     "fleet.reposition": REPOSITIONERS,
+    "pricing.strategy": STRATEGIES,
     "privacy.shape": {**dict.fromkeys(SHAPES), GRAPH_EXPONENTIAL: GraphExponential},
 }
 

@@ -1,9 +1,11 @@
 """Read a scenario from TOML, change its keys, and write it back."""
 
+import json
 import logging
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, get_args
 
@@ -69,7 +71,7 @@ def load_scenario(source: ScenarioLike, overrides: Settings | None = None) -> Sc
         path = _find(source)
         label = str(source)
         written = to_dotted(_parse(path), label)
-        values = {"name": path.stem} | _anchored(written, path.parent)
+        values = {"name": path.stem} | _rules_of_its_release(path) | _anchored(written, path.parent)
     changes = _anchored(to_dotted(overrides or {}, "A setting"), Path.cwd())
     for rivals in _RIVALS:
         chosen = [name for name in rivals if changes.get(name) is not None]
@@ -109,6 +111,17 @@ def _find(source: str | Path) -> Path:
         )
     check_file(path, "The scenario", _MAX_BYTES)
     return path.absolute()
+
+
+def _rules_of_its_release(path: Path) -> dict[str, Any]:
+    """A run folder of format 1 was made by rules that are no longer the default, and keeps them."""
+    with suppress(OSError, ValueError, TypeError, KeyError):
+        if (
+            path.name == "scenario.toml"
+            and json.loads(path.with_name("manifest.json").read_bytes())["format_version"] == 1
+        ):
+            return {"fleet.start": "at-requests", "pricing.on_cancel": "platform"}
+    return {}
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -186,7 +199,7 @@ def _explain(problem: Mapping[str, Any], label: str, changed: set[str]) -> str:
     name = place[0] if place[0] in KEYS else ".".join(place[:2])
     if place[-1] == "[key]":
         return f"{label}: unknown key 'demand.columns.{value}'. {suggest(value, get_args(TripField))}"
-    if name in (*FUNCTION_KEYS, *PATH_KEYS) and name != "privacy.shape":
+    if name in (*FUNCTION_KEYS, *PATH_KEYS) and problem["type"] != "value_error":
         reason = "should be text in quotes"
     if problem["type"] == "list_type":
         reason = "should be a list in brackets, as [1, 2]"

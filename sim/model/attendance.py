@@ -47,6 +47,10 @@ class Attendance:
         requests = self._day.requests
         rng = stream(self._day.scenario.seed, "returns")
         start_s, end_s = self.shifts()
+        if self._day.scenario.behaviour.everyone_returns:
+            self.passengers *= self._day.scenario.days
+            self.drivers *= self._day.scenario.days
+            return
         for day in range(1, self._day.scenario.days):
             yield self._world.at(day * self._day.clock.day_s, NEW_DAY)
             shift_s = (end_s[day - 1] - start_s[day - 1]).clip(min=0)

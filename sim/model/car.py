@@ -78,6 +78,7 @@ class Car:
 
     def drive_to(self, stop: Stop) -> Generator[simpy.Event, float, bool]:
         """Drive to a stop, or to the next node if the plan changes on the way. Return whether the car got there."""
+        self.stood(self.state)
         if stop.source != self.node:
             route = self._router.between(self.node, stop.node)
             stop.source, stop.metres, stop.seconds = self.node, route.metres.item(), route.seconds.item()
@@ -113,6 +114,13 @@ class Car:
         now_s = self._world.now_s
         if now_s > self.since_s:
             self._log_leg(state, now_s, self.node, 0.0, trip)
+
+    def go_off_shift(self, close_s: float) -> None:
+        """Idle time after requests have stopped, with no ride to follow, is no part of the shift."""
+        end_s = min(self._world.now_s, close_s)
+        if self.state == IDLE and end_s > self.since_s:
+            self._log_leg(IDLE, end_s, self.node, 0.0, -1)
+        self.state = OFF
 
     def _log_leg(self, state: int, now_s: float, node: int, metres: float, trip: int) -> None:
         self._log.legs += leg(self.number, state, self.since_s, now_s, self.node, node, metres, trip)

@@ -40,7 +40,7 @@ class Dispatcher:
         self._ledger = ledger
         self._log = log
         self._rngs = stream(day.scenario.seed, "policy"), stream(day.scenario.seed, "choices")
-        self._knows_passengers = day.scenario.privacy.pseudonyms == "per-passenger"
+        self._knows_passengers = day.scenario.privacy.knows_passengers
         self.policy_read_money = False
         # The batch that is open: its index, its trips and drivers, and the offers made in it.
         self._index = -1

@@ -19,10 +19,13 @@ class Driver:
         self.log = log
         self.boarding_s = boarding_s
 
-    def live(self, shifts: Iterable[tuple[float, float]], attendance: Attendance) -> Life:
-        """Work one shift a day: wait for a plan, drive to its stops in turn, and wait again."""
+    def live(self, shifts: Iterable[tuple[float, float, float]], attendance: Attendance) -> Life:
+        """Work one shift a day: wait for a plan, drive to its stops in turn, and wait again.
+
+        A shift is its start, its end, and the time at which that day's requests stop.
+        """
         world, car = self.world, self.car
-        for day, (start_s, end_s) in enumerate(shifts):
+        for day, (start_s, end_s, close_s) in enumerate(shifts):
             yield world.at(start_s)
             if world.now_s >= end_s or not attendance.drivers[day][car.number]:
                 continue
@@ -31,7 +34,6 @@ class Driver:
                 if not car.plan:
                     self.pool.join(car)
                     yield car.wait_for_call()
-                    car.stood(IDLE)
                     continue
                 stop = car.plan[0]
                 has_arrived = yield from car.drive_to(stop)
@@ -45,7 +47,7 @@ class Driver:
                     if stop.ride.held_until_s > car.since_s:
                         yield from self.stay_out_of_view(stop.ride)
                     self.log.back_s[stop.ride.trip] = car.since_s
-            self.end_shift()
+            self.end_shift(close_s)
 
     def pick_up(self, ride: Ride, pickup_m: float) -> Life:
         world, car, log = self.world, self.car, self.log
@@ -79,6 +81,6 @@ class Driver:
         if end_s < inf:
             self.world.at(end_s).callbacks.append(lambda _: self.pool.send_home(self.car))
 
-    def end_shift(self) -> None:
+    def end_shift(self, close_s: float) -> None:
         self.pool.sign_off(self.car)
-        self.car.state = OFF
+        self.car.go_off_shift(close_s)

@@ -1,13 +1,16 @@
 """The provider's books: what each match costs and earns, and each agent's totals so far."""
 
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...maps.common.arrays import Floats, Ints
-from ...policies.discounts import settle
+from ...policies.discounts import STRATEGIES, BatchMatches, Rule, Settlement, settle
 from ...policies.fares import commission_cents, fare_cents
 from ...policies.settings import Pricing
+from ...scenarios.definition.plugins import Found
 
 
 class TripFacts(NamedTuple):
@@ -16,6 +19,7 @@ class TripFacts(NamedTuple):
     passenger: Ints
     driver: Ints
     batch: Ints
+    matched_s: Floats
     cloak_area_km2: Floats
     reported_loss: Floats
     contribution: Floats
@@ -48,17 +52,39 @@ class Totals(NamedTuple):
     passenger_reported_loss: Floats
 
 
+class Adjustments(NamedTuple):
+    """What each request's discounts gained or lost when its batch was shared out again, after a cancellation."""
+
+    discount_cents: Ints
+    driver_discount_cents: Ints
+
+
 class Ledger:
     """Fees and discounts are booked at the match, and fares when the driver is back in view.
 
     The books are brought up to date whenever they are read. A run that reads them only at its end thus prices the
-    whole day in one pass, with the same result.
+    whole day in one pass, with the same result. `rule` is a user's discount rule, if there is one. With
+    `knows_passengers` false, that rule is told nothing of a passenger's past.
     """
 
-    def __init__(self, pricing: Pricing, facts: TripFacts, passengers: int, drivers: int) -> None:
+    def __init__(
+        self,
+        pricing: Pricing,
+        facts: TripFacts,
+        passengers: int,
+        drivers: int,
+        rule: Found | None = None,
+        *,
+        knows_passengers: bool = True,
+    ) -> None:
         self._pricing = pricing
         self._facts = facts
-        self._charges = Charges(*np.zeros((len(Charges._fields), len(facts.batch)), np.int64))
+        self._own_rule = None if rule is None or rule.call in STRATEGIES.values() else rule
+        self._knows_passengers = knows_passengers
+        trips = len(facts.batch)
+        self._charges = Charges(*np.zeros((len(Charges._fields), trips), np.int64))
+        self._adjustments = Adjustments(*np.zeros((len(Adjustments._fields), trips), np.int64))
+        self._weights = np.zeros(trips)  # Those that a user's rule gave.
         self._totals = Totals(
             driver_earnings_cents=np.zeros(drivers, np.int64),
             driver_trips=np.zeros(drivers, np.int64),
@@ -67,10 +93,18 @@ class Ledger:
         )
         self._unbooked: list[Ints] = []
         self._under_way = np.empty(0, np.int64)
+        self._to_reshare = np.empty(0, np.int64)  # Batches with a cancellation, whose other rides go on.
 
     def enter(self, trips: Ints) -> None:
         """Take note of all the matches of one or more batches."""
-        self._unbooked.append(trips)
+        if self._own_rule is None:
+            self._unbooked.append(trips)
+            return
+        in_order = trips[np.argsort(self._facts.batch[trips], kind="stable")]
+        starts = np.flatnonzero(np.diff(self._facts.batch[in_order], prepend=-1))
+        for matched in np.split(in_order, starts)[1:]:
+            self._book_endings(until_s=self._facts.matched_s[matched[0]])
+            self._book_matches(matched, partial(self._ask_own_rule, matched))
 
     def totals(self) -> Totals:
         self._catch_up()
@@ -79,6 +113,10 @@ class Ledger:
     def charges(self) -> Charges:
         self._catch_up()
         return self._charges
+
+    def adjustments(self) -> Adjustments:
+        self._catch_up()
+        return self._adjustments
 
     def fare_cents(self, trips: Ints, ride_s: Floats) -> Ints:
         """Return what these trips cost if their rides take `ride_s`."""
@@ -90,47 +128,90 @@ class Ledger:
 
     def _catch_up(self) -> None:
         if self._unbooked:
-            matched = np.concatenate(self._unbooked)
+            self._book_matches(np.concatenate(self._unbooked), self._built_in_rule)
             self._unbooked.clear()
-            self._book_matches(matched)
-            self._under_way = np.concatenate([self._under_way, matched])
-        trips = self._under_way
-        has_arrived = ~np.isnan(self._facts.back_s[trips])
-        is_cancelled = ~np.isnan(self._facts.cancelled_s[trips])
-        self._book_fares(trips[has_arrived])
-        self._credit(trips[is_cancelled], -1)
-        self._under_way = trips[~has_arrived & ~is_cancelled]
+        self._book_endings(until_s=np.inf)
 
-    def _book_matches(self, trips: Ints) -> None:
-        facts, charges = self._facts, self._charges
-        settled = settle(
-            self._pricing,
-            facts.batch[trips],
-            facts.cloak_area_km2[trips],
-            facts.reported_loss[trips],
-            facts.contribution[trips],
-            facts.driver_contribution[trips],
-        )
+    def _book_matches(self, trips: Ints, rule: Rule) -> None:
+        charges = self._charges
+        settled = self._settle(trips, rule)
         charges.fee_cents[trips] = settled.fee_cents
         charges.discount_cents[trips] = settled.discount_cents
         charges.driver_discount_cents[trips] = settled.driver_discount_cents
-        self._credit(trips, +1)
+        self._credit(trips, settled.discount_cents, settled.driver_discount_cents, self._facts.reported_loss[trips])
+        self._under_way = np.concatenate([self._under_way, trips])
 
-    def _credit(self, trips: Ints, sign: int) -> None:
-        """Add these matches' discounts and losses to their agents' totals, or take them off again."""
-        facts, charges, totals = self._facts, self._charges, self._totals
-        passengers = facts.passenger[trips]
-        np.add.at(totals.passenger_discount_cents, passengers, sign * charges.discount_cents[trips])
-        np.add.at(totals.passenger_reported_loss, passengers, sign * facts.reported_loss[trips])
-        totals.passenger_reported_loss[passengers] = totals.passenger_reported_loss[passengers].round(3)
-        np.add.at(totals.driver_earnings_cents, facts.driver[trips], sign * charges.driver_discount_cents[trips])
+    def _book_endings(self, until_s: float) -> None:
+        facts, charges, trips = self._facts, self._charges, self._under_way
+        has_arrived = facts.back_s[trips] <= until_s
+        is_cancelled = facts.cancelled_s[trips] <= until_s
+        self._under_way = trips[~has_arrived & ~is_cancelled]
+        self._book_fares(trips[has_arrived])
+        gone = trips[is_cancelled]
+        self._credit(
+            gone, -charges.discount_cents[gone], -charges.driver_discount_cents[gone], -facts.reported_loss[gone]
+        )
+        if self._pricing.on_cancel == "reshare":
+            self._to_reshare = np.union1d(self._to_reshare, facts.batch[gone])
+            is_over = ~np.isin(self._to_reshare, facts.batch[self._under_way])
+            self._reshare(self._to_reshare[is_over])
+            self._to_reshare = self._to_reshare[~is_over]
 
     def _book_fares(self, trips: Ints) -> None:
         facts = self._facts
-        ride_s = facts.dropoff_s[trips] - facts.leave_s[trips]
-        fare = self.fare_cents(trips, ride_s)
+        fare = self.fare_cents(trips, facts.dropoff_s[trips] - facts.leave_s[trips])
         commission = commission_cents(self._pricing, fare)
         self._charges.fare_cents[trips] = fare
         self._charges.commission_cents[trips] = commission
         np.add.at(self._totals.driver_earnings_cents, facts.driver[trips], fare - commission)
         np.add.at(self._totals.driver_trips, facts.driver[trips], 1)
+
+    def _reshare(self, batches: Ints) -> None:
+        """Settle these batches again among those who rode, so that the fees keep their stated split."""
+        if not len(batches):
+            return
+        trips = np.flatnonzero(np.isin(self._facts.batch, batches) & np.isnan(self._facts.cancelled_s))
+        again = self._settle(trips, self._built_in_rule if self._own_rule is None else lambda _: self._weights[trips])
+        more = again.discount_cents - self._charges.discount_cents[trips]
+        more_for_driver = again.driver_discount_cents - self._charges.driver_discount_cents[trips]
+        self._adjustments.discount_cents[trips] = more
+        self._adjustments.driver_discount_cents[trips] = more_for_driver
+        self._credit(trips, more, more_for_driver, np.zeros(len(trips)))
+
+    def _settle(self, trips: Ints, rule: Rule) -> Settlement:
+        facts = self._facts
+        known = facts.cloak_area_km2, facts.reported_loss, facts.contribution, facts.driver_contribution
+        area_km2, loss, contribution, driver_contribution = (column[trips] for column in known)
+        return settle(self._pricing, facts.batch[trips], area_km2, loss, contribution, driver_contribution, rule)
+
+    def _credit(self, trips: Ints, discount_cents: Ints, driver_discount_cents: Ints, loss: Floats) -> None:
+        totals, passengers = self._totals, self._facts.passenger[trips]
+        np.add.at(totals.passenger_discount_cents, passengers, discount_cents)
+        np.add.at(totals.passenger_reported_loss, passengers, loss)
+        totals.passenger_reported_loss[passengers] = totals.passenger_reported_loss[passengers].round(3)
+        np.add.at(totals.driver_earnings_cents, self._facts.driver[trips], driver_discount_cents)
+
+    def _built_in_rule(self, matches: BatchMatches) -> Floats:
+        strategy = self._pricing.strategy
+        return (STRATEGIES[strategy] if isinstance(strategy, str) else strategy)(matches)
+
+    def _ask_own_rule(self, trips: Ints, matches: BatchMatches) -> Floats:
+        assert self._own_rule is not None
+        totals, batch = self._totals, self._facts.batch[trips]
+        passengers, drivers = self._facts.passenger[trips], self._facts.driver[trips]
+        shown = replace(
+            matches,
+            batch=batch,
+            passenger_discount_cents=totals.passenger_discount_cents[passengers] * self._knows_passengers,
+            passenger_reported_loss=totals.passenger_reported_loss[passengers] * self._knows_passengers,
+            driver_earnings_cents=totals.driver_earnings_cents[drivers],
+            driver_trips=totals.driver_trips[drivers],
+        )
+        try:
+            weights = np.asarray(self._own_rule.call(shown), float)
+            if weights.shape != trips.shape or not (np.isfinite(weights) & (weights >= 0)).all():
+                raise ValueError(f"it must return a finite weight of 0 or more for each of the {len(trips)} matches")
+        except (Exception, SystemExit) as error:
+            raise self._own_rule.fault(f"in batch {batch[0]}", error) from error
+        self._weights[trips] = weights
+        return weights

@@ -1,5 +1,6 @@
 """From a policy's pairs to rides: both sides decide, and the driver gets a plan."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,7 @@ class Rides:
         self._due_s = np.full(len(requests), np.nan)  # The pick-up time that the passenger was told.
         self._give_up_s = np.full(len(requests), np.inf)
         self._tolerance_draws = stream(seed, "tolerance").random(len(requests.passenger_ids))
+        self._cancel_draws = stream(seed, "cancel tolerance").random(len(requests.passenger_ids))
         self._calls = stream(seed, "calls")
 
     def start(self, batch: int, trips: Ints, drivers: Ints, answers: Answers) -> tuple[Bools, Floats]:
@@ -102,7 +104,8 @@ class Rides:
         )
         declined = self._decider.ask("decline", call, count, where)
         refused = self._decider.ask("refuse", match, count, where)
-        patience_s = self._decider.ask("cancel", match, count, where)
+        waiting = replace(match, draw=self._cancel_draws[requests.passenger[trips]])
+        patience_s = self._decider.ask("cancel", waiting, count, where)
 
         self._give_up_s[trips] = np.where(patience_s < _NEVER_S, now_s + patience_s, np.inf).round(6)
         log.declines[trips[declined]] += 1

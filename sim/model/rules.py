@@ -12,6 +12,7 @@ from ...scenarios.definition.plugins import Found, find_function
 class Rules:
     policy: Found
     reposition: Found
+    discount: Found
     decisions: dict[str, Found]
 
     @classmethod
@@ -23,6 +24,7 @@ class Rules:
         return cls(
             policy=find_function("dispatch.policy", scenario.dispatch.policy),
             reposition=find_function("fleet.reposition", scenario.fleet.reposition),
+            discount=find_function("pricing.strategy", scenario.pricing.strategy),
             decisions=decisions,
         )
 

@@ -22,7 +22,7 @@ from .driver import Driver
 from .idle_pool import IdlePool
 from .journeys import Journeys, quoted_rides
 from .ledger import Ledger, TripFacts
-from .logbook import Logbook
+from .logbook import OFF, Logbook
 from .passenger import Passengers
 from .provider import Provider
 from .quotes import Quotes
@@ -39,6 +39,7 @@ class Simulation:
 
     def __init__(self, day: Day, rules: Rules, progress: Progress | None = None) -> None:
         scenario = day.scenario
+        self._close_s = day.clock.close_s
         self.is_oracle = rules.is_oracle
         self.world = world = World()
         self.log = log = Logbook(len(day.requests), len(day.drivers))
@@ -49,7 +50,7 @@ class Simulation:
         starts = enumerate(day.drivers.node.tolist())
         self.cars = [Car(world, day.roads.router, speeds, log, number, node) for number, node in starts]
         pool = IdlePool(world, self.cars)
-        self.ledger = _ledger(day, journeys, speeds, log)
+        self.ledger = _ledger(day, journeys, speeds, rules, log)
         rides = Rides(world, day, journeys, pool, speeds, decider, log)
         quotes = Quotes(day, journeys, decider, log)
         self.dispatcher = Dispatcher(world, day, journeys, pool, quotes, rides, self.ledger, log)
@@ -59,9 +60,10 @@ class Simulation:
         passengers = Passengers(world, self.provider, self.cars, log)
 
         start_s, end_s = self.attendance.shifts()
+        closes_s = [number * day.clock.day_s + day.clock.open_s for number in range(scenario.days)]
         for car, own_starts, own_ends in zip(self.cars, start_s.T.tolist(), end_s.T.tolist()):
             driver = Driver(world, car, pool, log, scenario.fleet.boarding_s)
-            car.driver = world.process(driver.live(zip(own_starts, own_ends), self.attendance))
+            car.driver = world.process(driver.live(zip(own_starts, own_ends, closes_s), self.attendance))
         world.process(self.attendance.run())
         world.process(passengers.arrive(day, _deadlines(day, decider), self.attendance))
         world.process(self.provider.run(progress or (lambda share: None)))
@@ -71,7 +73,8 @@ class Simulation:
         batch = self.world.run(until=self.provider.question)
         if batch is None:
             for car in self.cars:
-                car.stood(car.state)
+                car.go_off_shift(self._close_s)
+                car.stood(OFF)
         return batch
 
     def answer(self, passengers: Ints, drivers: Ints) -> None:
@@ -109,7 +112,7 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _ledger(day: Day, journeys: Journeys, speeds: Speeds, log: Logbook) -> Ledger:
+def _ledger(day: Day, journeys: Journeys, speeds: Speeds, rules: Rules, log: Logbook) -> Ledger:
     requests, pricing = day.requests, day.scenario.pricing
     known: dict[str, Any] = {
         "passenger": requests.passenger,
@@ -121,7 +124,9 @@ def _ledger(day: Day, journeys: Journeys, speeds: Speeds, log: Logbook) -> Ledge
         ends = journeys.cloaks.node, journeys.dropoff_node
         known["quoted"] = quoted_rides(day.roads, speeds, *ends, requests.request_s)
     logged = {name: getattr(log, name) for name in TripFacts._fields if name not in known}
-    return Ledger(pricing, TripFacts(**known, **logged), len(requests.passenger_ids), len(day.drivers))
+    agents = len(requests.passenger_ids), len(day.drivers)
+    knows_passengers = day.scenario.privacy.knows_passengers
+    return Ledger(pricing, TripFacts(**known, **logged), *agents, rules.discount, knows_passengers=knows_passengers)
 
 
 def _deadlines(day: Day, decider: Decider) -> Floats:

@@ -1,6 +1,6 @@
 """Write a run's money into its tables: each movement into the ledger, and the totals beside each agent and batch."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,8 @@ import pandas as pd
 from ...maps.common.arrays import Floats, Ints
 from ...policies.fares import fare_cents
 from ...policies.settings import Pricing
-from ..model.ledger import Charges, Ledger, TripFacts
+from ...scenarios.definition.plugins import find_function
+from ..model.ledger import Adjustments, Charges, Ledger, TripFacts
 from .earlier_formats import complete_trips
 from .id_columns import labels, nullable, positions
 from .warm_up import Tables
@@ -29,31 +30,43 @@ class Movement(NamedTuple):
 
 
 def close_books(
-    pricing: Pricing, tables: Tables, *, is_oracle: bool, quoted: tuple[Floats, Floats] | None = None
+    pricing: Pricing,
+    tables: Tables,
+    *,
+    is_oracle: bool,
+    quoted: tuple[Floats, Floats] | None = None,
+    knows_passengers: bool = True,
 ) -> Tables:
     """Price a finished run from its tables, and return what `money_tables` does. Quoted fares need `quoted`."""
     trips, passengers, drivers = complete_trips(tables["trips"]), tables["passengers"], tables["drivers"]
-    as_logged = ("reported_loss", "contribution", "driver_contribution", "metered_m", "surge", "back_s", "cancelled_s")
-    facts = TripFacts(
-        passenger=positions(trips.passenger_id, passengers.passenger_id),
-        driver=positions(trips.driver_id, drivers.driver_id),
-        batch=trips.batch.to_numpy(np.int64, na_value=-1),
-        cloak_area_km2=trips.cloak_area_km2.to_numpy() * (not is_oracle),
-        leave_s=(trips.dropoff_s - trips.ride_s).to_numpy().round(6),
-        dropoff_s=trips.dropoff_s.to_numpy(),
-        quoted=quoted,
-        **{name: trips[name].to_numpy() for name in as_logged},
-    )
-    ledger = Ledger(pricing, facts, len(passengers), len(drivers))
+    worked_out: dict[str, Any] = {
+        "passenger": positions(trips.passenger_id, passengers.passenger_id),
+        "driver": positions(trips.driver_id, drivers.driver_id),
+        "batch": trips.batch.to_numpy(np.int64, na_value=-1),
+        "cloak_area_km2": trips.cloak_area_km2.to_numpy() * (not is_oracle),
+        "leave_s": (trips.dropoff_s - trips.ride_s).to_numpy().round(6),
+        "quoted": quoted,
+    }
+    as_logged = {name: trips[name].to_numpy() for name in TripFacts._fields if name not in worked_out}
+    facts = TripFacts(**worked_out, **as_logged)
+    rule = find_function("pricing.strategy", pricing.strategy)
+    ledger = Ledger(pricing, facts, len(passengers), len(drivers), rule, knows_passengers=knows_passengers)
     ledger.enter(np.flatnonzero(facts.batch >= 0))
-    return money_tables(pricing, tables, ledger.charges())
+    return money_tables(pricing, tables, ledger, np.arange(len(trips)))
 
 
-def money_tables(pricing: Pricing, tables: Tables, charges: Charges) -> Tables:
-    """Return the ledger, and the tables that hold money with their cents filled in. `charges` go by row of trips."""
+def money_tables(pricing: Pricing, tables: Tables, ledger: Ledger, entries: Ints) -> Tables:
+    """Return the ledger as a table, and the other tables with their cents filled in, as paid in the end.
+
+    `entries` says where each row of trips stands in the ledger.
+    """
     trips, passengers, drivers = tables["trips"], tables["passengers"], tables["drivers"]
+    charges = Charges(*(cents[entries] for cents in ledger.charges()))
+    adjustments = Adjustments(*(cents[entries] for cents in ledger.adjustments()))
     is_served = trips.dropoff_s.notna().to_numpy()
     paid = Charges(*(cents * is_served for cents in charges))
+    paid.discount_cents[:] += adjustments.discount_cents
+    paid.driver_discount_cents[:] += adjustments.driver_discount_cents
     passenger = positions(trips.passenger_id, passengers.passenger_id)
     driver = positions(trips.driver_id, drivers.driver_id)
     batch = trips.batch.to_numpy(np.int64, na_value=-1)
@@ -71,15 +84,18 @@ def money_tables(pricing: Pricing, tables: Tables, charges: Charges) -> Tables:
         earnings_per_hour_cents=lambda own: 3600 * own.balance_cents / own.on_shift_s.where(own.on_shift_s > 0),
     )
     batches = tables["batches"].assign(
-        fee_cents=_sums(batch, charges.fee_cents, tables["batches"]),
-        passenger_pool_cents=_sums(batch, charges.discount_cents, tables["batches"]),
-        driver_pool_cents=_sums(batch, charges.driver_discount_cents, tables["batches"]),
+        fee_cents=_sums(batch, paid.fee_cents, tables["batches"]),
+        passenger_pool_cents=_sums(batch, paid.discount_cents, tables["batches"]),
+        driver_pool_cents=_sums(batch, paid.driver_discount_cents, tables["batches"]),
         platform_cents=lambda own: own.fee_cents - own.passenger_pool_cents - own.driver_pool_cents,
     )
     agent_ids = pd.concat([passengers.passenger_id, drivers.driver_id, pd.Series([_PLATFORM], dtype="str")])
     platform = len(agent_ids) - 1
     agents = {"passenger": passenger, "driver": len(passengers) + driver, _PLATFORM: np.full(len(trips), platform)}
-    movements = [_fee_shares(batches, platform), *_trip_movements(complete_trips(trips), charges, agents)]
+    movements = [
+        _fee_shares(batches, batch, charges, platform),
+        *_trip_movements(complete_trips(trips), charges, adjustments, agents),
+    ]
     trips = trips.drop(columns="metered_fare_cents", errors="ignore").assign(**paid._asdict())
     if pricing.fare_basis == "quote":
         metered_m, ride_s = complete_trips(trips).metered_m.to_numpy(), trips.ride_s.fillna(0).to_numpy()
@@ -98,17 +114,21 @@ def _sums(row: Ints, cents: Ints, table: pd.DataFrame) -> Ints:
     return np.bincount(row + 1, cents, len(table) + 1)[1:].astype(np.int64)
 
 
-def _fee_shares(batches: pd.DataFrame, platform: int) -> Movement:
-    """The platform's part of each batch's fees belongs to no trip."""
+def _fee_shares(batches: pd.DataFrame, batch: Ints, charges: Charges, platform: int) -> Movement:
+    """The platform's part of each batch's fees, as booked at the match, belongs to no trip."""
     agent, no_trip = np.full(len(batches), platform), np.full(len(batches), -1)
-    batch, time_s, cents = (batches[name].to_numpy() for name in ("batch", "time_s", "platform_cents"))
-    return Movement("fee_share", _PLATFORM, agent, batch, no_trip, time_s, cents)
+    cents = _sums(batch, charges.fee_cents - charges.discount_cents - charges.driver_discount_cents, batches)
+    return Movement("fee_share", _PLATFORM, agent, batches.batch.to_numpy(), no_trip, batches.time_s.to_numpy(), cents)
 
 
-def _trip_movements(trips: pd.DataFrame, charges: Charges, agents: dict[str, Ints]) -> list[Movement]:
+def _trip_movements(
+    trips: pd.DataFrame, charges: Charges, adjustments: Adjustments, agents: dict[str, Ints]
+) -> list[Movement]:
     """Fees and discounts move at the match, and a cancellation takes them back. Fares move once it is over."""
     fare, commission, fee, discount, driver_discount = charges
     cancelled = trips.cancelled_s.notna().to_numpy()
+    more, more_for_driver = adjustments
+    trips = trips.assign(batch_over_s=trips.back_s.fillna(trips.cancelled_s).groupby(trips.batch).transform("max"))
     kinds = [
         ("fee", "passenger", "matched_s", -fee),
         ("discount", "passenger", "matched_s", discount),
@@ -120,6 +140,9 @@ def _trip_movements(trips: pd.DataFrame, charges: Charges, agents: dict[str, Int
         ("fare", "passenger", "back_s", -fare),
         ("fare", "driver", "back_s", fare - commission),
         ("commission", _PLATFORM, "back_s", commission),
+        ("discount_adjustment", "passenger", "batch_over_s", more),
+        ("discount_adjustment", "driver", "batch_over_s", more_for_driver),
+        ("fee_share_adjustment", _PLATFORM, "batch_over_s", -more - more_for_driver),
     ]
     batch = trips.batch.to_numpy(np.int64, na_value=-1)
     trip_id = trips.trip_id.to_numpy()
