@@ -129,7 +129,7 @@ def assert_consistent(run):
     for kind, table in (("passenger", run.passengers), ("driver", run.drivers)):
         booked = ledger[ledger.agent_type == kind].groupby("agent_id").amount_cents.sum()
         assert booked.reindex(table[f"{kind}_id"], fill_value=0).tolist() == table.balance_cents.tolist()
-    assert ledger.amount_cents[ledger.agent_type == "platform"].sum() == run.summary["platform_cents"]
+    assert run.measured.ledger.query("agent_type == 'platform'").amount_cents.sum() == run.summary["platform_cents"]
     assert (trips.loc[~served].filter(like="_cents") == 0).all(axis=None)
     assert (
         ledger[ledger.trip_id.isin(trips.trip_id[~served])]
