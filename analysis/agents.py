@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..maps import InputError
 from ..sim import Run
+from .arguments import checked
 from .run_selection import Source, one_run
 
 Event = tuple[float, Any, str]  # Time, trip, and what happened.
@@ -22,6 +23,7 @@ _DOING = {
 }
 
 
+@checked
 def passenger_day(source: Source, passenger_id: str) -> pd.DataFrame:
     """Tell one passenger's day, in order.
 
@@ -41,6 +43,7 @@ def passenger_day(source: Source, passenger_id: str) -> pd.DataFrame:
     return _with_ledger(run, events, "passenger", passenger_id)
 
 
+@checked
 def driver_day(source: Source, driver_id: str) -> pd.DataFrame:
     """Tell one driver's day, in order.
 

@@ -1,18 +1,20 @@
 """A run's trips, broken down by hour, privacy requirement and area."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 
 from ..maps import InputError
 from ..sim import Run
+from .arguments import check_choice, checked
 from .run_selection import Source, one_run, open_results, oracle_beside
 
 Grouping = Literal["requirement", "hour", "area"]
 _AREAS_ALONG_MAP = 16
 
 
+@checked
 def by_hour(source: Source) -> pd.DataFrame:
     """Break a run's service down by clock hour.
 
@@ -26,6 +28,7 @@ def by_hour(source: Source) -> pd.DataFrame:
     return who_pays(one_run(source), "hour")[["hour", "requests", "served_share", "mean_wait_s", "mean_pickup_m"]]
 
 
+@checked
 def who_pays(source: Source, by: Grouping = "requirement", *, oracle: Run | None = None) -> pd.DataFrame:
     """Say what each group of requests pays and gets.
 
@@ -40,9 +43,10 @@ def who_pays(source: Source, by: Grouping = "requirement", *, oracle: Run | None
         discount less fee, and `gains_share` the share of trips on which that is positive. With an oracle,
         `extra_wait_s` and `extra_pickup_m` compare each trip that both runs served.
     """
+    check_choice("by", by, get_args(Grouping))
     results = open_results(source)
     run = one_run(results)
-    trips = run.trips
+    trips = run.measured.trips
     oracle = oracle or oracle_beside(results, run)
     served = trips.outcome == "served"
     net_cents = trips.discount_cents - trips.fee_cents
@@ -50,16 +54,17 @@ def who_pays(source: Source, by: Grouping = "requirement", *, oracle: Run | None
     each = each.assign(fee_cents=trips.fee_cents, discount_cents=trips.discount_cents, net_cents=net_cents)
     each["gains_share"] = (net_cents > 0).astype(float)
     if oracle is not None:
-        twin = oracle.trips.set_index("trip_id").reindex(trips.trip_id).reset_index(drop=True)
+        twin = oracle.measured.trips.set_index("trip_id").reindex(trips.trip_id).reset_index(drop=True)
         if not twin.request_s.fillna(trips.request_s).equals(trips.request_s):
             raise InputError("The oracle's run has other requests. Use one with the same scenario and seed.")
         each = each.assign(extra_wait_s=trips.wait_s - twin.wait_s, extra_pickup_m=trips.pickup_m - twin.pickup_m)
-    keys = _groups(run, by)
+    keys = _groups(run.measured, by)
     counts = served.groupby(keys).agg(["size", "mean"]).set_axis(["requests", "served_share"], axis=1)
     served_means = each.astype(float).where(served).groupby(keys).mean()
     return counts.join(served_means).reset_index()
 
 
+@checked
 def retention(source: Source) -> pd.DataFrame:
     """Say who took part on each day of a run with several.
 
@@ -90,11 +95,9 @@ def _groups(run: Run, by: Grouping) -> list[pd.Series]:
         fifth = (area.rank(method="min") - 1) * 5 // max(len(area), 1)
         areas = area.groupby(fifth)
         return [areas.transform("min").rename("from_km2"), areas.transform("max").rename("to_km2")]
-    if by == "area":
-        side_m = area_side_m(run)
-        origins_m = run.roads.project(trips.origin_lon, trips.origin_lat)
-        cells = np.floor(np.divide(origins_m, side_m))
-        centres_m = (cells + 0.5) * side_m
-        lon, lat = run.roads.unproject(*centres_m)
-        return [pd.Series(lon.round(5), name="lon"), pd.Series(lat.round(5), name="lat")]
-    raise InputError(f"Group by 'requirement', 'hour' or 'area', not {by!r}.")
+    side_m = area_side_m(run)
+    origins_m = run.roads.project(trips.origin_lon, trips.origin_lat)
+    cells = np.floor(np.divide(origins_m, side_m))
+    centres_m = (cells + 0.5) * side_m
+    lon, lat = run.roads.unproject(*centres_m)
+    return [pd.Series(lon.round(5), name="lon"), pd.Series(lat.round(5), name="lat")]

@@ -1,17 +1,32 @@
-"""Policies side by side, and their differences paired by seed."""
+"""Settings and policies side by side, and their differences paired by seed."""
 
+from collections.abc import Callable
 from itertools import combinations
+from typing import Any, Literal, NamedTuple, get_args
 
-import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
-from .run_selection import Source, finished, open_results, varied
+from ..sim import Study
+from .arguments import check_choice, checked
+from .intervals import means_by, over_seeds
+from .like_for_like import like_for_like
+from .run_selection import Results, Source, finished, open_results, varied
 
+Between = Literal["policies", "settings", "all"]
+ORACLE = "oracle-optimal"
 _NOT_MEASURES = ("policy", "seed", "status", "run", "error")
 _DIFFERENCE_COLUMNS = ("policy", "baseline", "measure", "seeds", "difference", "low", "high")
 
 
+class Arm(NamedTuple):
+    """One policy at one setting. `rows` holds its finished runs, by seed."""
+
+    setting: tuple[Any, ...]
+    policy: str
+    rows: pd.DataFrame
+
+
+@checked
 def means(source: Source) -> pd.DataFrame:
     """Average each measure over the seeds.
 
@@ -20,51 +35,97 @@ def means(source: Source) -> pd.DataFrame:
 
     Returns:
         A row for each setting and policy, with the number of `seeds` and each measure's mean, in the unit that its name
-        ends in.
+        ends in. NAME_low and NAME_high bound a mean's 95% Student interval, and are NaN with one seed.
     """
     results = open_results(source)
-    rows = finished(results)
-    keys = [*varied(results), "policy"]
-    groups = rows.groupby(keys, sort=False)
-    seeds = groups.size().rename("seeds")
-    averages = groups[_measures(rows, keys)].mean()
-    return pd.concat([seeds, averages], axis=1).reset_index()
+    return means_by(finished(results), [*varied(results), "policy"], measure_names(results))
 
 
-def differences(source: Source) -> pd.DataFrame:
-    """Compare each pair of policies, measure by measure.
+@checked
+def differences(source: Source, *, between: Between | None = None) -> pd.DataFrame:
+    """Compare policies or settings in pairs, measure by measure.
 
-    A seed fixes demand, cloaks and fleet for every policy, so differences are taken seed by seed.
+    A seed fixes every chance draw, so differences are taken seed by seed.
 
     Args:
         source: A Run, a Study, or the folder of either.
+        between: "policies" at the same setting, "settings" under the same policy, or "all" pairs. Default: policies,
+            or settings if a sweep has one policy.
 
     Returns:
-        A row for each setting, pair and measure. `difference` is the mean of `policy` less `baseline`, in the measure's
-        unit. `low` and `high` bound its 95% Student interval, and are NaN with one seed.
+        A row for each pair and measure. `difference` is the mean of `policy` less `baseline`, in the measure's unit.
+        `low` and `high` bound its 95% Student interval, and are NaN with one seed. Unless the pairs are of policies,
+        baseline_KEY gives the baseline's value of each varied key. Where two runs have the same requests, the measures
+        like_for_like_pickup_m, _wait_s, _door_to_door_s and _walk_m compare the trips that both served.
+        newly_served_share and no_longer_served_share count those that only `policy`, or only `baseline`, served.
     """
     results = open_results(source)
-    rows = finished(results)
-    keys = varied(results)
-    measures = _measures(rows, keys)
-    settings = rows.groupby(keys, sort=False) if keys else [((), rows)]
+    if between is None:
+        between = "settings" if varied(results) and finished(results).policy.nunique() == 1 else "policies"
+    check_choice("between", between, get_args(Between))
+    if between == "policies":
+        table = differences_where(results, lambda arm, baseline: arm.setting == baseline.setting)
+        return table[[*varied(results), *_DIFFERENCE_COLUMNS]]
+    return differences_where(results, lambda arm, baseline: between == "all" or arm.policy == baseline.policy)
+
+
+def against_oracle(results: Results) -> pd.DataFrame:
+    """Return each policy's differences from the oracle at the same setting."""
+    return differences_where(results, lambda arm, other: other.policy == ORACLE and arm.setting == other.setting)
+
+
+def against_first_setting(results: Results) -> pd.DataFrame:
+    """Return each setting's differences from the first that finished, under the same policy."""
+    first = {arm.policy: arm.setting for arm in reversed(_arms(results))}
+    return differences_where(
+        results, lambda arm, other: (other.policy, other.setting) == (arm.policy, first[arm.policy])
+    )
+
+
+def differences_where(results: Results, wanted: Callable[[Arm, Arm], bool]) -> pd.DataFrame:
+    """Return the differences of each arm and baseline that are `wanted`."""
+    keys, measures = varied(results), measure_names(results)
+    ordered = (_baseline_second(*pair) for pair in combinations(_arms(results), 2))
+    pairs = [pair for pair in ordered if wanted(*pair)]
+    runs = [_runs_by_seed(*pair) for pair in pairs]
+    seed_by_seed = sorted((item for own in runs for item in own.items()), key=lambda item: item[0])
+    alike = like_for_like(results, [names for _, names in seed_by_seed]) if isinstance(results, Study) else {}
     found = []
-    for values, setting in settings:
-        by_policy = {policy: own.set_index("seed")[measures] for policy, own in setting.groupby("policy", sort=False)}
-        for policy, baseline in combinations(sorted(by_policy, key=_baselines_last), 2):
-            paired = by_policy[policy] - by_policy[baseline]
-            seeds = paired.count()
-            mean = paired.mean()
-            degrees_of_freedom = (seeds - 1).where(seeds > 1)
-            reach = stdtrit(degrees_of_freedom, 0.975) * paired.std() / np.sqrt(seeds)
-            own = zip(measures, seeds, mean, mean - reach, mean + reach)
-            found += [(*values, policy, baseline, *numbers) for numbers in own]
-    return pd.DataFrame(found, columns=[*keys, *_DIFFERENCE_COLUMNS])
+    for (arm, baseline), own in zip(pairs, runs):
+        paired = arm.rows[measures] - baseline.rows[measures]
+        if all(alike[names] for names in own.values()):
+            paired = paired.join(pd.DataFrame([alike[names] for names in own.values()], list(own)))
+        for numbers in over_seeds(paired).itertuples():
+            found.append((*arm.setting, arm.policy, baseline.policy, *numbers, *baseline.setting))
+    return pd.DataFrame(found, columns=[*keys, *_DIFFERENCE_COLUMNS, *(f"baseline_{key}" for key in keys)])
 
 
-def _measures(rows: pd.DataFrame, keys: list[str]) -> list[str]:
-    return [name for name in rows.columns if name not in (*keys, *_NOT_MEASURES)]
+def measure_names(results: Results) -> list[str]:
+    return [name for name in finished(results) if name not in (*varied(results), *_NOT_MEASURES)]
 
 
-def _baselines_last(policy: str) -> int:
-    return {"global-cloaked": 1, "oracle-optimal": 2}.get(policy, 0)
+def _arms(results: Results) -> list[Arm]:
+    rows, keys = finished(results), varied(results)
+    arms = []
+    for setting, at_setting in rows.groupby(keys, sort=False) if keys else [((), rows)]:
+        own = [
+            Arm(setting, policy, runs.set_index("seed")) for policy, runs in at_setting.groupby("policy", sort=False)
+        ]
+        arms += sorted(own, key=_baselines_last)
+    return arms
+
+
+def _baseline_second(earlier: Arm, later: Arm) -> tuple[Arm, Arm]:
+    """The baseline is the oracle, or else global-cloaked. Between settings, it is otherwise the earlier one."""
+    if earlier.setting == later.setting or _baselines_last(earlier) < _baselines_last(later):
+        return earlier, later
+    return later, earlier
+
+
+def _runs_by_seed(arm: Arm, baseline: Arm) -> dict[int, tuple[str, str]]:
+    seeds = arm.rows.index.intersection(baseline.rows.index)
+    return {seed: (arm.rows.run[seed], baseline.rows.run[seed]) for seed in seeds}
+
+
+def _baselines_last(arm: Arm) -> int:
+    return {"global-cloaked": 1, ORACLE: 2}.get(arm.policy, 0)

@@ -13,6 +13,7 @@ from ..maps.common.storage import staged
 from ..sim import Run, Study
 from ..sim.records.id_columns import positions
 from ..sim.records.spreadsheet import write_csv
+from .arguments import checked
 from .breakdowns import Grouping, area_side_m, who_pays
 from .comparison import differences, means
 from .run_selection import Source, one_run, open_results, oracle_beside
@@ -26,10 +27,13 @@ def csv_tables(source: Source) -> dict[str, pd.DataFrame]:
     results = open_results(source)
     tables = {"summary": means(results)} | {f"by_{by}": who_pays(results, by) for by in get_args(Grouping)}
     if isinstance(results, Study):
+        if results.varied:
+            tables["setting_differences"] = differences(results, between="settings")
         return tables | {"runs": results.results, "differences": differences(results)}
     return tables | {name: results.table(name) for name in _LOGS}
 
 
+@checked
 def export_csv(source: Source, out: str | Path, *, force: bool = False) -> list[Path]:
     """Write CSV tables that are safe to open in a spreadsheet.
 
@@ -53,6 +57,7 @@ def write_tables(tables: dict[str, pd.DataFrame], out: Path, force: bool) -> lis
     return paths
 
 
+@checked
 def export_geojson(source: Source, out: str | Path, *, force: bool = False) -> list[Path]:
     """Write GeoJSON: requests as points, and the means by node and by area.
 
@@ -79,7 +84,7 @@ def export_geojson(source: Source, out: str | Path, *, force: bool = False) -> l
 
 
 def waits_by_node(run: Run) -> pd.DataFrame:
-    groups = run.trips.groupby("origin_node")
+    groups = run.measured.trips.groupby("origin_node")
     nodes = groups.agg(
         requests=("trip_id", "size"), served=("wait_s", "count"), mean_wait_s=("wait_s", "mean")
     ).reset_index()

@@ -8,9 +8,11 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from ..maps import InputError
 from ..sim import Study
 from . import breakdowns
-from .comparison import means
+from .arguments import check_choice, checked
+from .comparison import means, measure_names
 from .drawing import BLUE, GREEN, ORANGE, PALETTE, chart, colours, draw_roads, legend_below, map_figure, styled
 from .export import waits_by_node
+from .intervals import over_seeds
 from .privacy.figures import frontier, posterior
 from .run_selection import Source, finished, first_runs, one_run, open_results, setting_name, varied
 from .wording import MEASURES
@@ -23,6 +25,7 @@ _DISTRIBUTIONS = {
 }
 
 
+@checked
 @styled
 def by_hour(source: Source, measure: str = "mean_wait_s") -> Figure:
     """Draw a measure by clock hour, for each policy.
@@ -34,6 +37,7 @@ def by_hour(source: Source, measure: str = "mean_wait_s") -> Figure:
     Returns:
         A Matplotlib Figure.
     """
+    check_choice("measure", measure, ("mean_wait_s", "mean_pickup_m", "served_share", "requests"))
     figure, axes = chart(MEASURES[measure], "Hour of the request", "")
     runs = first_runs(source)
     for (policy, run), colour in zip(runs.items(), colours(runs).values()):
@@ -47,6 +51,7 @@ def by_hour(source: Source, measure: str = "mean_wait_s") -> Figure:
     return legend_below(figure, axes)
 
 
+@checked
 @styled
 def distribution(source: Source, column: str = "pickup_m") -> Figure:
     """Draw a cumulative distribution, for each policy.
@@ -58,15 +63,19 @@ def distribution(source: Source, column: str = "pickup_m") -> Figure:
     Returns:
         A Matplotlib Figure.
     """
+    check_choice("column", column, _DISTRIBUTIONS)
     table, title, unit, scale = _DISTRIBUTIONS[column]
     figure, axes = chart(title, unit, f"Share of {'served trips' if table == 'trips' else table} up to this")
     runs, shares = first_runs(source), np.linspace(0, 0.995, 200)
     for (policy, run), colour in zip(runs.items(), colours(runs).values()):
-        axes.plot(run.table(table)[column].dropna().quantile(shares) / scale, shares, color=colour, label=policy)
+        axes.plot(
+            run.measured.table(table)[column].dropna().quantile(shares) / scale, shares, color=colour, label=policy
+        )
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     return legend_below(figure, axes)
 
 
+@checked
 @styled
 def wait_map(source: Source) -> Figure:
     """Draw the mean wait, in seconds, at each node with served requests.
@@ -93,6 +102,7 @@ def wait_map(source: Source) -> Figure:
     return figure
 
 
+@checked
 @styled
 def fees(source: Source) -> Figure:
     """Draw a served trip's fee, discount and their difference, in units of 100 cents, by size of cloak.
@@ -114,6 +124,7 @@ def fees(source: Source) -> Figure:
     return figure
 
 
+@checked
 @styled
 def balances(source: Source) -> Figure:
     """Draw the running totals of fees and discounts, in units of 100 cents, for each type of agent.
@@ -125,7 +136,7 @@ def balances(source: Source) -> Figure:
     Returns:
         A Matplotlib Figure.
     """
-    ledger = one_run(source).ledger
+    ledger = one_run(source).measured.ledger
     scheme = ledger[~ledger.kind.isin(["fare", "commission"])]
     figure, axes = chart("Fees and discounts as they add up", "Hours from the start", "Balance, without fares")
     times = np.linspace(0, scheme.time_s.to_numpy().max(initial=1), 200)
@@ -136,9 +147,10 @@ def balances(source: Source) -> Figure:
     return legend_below(figure, axes)
 
 
+@checked
 @styled
 def sweep(source: Source, measure: str = "mean_pickup_m", key: str | None = None) -> Figure:
-    """Draw a measure's mean over seeds against one varied key, for each policy.
+    """Draw a measure's mean over seeds against one varied key, for each policy, with its 95% interval.
 
     Args:
         source: A sweep's Study, or its folder.
@@ -149,8 +161,11 @@ def sweep(source: Source, measure: str = "mean_pickup_m", key: str | None = None
         A Matplotlib Figure.
     """
     results = open_results(source)
-    if (key := key or next(iter(varied(results)), "")) not in varied(results):
-        raise InputError(f"This needs a sweep that varies {key or 'a key'}.")
+    if not varied(results):
+        raise InputError("This needs a sweep that varies a key. Make one with sim.sweep.")
+    key = varied(results)[0] if key is None else key
+    check_choice("key", key, varied(results))
+    check_choice("measure", measure, measure_names(results))
     table, others = means(results), [other for other in varied(results) if other != key]
     table = table.merge(table[others].head(1)) if others else table
     numeric = pd.api.types.is_numeric_dtype(table[key]) and not pd.api.types.is_bool_dtype(table[key])
@@ -159,20 +174,23 @@ def sweep(source: Source, measure: str = "mean_pickup_m", key: str | None = None
         number = pd.Series(pd.factorize(table[key])[0] + 1, table.index).astype("str")
         table[key] = table[key].where(table[key].str.len() <= 20, number + ": " + table[key].str[:12] + "…")
     held = f"\nwith {setting_name(table.iloc[0:1].to_dict('records')[0], others)}" if others else ""
-    figure, axes = chart(MEASURES.get(measure, measure), key + held, "")
+    figure, axes = chart(MEASURES.get(measure, measure), key + held, _spread(table.seeds.max()))
     for policy, colour in colours(table.policy).items():
         own = table[table.policy == policy]
         scale = 100 if measure.endswith("_cents") else 1
         axes.plot(own[key].tolist(), own[measure] / scale, "o-" if numeric else "o:", color=colour, label=policy)
+        low, high = own[f"{measure}_low"] / scale, own[f"{measure}_high"] / scale
+        axes.vlines(own[key].tolist(), low, high, color=colour, linewidth=3, alpha=0.45)
     axes.margins(x=0.05 if numeric else 0.25)
     if measure.endswith(("_share", "_retention")):
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     return legend_below(figure, axes)
 
 
+@checked
 @styled
 def retention(source: Source, agent_type: str = "passenger") -> Figure:
-    """Draw the share who take part day by day, as a mean over seeds, for each setting and policy.
+    """Draw the share who take part day by day, for each setting and policy: the mean over seeds and its interval.
 
     Args:
         source: A Run, a Study, or the folder of either.
@@ -182,8 +200,9 @@ def retention(source: Source, agent_type: str = "passenger") -> Figure:
         A Matplotlib Figure.
     """
     results = open_results(source)
-    figure, axes = chart(f"{agent_type.capitalize()}s who take part", "Day", "")
+    check_choice("agent_type", agent_type, ("passenger", "driver"))
     rows, keys = finished(results), varied(results)
+    figure, axes = chart(f"{agent_type.capitalize()}s who take part", "Day", _spread(rows.seed.nunique()))
     runs = [results.runs[name] for name in rows.run] if isinstance(results, Study) else [results]
     lines: dict[str, list[pd.Series]] = {}
     for run, row in zip(runs, rows.to_dict("records")):
@@ -192,9 +211,16 @@ def retention(source: Source, agent_type: str = "passenger") -> Figure:
             name = ", ".join(filter(None, [setting_name(row, shown), row["policy"]]))
             lines.setdefault(name, []).append(breakdowns.retention(run)[f"{agent_type}_share"])
     for number, (name, seeds) in enumerate(lines.items()):
-        shares, dashes = pd.concat(seeds, axis=1).mean(axis=1), ("-", "--", ":")[number // len(PALETTE) % 3]
-        axes.plot(shares.index + 1, shares, dashes, marker=".", color=PALETTE[number % len(PALETTE)], label=name)
+        shares = over_seeds(pd.concat(seeds, axis=1).T)
+        dashes = ("-", "--", ":")[number // len(PALETTE) % 3]
+        colour = PALETTE[number % len(PALETTE)]
+        axes.plot(shares.index + 1, shares["mean"], dashes, marker=".", color=colour, label=name)
+        axes.vlines(shares.index + 1, shares.low, shares.high, color=colour, linewidth=3, alpha=0.45)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     figure.set_figheight(3.4 + 0.2 * len(lines))
     return legend_below(figure, axes)
+
+
+def _spread(seeds: int) -> str:
+    return "Mean and 95% interval" if seeds > 1 else "One seed: gaps may be noise"

@@ -1,14 +1,15 @@
 """What privacy cost and who paid, in a few sentences and figures."""
 
-from typing import Any
-
 import pandas as pd
 
 from ..sim import Run, Study
 from .breakdowns import who_pays
-from .comparison import differences
+from .comparison import against_oracle
 from .run_selection import Results, finished, one_run, oracle_beside, row_of, setting_name
-from .wording import HEADLINE, interval, number
+from .verdicts import Cells, cells_of, on_shared_trips, tile, verdict
+from .wording import number
+
+_LARGE_SHARE_OVER_LIMIT = 0.05
 
 
 def answer(results: Results) -> list[str]:
@@ -17,15 +18,42 @@ def answer(results: Results) -> list[str]:
     setting = setting_of(results, run)
     lead = f"With {setting}, under" if setting else "Under"
     if not run.summary["served"]:
-        return [f"{lead} {run.policy}, none of the {run.summary['requests']:,} requests was served."]
+        return [f"{lead} {run.policy}, none of the {run.summary['requests']:,} requests was served.", *warm_up(results)]
     own = _own_means(results, run)
     facts = (
         f"{lead} {run.policy}, {own.served_share:.1%} of {own.requests:,.0f} requests were served, "
         f"with a mean pick-up of {own.mean_pickup_m:,.0f} m and a mean wait of {own.mean_wait_s:,.0f} s."
     )
     if run.is_oracle:
-        return [facts, "This policy sees true positions, so nobody pays for privacy. Compare it with a cloaked one."]
-    return [facts, _cost(results, run), *_payers(run, own)]
+        advice = "This policy sees true positions, so nobody pays for privacy. Compare it with a cloaked one."
+        return [facts, advice, *warm_up(results)]
+    cost = _cost(results, run)
+    rest = [*over_limit(results), *_payers(run, own), *warm_up(results)]
+    if oracle_beside(results, run) is None:
+        return [facts, *cost, *rest]
+    return [*cost, facts, *rest]
+
+
+def warm_up(results: Results) -> list[str]:
+    """Say that a warm-up was left out, if one was."""
+    runs = results.runs.values() if isinstance(results, Study) else [results]
+    hours = sorted({run.scenario.warm_up_hours for run in runs})
+    if not any(hours):
+        return []
+    minutes = " or ".join(f"{60 * each:g}" for each in hours)
+    return [f"A warm-up of {minutes} minutes was simulated and logged, and is left out of every measure and figure."]
+
+
+def over_limit(results: Results) -> list[str]:
+    """Say so if many of the main run's pick-ups are longer than the limit, which binds only the oracle's."""
+    run = one_run(results)
+    share = _own_means(results, run).get("pickup_over_limit_share", 0)
+    if run.is_oracle or not share >= _LARGE_SHARE_OVER_LIMIT:
+        return []
+    return [
+        f"Under {run.policy}, {share:.0%} of pick-ups were longer than max_pickup_m, "
+        f"{run.scenario.dispatch.max_pickup_m:,.0f} m. It limits the way to a cloak's centre, but the oracle's true pick-up."
+    ]
 
 
 def tiles(results: Results) -> list[tuple[str, str]]:
@@ -33,14 +61,15 @@ def tiles(results: Results) -> list[tuple[str, str]]:
     run = one_run(results)
     own = _own_means(results, run)
     shown = [(number("_share", own.served_share), f"served under {run.policy}")]
-    if oracle_beside(results, run) is None:
+    cells = _against_oracle(results, run)
+    if not on_shared_trips(cells):
         shown += [
             (f"{number('', own.mean_pickup_m)} m", "mean pick-up"),
             (f"{number('', own.mean_wait_s)} s", "mean wait"),
         ]
     else:
-        _, pickup, wait = (number("", cell.difference, signed=True) for cell in _against_oracle(results, run))
-        shown += [(f"{pickup} m", "of pick-up, against no privacy"), (f"{wait} s", "of wait, against no privacy")]
+        changes = [tile(cell, "of trips that the oracle served too") for cell in on_shared_trips(cells)]
+        shown = [*changes, tile(cells["served_share"], "against the oracle"), *shown]
     if own.served and own.fee_cents:
         net_cents = (own.fee_cents - own.discount_cents) / own.served
         shown.append((number("_cents", net_cents), "paid a trip in fees, after discounts"))
@@ -52,20 +81,26 @@ def _own_means(results: Results, run: Run) -> pd.Series:
     return rows[rows.policy == _label(results, run)].select_dtypes("number").mean()
 
 
-def _against_oracle(results: Results, run: Run) -> list[Any]:
-    table = _same_setting(results, run, differences(results))
-    table = table[(table.policy == _label(results, run)) & (table.baseline == "oracle-optimal")]
-    return [next(table[table.measure == name].itertuples()) for name in HEADLINE]
-
-
-def _cost(results: Results, run: Run) -> str:
+def _against_oracle(results: Results, run: Run) -> Cells:
     if oracle_beside(results, run) is None:
-        return "What privacy cost in metres and seconds needs the oracle beside it: use `cloakride compare`."
-    served, pickup, wait = map(interval, _against_oracle(results, run))
-    return (
-        f"Against dispatch on true positions, privacy changed the pick-up by {pickup} m, the wait by {wait} s, and the "
-        f"served share by {served} points."
-    )
+        return {}
+    table = _same_setting(results, run, against_oracle(results))
+    return cells_of(table[table.policy == _label(results, run)])
+
+
+def _cost(results: Results, run: Run) -> list[str]:
+    cells = _against_oracle(results, run)
+    if "served_share" not in cells:
+        return ["What privacy cost in metres and seconds needs the oracle beside it: use `cloakride compare`."]
+    subject = ", ".join(filter(None, [run.policy, setting_of(results, run)]))
+    served = f"Over all requests, {verdict('privacy', [cells['served_share']])}."
+    shared = on_shared_trips(cells)
+    if not shared:
+        return [f"No trip was served both under {subject} and on true positions, so none can be compared.", served]
+    lost, won = (cells[f"{name}_served_share"].difference for name in ("no_longer", "newly"))
+    if lost or won:
+        served += f" Only the oracle served {lost:.1%} of them, and only {run.policy} {won:.1%}."
+    return [f"On the trips served both under {subject} and on true positions, {verdict('privacy', shared)}.", served]
 
 
 def _payers(run: Run, own: pd.Series) -> list[str]:
@@ -82,7 +117,8 @@ def _payers(run: Run, own: pd.Series) -> list[str]:
         least = _paid_or_gained(net_cents.iloc[0])
         most = _paid_or_gained(net_cents.iloc[-1])
         said.append(
-            f"After discounts, those with the largest cloaks {most} a trip, and those with the smallest {least}."
+            f"In the run with seed {run.scenario.seed}, those with the largest cloaks {most} a trip after discounts, "
+            f"and those with the smallest {least}."
         )
     return said
 

@@ -6,12 +6,14 @@ import pandas as pd
 from ..policies.matching import Matching, Stands
 from ..sim import Run
 from ..sim.records.id_columns import positions
+from .arguments import checked
 from .idle_history import IdleHistory
 from .run_selection import Source, one_run
 
 _COLUMNS = ["batch", "oracle_matches", "oracle_cost", "bound", "nothing_ruled_out"]
 
 
+@checked
 def regret(source: Source) -> pd.DataFrame:
     """Set each batch against the oracle on that same batch.
 
@@ -26,7 +28,9 @@ def regret(source: Source) -> pd.DataFrame:
         rules out no pair. Costs are in the unit that the map routes by, metres or seconds.
     """
     run = one_run(source)
-    batches = run.batches.query("passengers > 0 and idle_drivers > 0")
+    batches = run.measured.batches.query("passengers > 0 and idle_drivers > 0")
+    if run.scenario.warm_up_hours:
+        batches = batches[~batches.batch.isin(_with_warm_up_requests(run))]
     table = batches[["batch", "time_s", "passengers", "matches", "pickup_cost"]]
     table = table.merge(_oracle_on(run, batches.batch.tolist()))
     extra_cost = (table.pickup_cost - table.oracle_cost).astype(float).round(3)
@@ -34,6 +38,12 @@ def regret(source: Source) -> pd.DataFrame:
     all_matched = table.matches == table.passengers
     table["bound_applies"] = table.pop("nothing_ruled_out").astype(bool) & all_matched
     return table
+
+
+def _with_warm_up_requests(run: Run) -> set[int]:
+    """Return the batches in which a request of the warm-up was waiting."""
+    stays = run.trips.loc[run.trips.warm_up, ["first_batch", "last_batch"]].dropna().drop_duplicates()
+    return {batch for first, last in stays.to_numpy(int) for batch in range(first, last + 1)}
 
 
 def _oracle_on(run: Run, batches: list[int]) -> pd.DataFrame:

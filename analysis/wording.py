@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from ..sim import Run
-from .comparison import differences, means
+from .comparison import means
 from .run_selection import Results, varied
 
 HEADLINE = ("served_share", "mean_pickup_m", "mean_wait_s")
@@ -78,6 +78,7 @@ _ONLY_IF_ANY = (
     "cancelled",
     "priced_out",
     "skipped",
+    "pickup_over_limit_share",
     "mean_walk_m",
     "waiting_share",
     "held_share",
@@ -127,20 +128,10 @@ def side_by_side(results: Results, *, brief: bool = False) -> pd.DataFrame:
 
 
 def paired(results: Results) -> tuple[pd.DataFrame, str]:
-    """Return the differences in the headline measures, and a note on how to read them."""
-    table, keys, rows = differences(results), varied(results), []
-    table = table[table.measure.isin(HEADLINE)]
-    if keys and (table.baseline == "oracle-optimal").any():  # All pairs at every setting would fill pages.
-        table = table[table.baseline == "oracle-optimal"]
-    for (*values, policy, baseline), own in table.groupby([*keys, "policy", "baseline"], sort=False):
-        cells = own.set_index("measure").loc[list(HEADLINE)].reset_index()
-        rows.append([*map(str, values), f"{policy} − {baseline}", *(interval(cell) for cell in cells.itertuples())])
-    fewest, most = table.seeds[table.seeds > 0].min(), table.seeds.max()
-    seeds = f"{most}" if fewest == most else f"{fewest} to {most}"
-    note = (
-        f"Each is the mean of differences paired over {seeds} seeds, with its 95% interval." if most > 1 else ONE_SEED
-    )
-    return pd.DataFrame(rows, columns=[*keys, "Difference", "Served (points)", "Pick-up (m)", "Wait (s)"]), note
+    """Return the differences between policies in the headline measures, and a note on how to read them."""
+    from .verdicts import between_policies  # It builds on this module.
+
+    return between_policies(results)
 
 
 def payers(groups: pd.DataFrame) -> pd.DataFrame:
@@ -191,3 +182,9 @@ def interval(cell: Any) -> str:
         number(cell.measure, value, signed=True) for value in (cell.difference, cell.low, cell.high)
     )
     return f"{difference} [{low}, {high}]" if cell.seeds > 1 else difference
+
+
+def mean_and_bounds(row: Any, name: str) -> str:
+    """Format a mean from a row of `means` or `frontier`, with its interval if it has one."""
+    mean, low, high = (number(name, row[name + end]) for end in ("", "_low", "_high"))
+    return mean if pd.isna(row[f"{name}_low"]) else f"{mean} [{low}, {high}]"

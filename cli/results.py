@@ -71,8 +71,8 @@ def report(folder: Folder) -> None:
     """Write DIR/report.html, one page that needs no network."""
     from ..analysis import write_report
 
-    with screen.progress("Writing the report"):
-        path = write_report(folder)
+    with screen.progress("Writing the report") as advance:
+        path = write_report(folder, progress=advance)
     screen.say(f"Open {screen.short(path)} in a browser.")
 
 
@@ -92,10 +92,22 @@ def audit(
     Writes audit.parquet and audit.json into each run folder.
     """
     from .. import analysis
-    from ..analysis import wording
-    from ..analysis.run_selection import each_run, one_run
+    from ..analysis import headlines, wording
+    from ..analysis.privacy.audit import coverage
+    from ..analysis.run_selection import each_run, finished, missing, one_run, open_results
+    from ..sim import Study
 
-    for run in each_run(folder if which is None else one_run(folder, which)):
+    results = open_results(folder)
+    chosen = results if which is None else one_run(results, which)
+    if isinstance(chosen, Study):
+        screen.say(f"This audit covers all {len(finished(chosen))} finished runs of the study, each by itself.")
+        if left_out := missing(chosen):
+            screen.complain(f"{len(left_out)} runs failed or are unfinished, and are left out.", "Warning")
+    else:
+        screen.say(coverage(results, chosen))
+    for sentence in headlines.warm_up(chosen):
+        screen.say(sentence)
+    for run in each_run(chosen):
         assert run.path is not None
         with screen.progress("Attacking") as advance:
             found = analysis.audit(run, sample=sample, prior=prior.value, attacks=attacks or (), progress=advance)
@@ -155,16 +167,17 @@ def paper(
 
 
 def overview(results: Results, *, brief: bool) -> None:
-    from ..analysis import headlines, wording
-    from ..analysis.run_selection import finished, missing
+    from ..analysis import headlines, verdicts, wording
+    from ..analysis.run_selection import missing
 
-    screen.table(wording.side_by_side(results, brief=brief))
-    if finished(results).policy.nunique() > 1:
-        differences, note = wording.paired(results)
-        screen.table(differences)
-        screen.say(note)
     screen.say()
     for sentence in headlines.answer(results):
         screen.say(sentence)
+    paired = verdicts.paired_tables(results)
+    for title, differences, note in paired:
+        screen.table(differences, title)
+        screen.say(note)
+    title = "Each by itself, over the trips that it served" if paired else None
+    screen.table(wording.side_by_side(results, brief=brief), title)
     if left_out := missing(results):
         screen.complain(f"{len(left_out)} runs failed or are unfinished, and are left out. See results.csv.", "Warning")

@@ -27,7 +27,7 @@ def run(
 ) -> None:
     """Simulate one day, and write its run folder."""
     from .. import sim
-    from ..analysis import wording
+    from ..analysis import headlines, wording
     from ..scenarios import load_scenario
     from ..scenarios.definition.plugins import short_name
 
@@ -38,6 +38,8 @@ def run(
         result = sim.run(loaded, out=out, force=force, progress=advance)
     screen.account(result.manifest)
     screen.table(wording.side_by_side(result, brief=True))
+    for sentence in (*headlines.over_limit(result), *headlines.warm_up(result)):
+        screen.say(sentence)
     screen.say(f"\nWrote the run folder. Next: cloakride report {screen.short(out)}")
 
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from math import ceil
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +18,10 @@ from ...scenarios.streams import stream
 from ...sim import Run, Study, open_run
 from ...sim.records.id_columns import positions
 from ...sim.records.run_folder import read_json, write_json, write_parquet
-from ..comparison import differences, means
+from ..arguments import check_choice, checked
+from ..comparison import ORACLE, against_oracle
+from ..intervals import means_by
+from ..progress import Progress, part_of
 from ..run_selection import Source, finished, one_run, open_results
 from .attacks import ATTACKS, Attacker, Prior
 from .caveats import caveats
@@ -32,13 +36,18 @@ _log = logging.getLogger("cloakride")
 
 @dataclass(frozen=True)
 class Audit:
-    """`requests` has a row for each request and attack. `summary` is {attack: {"mean_error_m": ..., ...}}."""
+    """`requests` has a row for each request and attack. `summary` is {attack: {"mean_error_m": ..., ...}}.
+
+    `covers` says in a sentence which run was attacked.
+    """
 
     requests: pd.DataFrame
     summary: dict[str, dict[str, Any]]
     warnings: list[str] = field(default_factory=list)
+    covers: str = ""
 
-    def save(self, folder: Path) -> None:
+    @checked
+    def save(self, folder: str | Path) -> None:
         with staged(Path(folder, "audit.parquet")) as partial:
             write_parquet(self.requests, partial)
         write_json(self.summary, Path(folder, "audit.json"))
@@ -52,6 +61,7 @@ class _Score(NamedTuple):
     in_90_region: bool = True
 
 
+@checked
 def audit(
     source: Source,
     *,
@@ -63,8 +73,8 @@ def audit(
     """Attack a sample of a run's requests, and score the guesses against the true positions.
 
     Args:
-        source: A run or its folder. Of a study, its main run is taken.
-        sample: The most requests to attack. They are drawn with the run's seed.
+        source: A run or its folder. Of a study, only its main run is taken, which is logged and given as `covers`.
+        sample: The most requests to attack. They are drawn with the run's seed, and never from the warm-up.
         prior: "uniform" over possible pick-ups, or "demand", which is learnt on other passengers' drop-offs.
         attacks: Your own attacks, each a function or `file.py:name`, to run beside the built-in ones.
         progress: Called with the share that is done, from 0 to 1.
@@ -72,13 +82,12 @@ def audit(
     Returns:
         Each attack's error in metres on each request, and their summary.
     """
-    if sample < 1:
-        raise InputError(f"The sample must be 1 or more requests, not {sample}.")
-    if prior not in ("uniform", "demand"):
-        raise InputError(f"The prior must be 'uniform' or 'demand', not {prior!r}.")
+    _check_sample(sample)
+    check_choice("prior", prior, ("uniform", "demand"))
     own = find_attacks(attacks)
     names = [*ATTACKS, *own]
-    run = one_run(source)
+    results = open_results(source)
+    run = one_run(results)
     seen = Evidence(run)
     chosen, warnings = _choose(run, seen, sample)
     trips = run.trips.dropna(subset="first_batch").iloc[chosen]
@@ -99,9 +108,25 @@ def audit(
             progress(done / len(chosen))
 
     table = _table(run, trips, names, pd.DataFrame(scores, columns=_Score._fields), truths)
+    covers = coverage(results, run)
+    if isinstance(results, Study) and len(results.runs) > 1:
+        _log.warning("%s Audit any other as study.runs[NAME], or all with analysis.frontier.", covers)
     for warning in warnings:
         _log.warning("%s", warning)
-    return Audit(table, {name: _summary(table[table.attack == name], prior) for name in names}, warnings)
+    return Audit(table, {name: _summary(table[table.attack == name], prior) for name in names}, warnings, covers)
+
+
+def coverage(results: Run | Study, run: Run) -> str:
+    """Say which run an audit is of."""
+    subject = f"{run.policy} with seed {run.scenario.seed}"
+    if isinstance(results, Study) and run.path:
+        return f"This audit covers 1 of the study's {len(results.runs)} finished runs: {run.path.name}, {subject}."
+    return f"This audit covers one run: {subject}."
+
+
+def _check_sample(sample: int) -> None:
+    if sample < 1:
+        raise InputError(f"The sample must be 1 or more requests, not {sample}.")
 
 
 def _choose(run: Run, seen: Evidence, sample: int) -> tuple[Ints, list[str]]:
@@ -110,7 +135,10 @@ def _choose(run: Run, seen: Evidence, sample: int) -> tuple[Ints, list[str]]:
     trip_id = seen.requests.trip_id.to_numpy()
     # Drawn by trip id, so that runs on the same demand are audited on the same requests.
     draws = stream(run.scenario.seed, "audit").random(trip_id.max(initial=0) + 1)[trip_id]
-    chosen = np.argsort(draws)[:sample]
+    order = np.argsort(draws)
+    if run.scenario.warm_up_hours:  # Its requests are evidence, but no targets.
+        order = order[np.isin(trip_id[order], run.trips.trip_id[~run.trips.warm_up])]
+    chosen = order[:sample]
     unknown = np.flatnonzero(~seen.has_likelihood[chosen])
     if len(unknown) and not run.is_oracle:
         chosen = chosen[: unknown[0]]
@@ -153,40 +181,57 @@ def _table(run: Run, trips: pd.DataFrame, names: list[str], scores: pd.DataFrame
     return table.sort_values("trip_id", kind="stable", ignore_index=True)
 
 
-def frontier(source: Source, *, sample: int = SAMPLE) -> pd.DataFrame:
-    """Return each setting and policy of a study with each attack's mean error, and what it costs against the oracle.
+@checked
+def frontier(source: Source, *, sample: int = SAMPLE, progress: Progress | None = None) -> pd.DataFrame:
+    """Set each attack's mean error beside what it costs, for each setting and policy of a study.
 
-    Errors are from the first seed: from its audit.json if that is uniform and as large, or else a new audit.
+    Every seed is attacked. A run's audit.json is used if its prior is uniform and its sample large enough.
 
     Args:
         source: A comparison or a sweep, or its folder.
-        sample: The most requests to attack in each run.
+        sample: The requests to attack for each setting and policy, shared evenly among its seeds and rounded up.
+        progress: Called with the share that is done, from 0 to 1.
+
+    Returns:
+        A row for each setting and policy, with the requests `audited` and means over its `seeds`: each attack's error
+        in metres, served_share, mean_pickup_m and sigma_after. Against an oracle, extra_pickup_m is on the trips that
+        both served, and extra_served_share on all requests. NAME_low and NAME_high bound each 95% interval.
     """
+    _check_sample(sample)
     study = open_results(source)
     if not isinstance(study, Study):
         raise InputError("A frontier needs a comparison or a sweep, not a single run.")
-    return frontier_with(study, {}, sample)
+    return frontier_with(study, {}, sample, progress)
 
 
-def frontier_with(study: Study, known: dict[Path | None, dict[str, dict[str, Any]]], sample: int) -> pd.DataFrame:
+def frontier_with(
+    study: Study, known: dict[Path | None, dict[str, dict[str, Any]]], sample: int, progress: Progress | None = None
+) -> pd.DataFrame:
     """As `frontier`, with the audits' summaries of some run folders already known."""
     keys = [*study.varied, "policy"]
-    firsts = finished(study).drop_duplicates(keys)
-    folders = [study.path / name for name in firsts.run]
-    summaries = [known.get(folder) or saved_or_new(open_run(folder), sample) for folder in folders]
-    errors = {attack: [summary[attack]["mean_error_m"] for summary in summaries] for attack in ATTACKS}
-    table = firsts[keys].assign(audited=[summary["cloak"]["requests"] for summary in summaries], **errors)
-    table = table.astype(dict.fromkeys(ATTACKS, float))
-    table = table.merge(means(study)[[*keys, "served_share", "mean_pickup_m", "sigma_after"]])
-    extra = differences(study).query("baseline == 'oracle-optimal' and measure == 'mean_pickup_m'")
+    rows = finished(study)
+    seeds = rows.groupby(keys).seed.transform("size")
+    summaries = []
+    for done, (name, count) in enumerate(zip(rows.run, seeds)):
+        folder = study.path / name
+        advance = part_of(progress, done / len(rows), (done + 1) / len(rows))
+        summaries.append(known.get(folder) or saved_or_new(open_run(folder), ceil(sample / count), advance))
+        advance(1)
+    errors = {attack: np.array([each[attack]["mean_error_m"] for each in summaries], float) for attack in ATTACKS}
+    rows = rows.assign(audited=[summary["cloak"]["requests"] for summary in summaries], **errors)
+    table = rows.groupby(keys, sort=False).audited.sum().reset_index()
+    table = table.merge(means_by(rows, keys, [*ATTACKS, "served_share", "mean_pickup_m", "sigma_after"]))
+    extra = against_oracle(study)
     if extra.empty:
         return table
-    table = table.merge(extra[[*keys, "difference"]].rename(columns={"difference": "extra_pickup_m"}), how="left")
-    table.loc[table.policy == "oracle-optimal", "extra_pickup_m"] = 0
+    for name, measure in (("extra_pickup_m", "like_for_like_pickup_m"), ("extra_served_share", "served_share")):
+        names = {"difference": name, "low": f"{name}_low", "high": f"{name}_high"}
+        table = table.merge(extra.loc[extra.measure == measure, [*keys, *names]].rename(columns=names), how="left")
+        table.loc[table.policy == ORACLE, list(names.values())] = 0
     return table
 
 
-def saved_or_new(run: Run, sample: int) -> dict[str, dict[str, Any]]:
+def saved_or_new(run: Run, sample: int, progress: Progress | None = None) -> dict[str, dict[str, Any]]:
     """Return the run's audit.json if today's attacker made it on as large a sample, or else a new summary."""
     if run.path and (run.path / "audit.json").is_file():
         saved = read_json(run.path / "audit.json")
@@ -194,7 +239,7 @@ def saved_or_new(run: Run, sample: int) -> dict[str, dict[str, Any]]:
         is_current = facts.get("attacker_version") == ATTACKER_VERSION and facts.get("prior") == "uniform"
         if is_current and facts["requests"] >= sample:
             return saved
-    return audit(run, sample=sample).summary
+    return audit(run, sample=sample, progress=progress).summary
 
 
 def _summary(rows: pd.DataFrame, prior: Prior) -> dict[str, Any]:

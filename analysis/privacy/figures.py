@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...maps import InputError
+from ..arguments import check_choice, checked
 from ..drawing import BLUE, ORANGE, chart, colours, draw_roads, legend_below, styled
 from ..run_selection import Source, one_run, setting_name
 from .attacks import ATTACKS, Attacker
@@ -16,6 +17,7 @@ from .posterior import Posterior
 _CANDIDATES = 21
 
 
+@checked
 @styled
 def posterior(source: Source, trip_id: int | None = None) -> Figure:
     """One request's cloak, and what is left of it after the combined attack.
@@ -27,8 +29,9 @@ def posterior(source: Source, trip_id: int | None = None) -> Figure:
     run = one_run(source)
     seen, trips = Evidence(run), run.trips.dropna(subset="first_batch")
     fit = trips.cloak_area_km2 > 0 if trip_id is None else trips.trip_id == trip_id
+    fit &= trips.trip_id.isin(run.measured.trips.trip_id)
     if run.is_oracle or not len(requests := np.flatnonzero(fit & seen.has_likelihood)):
-        raise InputError("There is no such cloaked request that the provider saw.")
+        raise InputError("There is no such cloaked request that the provider saw, outside any warm-up.")
     attacker, cases = Attacker(seen, "uniform"), []
     for request in np.unique(requests[np.linspace(0, len(requests) - 1, _CANDIDATES).astype(int)]):
         found, trip = attacker.posteriors(request), trips.iloc[request]
@@ -66,16 +69,26 @@ def posterior(source: Source, trip_id: int | None = None) -> Figure:
     return legend_below(figure, axes)
 
 
+@checked
 @styled
 def frontier(table: pd.DataFrame, attack: str = "combined") -> Figure:
     """Plot the table of `analysis.frontier`: the provider's error against pick-up distance. Up and left is better.
+
+    Bars are 95% intervals over the seeds.
 
     Args:
         table: What `analysis.frontier` returned.
         attack: Whose error to show.
     """
+    check_choice("attack", attack, ATTACKS)
+    lacking = [name for name in ("policy", "mean_pickup_m", *ATTACKS) if name not in table]
+    if lacking:
+        raise InputError(f"The table has no column {lacking[0]!r}. Give what analysis.frontier(study) returns.")
     extra = "extra_pickup_m" in table
-    xlabel = "Extra pick-up distance against the oracle (m)" if extra else "Mean pick-up distance (m)"
+    across = "extra_pickup_m" if extra else "mean_pickup_m"
+    xlabel = "Extra pick-up on trips that the oracle served too (m)" if extra else "Mean pick-up distance (m)"
+    if "seeds" in table:
+        xlabel += "\nBars are 95% intervals" if table.seeds.max() > 1 else "\nOne seed: gaps may be noise"
     figure, axes = chart("Privacy against pick-up distance", xlabel, f"Provider's mean error, {attack} attack (m)")
     keys = list(table.columns[: table.columns.get_loc("policy")])
     along = next((key for key in keys if table[key].dtype.kind in "if"), None)
@@ -87,13 +100,21 @@ def frontier(table: pd.DataFrame, attack: str = "combined") -> Figure:
     ):
         for policy, own in (setting.sort_values(along) if along else setting).groupby("policy", sort=False):
             name = ", ".join(filter(None, [policy, setting_name(own.to_dict("records")[0], others)]))
-            x = own["extra_pickup_m" if extra else "mean_pickup_m"]
+            x = own[across]
             axes.plot(x, own[attack], marker=marker, linestyle=dashes, color=palette[policy], label=name)
-    axes.set_ylim(0, 1.1 * np.nan_to_num(table[list(ATTACKS)].max().max()) + 1)
+            axes.hlines(own[attack], *_bounds(own, across), color=palette[policy], alpha=0.45)
+            axes.vlines(x, *_bounds(own, attack), color=palette[policy], alpha=0.45)
+    highest_m = table.filter([*ATTACKS, f"{attack}_high"]).max().max()
+    axes.set_ylim(0, 1.1 * np.nan_to_num(highest_m) + 1)
     if extra:
         axes.set_xlim(left=min(0, axes.get_xlim()[0]))
     figure.set_figheight(4 + 0.18 * len(axes.lines))
     return legend_below(figure, axes)
+
+
+def _bounds(table: pd.DataFrame, name: str) -> tuple[pd.Series, pd.Series]:
+    """A table from an earlier release has no intervals."""
+    return table.get(f"{name}_low", table[name]), table.get(f"{name}_high", table[name])
 
 
 def _extent(belief: Posterior, x: float, y: float) -> tuple[float, float, float, float]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import jinja2
 import matplotlib as mpl
+import pandas as pd
 from matplotlib.figure import Figure
 
 from ...maps import InputError
@@ -14,11 +15,13 @@ from ...maps.common.storage import staged
 from ...scenarios.definition.keys import plain
 from ...scenarios.definition.scenario_file import to_toml
 from ...sim import Run, Study
-from .. import figures, headlines, wording
+from .. import figures, headlines, verdicts, wording
+from ..arguments import checked
 from ..breakdowns import area_side_m, who_pays
 from ..drawing import STYLE
 from ..privacy.audit import frontier_with, saved_or_new
 from ..privacy.caveats import caveats
+from ..progress import Progress, part_of
 from ..run_selection import Results, Source, finished, missing, one_run, open_results, oracle_beside, varied
 from ..settlement import strategies
 from . import payload
@@ -32,12 +35,14 @@ class Picture(NamedTuple):
     title: str
 
 
-def write_report(source: Source, path: str | Path | None = None) -> Path:
+@checked
+def write_report(source: Source, path: str | Path | None = None, *, progress: Progress | None = None) -> Path:
     """Write the report, one HTML page that needs no network.
 
     Args:
         source: A Run, a Study, or the folder of either.
         path: The file to write or replace. Default: report.html in the results' folder.
+        progress: Called with the share that is done, from 0 to 1.
 
     Returns:
         The file written.
@@ -47,15 +52,20 @@ def write_report(source: Source, path: str | Path | None = None) -> Path:
         if results.path is None:
             raise InputError("This run has no folder. Save it first, or name a file for the report.")
         path = results.path / "report.html"
+    if Path(path).is_dir():
+        raise InputError(f"{path} is a folder. Name a file for the report, such as {Path(path, 'report.html')}.")
     run = one_run(results)
+    advance = part_of(progress, 0, 1)
+    content = _overview(results, run) | _payers(results, run)
+    advance(0.1)
+    content |= _pictures(results, run)
+    advance(0.3)
+    content |= _privacy(results, run, part_of(progress, 0.3, 0.9))
     (agents, lookup_note), (day, replay_note) = payload.lookup(run), payload.replay(run)
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     page = environment.get_template("report.html").render(
-        **_overview(results, run),
-        **_pictures(results, run),
-        **_payers(results, run),
-        **_privacy(results, run),
+        **content,
         agents=payload.pack(agents),
         replay=payload.pack(day),
         lookup_note=lookup_note,
@@ -64,6 +74,7 @@ def write_report(source: Source, path: str | Path | None = None) -> Path:
     )
     with staged(Path(path)) as partial:
         partial.write_text(page, encoding="utf-8")
+    advance(1)
     return Path(path)
 
 
@@ -77,7 +88,7 @@ def _overview(results: Results, run: Run) -> dict[str, Any]:
         "tiles": headlines.tiles(results),
         "side_by_side": wording.side_by_side(results, brief=True),
         "in_full": wording.side_by_side(results),
-        "paired": wording.paired(results) if rows.policy.nunique() > 1 else None,
+        "paired": verdicts.paired_tables(results),
         "missing": list(missing(results).items()),
         "scenario": to_toml(
             {
@@ -109,9 +120,8 @@ def _pictures(results: Results, run: Run) -> dict[str, Any]:
 
 def _payers(results: Results, run: Run) -> dict[str, Any]:
     oracle, table = oracle_beside(results, run), wording.payers
-    books = (
-        run.ledger.groupby(["agent_type", "kind"]).amount_cents.agg(entries="size", amount_cents="sum").reset_index()
-    )
+    entries = run.measured.ledger.groupby(["agent_type", "kind"])
+    books = entries.amount_cents.agg(entries="size", amount_cents="sum").reset_index()
     return {
         "by_requirement": table(who_pays(run, "requirement", oracle=oracle)),
         "by_hour": table(who_pays(run, "hour", oracle=oracle)),
@@ -122,37 +132,30 @@ def _payers(results: Results, run: Run) -> dict[str, Any]:
     }
 
 
-def _privacy(results: Results, run: Run) -> dict[str, Any]:
-    trips = run.trips
+def _privacy(results: Results, run: Run, progress: Progress) -> dict[str, Any]:
+    trips = run.measured.trips
     if run.is_oracle or not (trips.first_batch.notna() & (trips.cloak_area_km2 > 0)).any():
         return {"attacks": None}
-    audited, table = saved_or_new(run, _AUDIT_SAMPLE), None
+    audited, table = saved_or_new(run, _AUDIT_SAMPLE, part_of(progress, 0, 0.3)), None
     if isinstance(results, Study) and len(results.runs) > 1:
-        table = frontier_with(results, {run.path: audited}, _AUDIT_SAMPLE)
+        table = frontier_with(results, {run.path: audited}, _AUDIT_SAMPLE, part_of(progress, 0.3, 1))
     return {
         "attacks": wording.attacks(audited),
         "audited": audited,
         "caveats": caveats(run),
         "posterior": _picture(figures.posterior(run), "png"),
         "frontier": None if table is None else _picture(figures.frontier(table)),
-        "errors": None
-        if table is None
-        else wording.readable(
-            table[
-                [
-                    *varied(results),
-                    "policy",
-                    "audited",
-                    "served_share",
-                    "mean_pickup_m",
-                    "cloak",
-                    "combined",
-                    "tracking",
-                ]
-            ],
-            varied(results),
-        ),
+        "errors": None if table is None else _errors(table, varied(results)),
     }
+
+
+def _errors(frontier: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    table = frontier[[*keys, "policy", "seeds", "audited", "served_share", "mean_pickup_m"]]
+    errors = {
+        attack: [wording.mean_and_bounds(row, attack) for row in frontier.to_dict("records")]
+        for attack in ("cloak", "combined", "tracking")
+    }
+    return wording.readable(table.assign(**errors), keys)
 
 
 def _picture(figure: Figure, kind: str = "svg") -> Picture:

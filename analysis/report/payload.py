@@ -69,13 +69,16 @@ def replay(run: Run) -> tuple[dict[str, Any], str]:
     """Return the busiest stretch of the day that fits, and a sentence on what it leaves out."""
     roads, trips, legs, notes = run.roads, run.trips, run.legs, []
     room = 1 if len(roads) <= _QUICK_PATHS_NODES else 0.1
-    request_s, count = trips.request_s.to_numpy(), int(MAX_REPLAY_REQUESTS * room)
-    start_s, end_s = request_s[0] if len(trips) else 0.0, float(legs.end_s.to_numpy().max(initial=run.clock.close_s))
-    if len(trips) > count:
+    request_s, count = run.measured.trips.request_s.to_numpy(), int(MAX_REPLAY_REQUESTS * room)
+    start_s, end_s = (
+        request_s[0] if len(request_s) else 0.0,
+        float(legs.end_s.to_numpy().max(initial=run.clock.close_s)),
+    )
+    if len(request_s) > count:
         first = (request_s[count:] - request_s[:-count]).argmin()
         start_s, end_s = request_s[first], max(request_s[first + count], request_s[first] + 120)
         notes.append(f"It shows a sample of the day: its busiest {(end_s - start_s) / 60:,.0f} minutes.")
-    elif len(trips):
+    elif len(request_s):
         end_s = float(np.fmax.reduce(trips.dropoff_s.to_numpy(), initial=request_s[-1] + 120))
 
     legs = legs[(legs.end_s > start_s) & (legs.start_s <= end_s) & (legs.state != "off")]

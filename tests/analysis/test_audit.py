@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from support import open_plane, small_city, staged_day
 
 from cloakride import analysis, sim
@@ -120,9 +121,17 @@ def test_a_demand_prior_helps_where_demand_clusters():
 def test_the_frontier_sets_error_beside_extra_pickup(comparison):
     table = analysis.frontier(comparison, sample=30).set_index("policy")
     assert table.loc["oracle-optimal", ["combined", "extra_pickup_m"]].tolist() == [0, 0]
-    assert table.extra_pickup_m["global-cloaked"] == pytest.approx(
-        table.mean_pickup_m["global-cloaked"] - table.mean_pickup_m["oracle-optimal"]
-    )
+    runs = [comparison.runs[f"global-cloaked-seed{seed}"] for seed in range(3)]
+    oracles = [comparison.runs[f"oracle-optimal-seed{seed}"] for seed in range(3)]
+    by_seed = {
+        "extra_pickup_m": [(run.trips.pickup_m - oracle.trips.pickup_m).mean() for run, oracle in zip(runs, oracles)],
+        "combined": [analysis.audit(run, sample=10).summary["combined"]["mean_error_m"] for run in runs],
+    }
+    row = table.loc["global-cloaked"]
+    assert (row.audited, row.seeds) == (30, 3)
+    for name, values in by_seed.items():
+        expected = [np.mean(values), *stats.ttest_1samp(values, 0).confidence_interval()]
+        assert row[[name, f"{name}_low", f"{name}_high"]].tolist() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("values", [{"privacy.reuse_cloaks": True}, {"privacy.shape": "grid"}])

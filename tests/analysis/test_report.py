@@ -60,7 +60,7 @@ def look_up(page, kind, agent):
 @pytest.mark.parametrize("width", [1280, 360])
 def test_a_comparison_opens_with_its_answer_and_fits_the_screen(show, comparison, day, width):
     page = show(comparison, width)
-    extra = analysis.differences(comparison).query("measure == 'mean_pickup_m'").iloc[-1]
+    extra = analysis.differences(comparison).query("measure == 'like_for_like_pickup_m'").iloc[-1]
     assert f"{extra.difference:+.1f} [{extra.low:+.1f}, {extra.high:+.1f}] m" in page.inner_text("header")
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 12
