@@ -6,22 +6,23 @@ import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
 from numbers import Integral
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, get_args, get_origin
 
 import numpy as np
 import pandas as pd
 
 from ..maps import InputError
 from ..maps.common.errors import suggest
-from ..scenarios import Scenario
+from ..scenarios.definition.scenario_file import ScenarioLike
 from ..sim import Run, Study
 
 P = ParamSpec("P")
 T = TypeVar("T")
 _PATH = (str, os.PathLike)
+_SCENARIO = tuple(get_origin(kind) or kind for kind in get_args(ScenarioLike))
 _KINDS: dict[str, tuple[Any, str]] = {
     "source": ((*_PATH, Run, Study), "a Run, a Study, or the folder of either"),
-    "scenario": ((*_PATH, Scenario, Mapping), "a scenario, or its name or file, such as 'demo'"),
+    "scenario": ((*_PATH, *_SCENARIO), "a scenario, or its name or file, such as 'demo'"),
     "oracle": (Run, "a Run, as sim.open_run(folder) gives"),
     "table": (pd.DataFrame, "the table that analysis.frontier(study) returns"),
     "overrides": (Mapping, "a dict of keys and values, such as {'pricing.strategy': 'loss'}"),
@@ -70,7 +71,7 @@ def check_choice(name: str, value: Any, known: Iterable[str]) -> None:
 def _check_kind(name: str, value: Any) -> None:
     kinds, wanted = _KINDS[name]
     fits = isinstance(value, kinds) and (name == "force" or not isinstance(value, bool))
-    if fits and name == "overrides":
+    if fits and name in ("overrides", "scenario") and isinstance(value, Mapping):
         fits = all(isinstance(key, str) for key in value)
     if fits and name == "attacks" and isinstance(value, list | tuple | set | bytes | Mapping):
         fits = all(isinstance(attack, str) or callable(attack) for attack in value)

@@ -52,7 +52,8 @@ def over_limit(results: Results) -> list[str]:
         return []
     return [
         f"Under {run.policy}, {share:.0%} of pick-ups were longer than max_pickup_m, "
-        f"{run.scenario.dispatch.max_pickup_m:,.0f} m. It limits the way to a cloak's centre, but the oracle's true pick-up."
+        f"{run.scenario.dispatch.max_pickup_m:,.0f} m. "
+        "That limit holds for the way to a cloak's centre; only for the oracle is that the true pick-up."
     ]
 
 
@@ -68,7 +69,7 @@ def tiles(results: Results) -> list[tuple[str, str]]:
             (f"{number('', own.mean_wait_s)} s", "mean wait"),
         ]
     else:
-        changes = [tile(cell, "of trips that the oracle served too") for cell in on_shared_trips(cells)]
+        changes = [tile(cell, "against the oracle, on trips that both served") for cell in on_shared_trips(cells)]
         shown = [*changes, tile(cells["served_share"], "against the oracle"), *shown]
     if own.served and own.fee_cents:
         net_cents = (own.fee_cents - own.discount_cents) / own.served

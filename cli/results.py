@@ -177,7 +177,7 @@ def overview(results: Results, *, brief: bool) -> None:
     for title, differences, note in paired:
         screen.table(differences, title)
         screen.say(note)
-    title = "Each by itself, over the trips that it served" if paired else None
-    screen.table(wording.side_by_side(results, brief=brief), title)
+    heading = "Each by itself, over the trips that it served" if paired else None
+    screen.table(wording.side_by_side(results, brief=brief), heading)
     if left_out := missing(results):
         screen.complain(f"{len(left_out)} runs failed or are unfinished, and are left out. See results.csv.", "Warning")
