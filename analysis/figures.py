@@ -1,7 +1,10 @@
 """Matplotlib figures of a run, a comparison or a sweep. Each takes a folder, a Run or a Study."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
@@ -180,7 +183,7 @@ def sweep(source: Source, measure: str = "mean_pickup_m", key: str | None = None
         scale = 100 if measure.endswith("_cents") else 1
         axes.plot(own[key].tolist(), own[measure] / scale, "o-" if numeric else "o:", color=colour, label=policy)
         low, high = own[f"{measure}_low"] / scale, own[f"{measure}_high"] / scale
-        axes.vlines(own[key].tolist(), low, high, color=colour, linewidth=3, alpha=0.45)
+        _bars(axes, own[key].tolist(), low, high, colour)
     axes.margins(x=0.05 if numeric else 0.25)
     if measure.endswith(("_share", "_retention")):
         axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -215,7 +218,7 @@ def retention(source: Source, agent_type: str = "passenger") -> Figure:
         dashes = ("-", "--", ":")[number // len(PALETTE) % 3]
         colour = PALETTE[number % len(PALETTE)]
         axes.plot(shares.index + 1, shares["mean"], dashes, marker=".", color=colour, label=name)
-        axes.vlines(shares.index + 1, shares.low, shares.high, color=colour, linewidth=3, alpha=0.45)
+        _bars(axes, list(shares.index + 1), shares.low.clip(0, 1), shares.high.clip(0, 1), colour)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     figure.set_figheight(3.4 + 0.2 * len(lines))
@@ -224,3 +227,9 @@ def retention(source: Source, agent_type: str = "passenger") -> Figure:
 
 def _spread(seeds: int) -> str:
     return "Mean and 95% interval" if seeds > 1 else "One seed: gaps may be noise"
+
+
+def _bars(axes: Axes, x: list[Any], low: pd.Series, high: pd.Series, colour: str) -> None:
+    """Draw intervals with caps, which tell apart those that overlap."""
+    axes.vlines(x, low, high, color=colour, linewidth=1, alpha=0.6)
+    axes.scatter([*x, *x], [*low, *high], 90, color=colour, marker="_")
