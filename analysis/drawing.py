@@ -1,7 +1,8 @@
 """The look that all figures share. They are plain Matplotlib figures, made without pyplot."""
 
 from collections.abc import Callable, Iterable
-from functools import wraps
+from functools import partial, wraps
+from io import BytesIO
 from itertools import cycle
 from typing import Any, ParamSpec
 
@@ -41,12 +42,23 @@ STYLE: Any = {
 
 
 def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
+    """Draw in our style, and let the figure show itself in a notebook that has not loaded pyplot."""
+
     @wraps(draw)
     def in_style(*args: P.args, **kwargs: P.kwargs) -> Figure:
         with mpl.rc_context(STYLE):
-            return draw(*args, **kwargs)
+            figure = draw(*args, **kwargs)
+        vars(figure)["_repr_png_"] = partial(_png, figure)
+        return figure
 
     return in_style
+
+
+def _png(figure: Figure) -> bytes:
+    image = BytesIO()
+    with mpl.rc_context(STYLE):
+        figure.savefig(image, format="png", dpi=110)
+    return image.getvalue()
 
 
 def chart(title: str, xlabel: str, ylabel: str) -> tuple[Figure, Axes]:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .common.call_checks import BOX, PATH, Kind, checked
 from .common.errors import InputError
 from .common.storage import DAMAGED, cache_folder, check_file, hash_file, hash_values, open_unpacked, staged
 from .roadmap import RoadMap, Route
@@ -20,8 +21,11 @@ MAX_MAP_BYTES = 4e9
 _PREPARATION = 1  # Raise this when readers or cleaning change, so that cached maps are made again.
 _UNREADABLE = (ValueError, KeyError, TypeError, *DAMAGED)
 Box = Sequence[float] | None
+_SOURCE = Kind("a map file, or an OSMnx or NetworkX graph", lambda value: PATH.fits(value) or hasattr(value, "edges"))
+_ROUTE = Kind("'shortest' or 'fastest'", lambda value: isinstance(value, str) and value in ("shortest", "fastest"))
 
 
+@checked(source=_SOURCE, route=_ROUTE, bbox=BOX)
 def load_map(source: str | Path | Any, *, route: Route = "shortest", bbox: Box = None) -> RoadMap:
     """Return the drivable, strongly connected roads of a map file, or of an OSMnx or NetworkX graph.
 
@@ -37,7 +41,9 @@ def load_map(source: str | Path | Any, *, route: Route = "shortest", bbox: Box =
     Raises:
         InputError: The source cannot be read, has no usable roads, or is too wide.
     """
-    if not isinstance(source, str | Path):
+    if bbox is not None:
+        bbox = [side if isinstance(side, int) else float(side) for side in bbox]
+    if not PATH.fits(source):
         from .readers.cleaning import clean
         from .readers.graphml import read_graph
 

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..maps import InputError, RoadMap
+from ..maps.common.call_checks import FUNCTION, checked
+from ..maps.common.errors import InputError
 from ..maps.common.arrays import Array, Bools, Floats, Ints, read_only
 from ..maps.routing.sparse import Sparse
 from .cloaks import Cloaks
@@ -25,9 +27,13 @@ P = TypeVar("P")
 MAX_PAIRS = 200_000_000
 
 
+@checked(policy=FUNCTION)
 def oracle(policy: P) -> P:
     """Declare that a policy sees true positions. Its passengers have cloaks of area 0 in the view, and pay no fees."""
-    policy.is_oracle = True  # type: ignore[attr-defined]
+    try:
+        policy.is_oracle = True  # type: ignore[attr-defined]
+    except (AttributeError, TypeError):
+        raise InputError(f"{policy!r} cannot be marked. Put @oracle above a def of your own that calls it.") from None
     return policy
 
 

@@ -8,15 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..maps.common.arrays import Floats, Ints, read_only
+from ..maps.common.call_checks import checked, describe
+from ..maps.common.errors import InputError
 from ..maps.routing.sparse import Sparse
 from . import matching_kernels
 
 
+@checked()
 def best_matching(cost: ArrayLike) -> Ints:
     """Return (row, column) pairs: as many as possible, and of those the least total cost. Infinity forbids a pair."""
-    cost = np.asarray(cost, dtype=float)
+    try:
+        cost = np.asarray(cost, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"cost must be a matrix of numbers, such as batch.cost, not {describe(cost)}") from None
     if cost.ndim != 2 or not (cost > -np.inf).all():
-        raise ValueError("cost must be a matrix with no NaN and no minus infinity")
+        raise InputError("cost must be a matrix with no NaN and no minus infinity")
     return Matching(Sparse.of(cost), Stands.of(np.arange(cost.shape[1]))).pairs()
 
 

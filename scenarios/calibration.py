@@ -7,9 +7,10 @@ import pandas as pd
 
 from ..maps import InputError
 from ..maps.common.arrays import Bools, Floats
+from ..maps.common.call_checks import NUMBER, SETTINGS, checked
 from .day import load_roads, load_trips
 from .definition.keys import Settings
-from .definition.scenario_file import ScenarioLike, load_scenario
+from .definition.scenario_file import SCENARIO, ScenarioLike, load_scenario
 from .readers.row_account import Account
 from .streams import stream
 
@@ -43,6 +44,7 @@ class Calibration:
     detour_noise: float | None = None
 
 
+@checked(scenario=SCENARIO, overrides=SETTINGS, hold_back=NUMBER)
 def calibrate(scenario: ScenarioLike, *, overrides: Settings | None = None, hold_back: float = 0.2) -> Calibration:
     """Fit `map.speed_kph` and `map.speed_factor` as medians by clock hour, on all but a seeded share of the trips.
 

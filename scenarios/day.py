@@ -10,6 +10,8 @@ from ..maps import InputError, RoadMap, load_map
 from ..maps.load import load_grid
 from ..maps.readers.download import fetch_place
 from .clock import Clock
+from ..maps.common.call_checks import checked
+from .definition.scenario_file import SCENARIO, ScenarioLike, load_scenario
 from .definition.schema import MAX_REQUESTS, Map, Scenario
 from .fleet import Drivers, load_drivers
 from .population import generate_trips
@@ -43,11 +45,12 @@ def load_roads(settings: Map) -> RoadMap:
     return load_map(file, route=settings.route, bbox=settings.bbox)
 
 
-def load_day(scenario: Scenario) -> Day:
+@checked(scenario=SCENARIO)
+def load_day(scenario: ScenarioLike) -> Day:
     """Read or generate a scenario's map, requests, cloaks and drivers.
 
     Args:
-        scenario: A scenario, as `load_scenario` returns it. Its seed fixes every draw.
+        scenario: Whatever `load_scenario` takes or returns. Its seed fixes every draw.
 
     Returns:
         The roads, clock, requests and drivers, with an account of the rows left out. Times are seconds from the
@@ -56,6 +59,8 @@ def load_day(scenario: Scenario) -> Day:
     Raises:
         InputError: A file cannot be used, or there are more requests than a run can hold.
     """
+    if not isinstance(scenario, Scenario):
+        scenario = load_scenario(scenario)
     account = Account()
     roads = load_roads(scenario.map)
     if scenario.map.grid_size:

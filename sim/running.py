@@ -5,13 +5,19 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from ..maps import InputError, RoadMap, load_map
+from ..maps.common.call_checks import FUNCTION, PATH, SETTINGS, SWITCH, checked
+from ..scenarios.definition.given_frames import DRIVERS, TRIPS, with_frames
+from .notebook import progress_bar
+from .records.carried_state import carried_over, note_end, note_start
 from ..maps.load import store_map
 from ..policies.settings import Function
 from ..scenarios import Scenario, load_day, load_scenario
 from ..scenarios.day import Day
 from ..scenarios.definition.keys import Settings, plain
-from ..scenarios.definition.scenario_file import ScenarioLike, to_toml
+from ..scenarios.definition.scenario_file import SCENARIO, ScenarioLike, to_toml
 from .model.rules import Rules
 from .model.simulation import Progress, Simulation, play
 from .records.log_tables import tabulate
@@ -24,6 +30,7 @@ from .records.summary import measure
 _log = logging.getLogger("cloakride")
 
 
+@checked(scenario=SCENARIO, overrides=SETTINGS, trips=TRIPS, drivers=DRIVERS, out=PATH, force=SWITCH, progress=FUNCTION)
 def run(
     scenario: ScenarioLike,
     *,
@@ -31,6 +38,8 @@ def run(
     seed: int | None = None,
     overrides: Settings | None = None,
     graph: Any = None,
+    trips: pd.DataFrame | None = None,
+    drivers: pd.DataFrame | None = None,
     out: str | Path | None = None,
     force: bool = False,
     progress: Progress | None = None,
@@ -38,22 +47,28 @@ def run(
     """Simulate a scenario.
 
     Args:
-        scenario: A scenario file, the name of a shipped one, or a Scenario.
+        scenario: A scenario file, the name of a shipped one, a dict of keys, or a Scenario.
         policy: A built-in name, `file.py:name` or a function, in place of the scenario's policy.
         seed: In place of the scenario's seed.
         overrides: Keys to change, as in {"fleet.size": 50}.
         graph: An OSMnx graph that takes the place of the scenario's map.
+        trips: A DataFrame with a trip file's columns, in place of the scenario's demand. Run folders keep a copy.
+        drivers: A DataFrame with a fleet file's columns, in place of the scenario's fleet. Run folders keep a copy.
         out: Where to write the run folder, if anywhere.
         force: Whether to replace an earlier run at `out`.
-        progress: Called after each batch with the share of the day that is done, from 0 to 1.
+        progress: Called after each batch with the share of the day that is done, from 0 to 1. Without it, a
+            notebook shows a bar.
 
     Returns:
         The run, with its summary and logs.
     """
-    scenario = prepare(scenario, {"dispatch.policy": policy, "seed": seed}, overrides, graph)
+    scenario = prepare(scenario, {"dispatch.policy": policy, "seed": seed}, with_frames(overrides, trips, drivers), graph)
     if out is not None:
         check_free(Path(out), force)
-    return hand_over(simulate(scenario, progress), out, force)
+    if progress is not None:
+        return hand_over(simulate(scenario, progress), out, force)
+    with progress_bar(f"Simulating {scenario.name}") as advance:
+        return hand_over(simulate(scenario, advance), out, force)
 
 
 def prepare(scenario: ScenarioLike, arguments: Settings, overrides: Settings | None, graph: Any) -> Scenario:
@@ -64,9 +79,18 @@ def prepare(scenario: ScenarioLike, arguments: Settings, overrides: Settings | N
 
 def simulate(scenario: Scenario, progress: Progress | None = None) -> Run:
     rules = check_settings(scenario)
-    day = load_day(scenario)
-    inputs = hash_inputs(scenario, day.roads)
+    day, inputs = begin(scenario)
     return record(scenario, day, play(day, progress, rules), inputs)
+
+
+def begin(scenario: Scenario) -> tuple[Day, Hashes]:
+    """Load a run's day, and note what it starts from."""
+    warnings = carried_over(scenario)
+    note_start(scenario)
+    day = load_day(scenario)
+    for warning in warnings:
+        day.account.warn(warning)
+    return day, hash_inputs(scenario, day.roads)
 
 
 def record(scenario: Scenario, day: Day, played: Simulation, inputs: Hashes) -> Run:
@@ -85,6 +109,7 @@ def record(scenario: Scenario, day: Day, played: Simulation, inputs: Hashes) -> 
         "map": day.roads.account,
         **asdict(day.account),
     }
+    note_end(scenario)
     return Run(day.scenario, manifest, measure(scenario, day.clock, tables), tables, day.roads)
 
 

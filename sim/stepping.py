@@ -4,26 +4,32 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from ..maps import InputError
+from ..maps.common.call_checks import PATH, SETTINGS, SWITCH, checked
+from ..scenarios.definition.given_frames import DRIVERS, TRIPS, with_frames
 from ..policies.batch import Batch, Pairs, check_pairs
 from ..policies.dispatch import POLICIES
 from ..scenarios import Scenario, load_day, load_scenario
 from ..scenarios.definition.keys import Settings
 from ..scenarios.definition.plugins import find_function
-from ..scenarios.definition.scenario_file import ScenarioLike
+from ..scenarios.definition.scenario_file import SCENARIO, ScenarioLike
 from .model.simulation import Simulation, collector_paused
 from .records.provenance import hash_inputs
 from .records.run_folder import Run
-from .running import check_settings, hand_over, prepare, record
+from .running import begin, check_settings, hand_over, prepare, record
 
 
 class SteppedRun:
     """A day under way. Loop over it for its batches, give each its pairs with `match`, and call `finish`."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    @checked(scenario=SCENARIO)
+    def __init__(self, scenario: ScenarioLike) -> None:
+        if not isinstance(scenario, Scenario):
+            scenario = load_scenario(scenario)
         rules = check_settings(scenario)
-        self._day = load_day(scenario)
-        self._inputs = hash_inputs(scenario, self._day.roads)
+        self._day, self._inputs = begin(scenario)
         self._simulation = Simulation(self._day, rules)
         self._batch: Batch | None = None
         self._is_over = False
@@ -55,6 +61,7 @@ class SteppedRun:
             self._is_over = self._batch is None
         return self._batch
 
+    @checked()
     def match(self, pairs: Pairs) -> None:
         """Answer the waiting batch. After a wrong answer it still waits, so you can try again.
 
@@ -73,6 +80,7 @@ class SteppedRun:
         self._simulation.answer(passengers, drivers)
         self._batch = None
 
+    @checked(out=PATH, force=SWITCH)
     def finish(self, *, out: str | Path | None = None, force: bool = False) -> Run:
         """Close the books of a day whose batches have all been answered.
 
@@ -90,6 +98,7 @@ class SteppedRun:
         return hand_over(result, out, force)
 
 
+@checked(scenario=SCENARIO, overrides=SETTINGS, trips=TRIPS, drivers=DRIVERS, oracle=SWITCH)
 def start(
     scenario: ScenarioLike,
     *,
@@ -98,16 +107,20 @@ def start(
     seed: int | None = None,
     overrides: Settings | None = None,
     graph: Any = None,
+    trips: pd.DataFrame | None = None,
+    drivers: pd.DataFrame | None = None,
 ) -> SteppedRun:
     """Start a day whose batches you answer yourself, in place of a policy.
 
     Args:
-        scenario: A scenario file, the name of a shipped one, or a Scenario.
+        scenario: A scenario file, the name of a shipped one, a dict of keys, or a Scenario.
         name: What the run's tables and figures call your policy.
         oracle: Whether batches show true positions, with no fees. By default, as for the scenario's own policy.
         seed: In place of the scenario's seed.
         overrides: Keys to change, as in {"fleet.size": 50}.
         graph: An OSMnx graph that takes the place of the scenario's map.
+        trips: A DataFrame with a trip file's columns, in place of the scenario's demand. Run folders keep a copy.
+        drivers: A DataFrame with a fleet file's columns, in place of the scenario's fleet. Run folders keep a copy.
 
     Returns:
         The day, waiting at its first batch.
@@ -116,7 +129,7 @@ def start(
         raise InputError(f"name must be text of your own, and no built-in policy's name, not {name!r}.")
     if oracle not in (None, True, False):
         raise InputError(f"oracle must be True, False or None, not {oracle!r}.")
-    loaded = prepare(scenario, {"seed": seed}, overrides, graph)
+    loaded = prepare(scenario, {"seed": seed}, with_frames(overrides, trips, drivers), graph)
     if oracle is None:
         oracle = getattr(find_function("dispatch.policy", loaded.dispatch.policy).call, "is_oracle", False)
     return SteppedRun(load_scenario(loaded, {"dispatch.policy": _Outside(name, bool(oracle))}))

@@ -16,6 +16,7 @@ from ...maps.common.storage import staged
 from ...policies.settings import Function
 from ...scenarios.streams import stream
 from ...sim import Run, Study, open_run
+from ...sim.notebook import summary_html
 from ...sim.records.id_columns import positions
 from ...sim.records.run_folder import read_json, write_json, write_parquet
 from ..arguments import check_choice, checked
@@ -45,6 +46,11 @@ class Audit:
     summary: dict[str, dict[str, Any]]
     warnings: list[str] = field(default_factory=list)
     covers: str = ""
+
+    def _repr_html_(self) -> str:
+        table = pd.DataFrame([{"attack": attack} | scores for attack, scores in self.summary.items()])
+        shown = table.filter(["attack", "mean_error_m", "standard_error_m", "median_error_m", "node_hit_share"])
+        return summary_html("Audit: how far each attack's guess is from the true pick-up", shown, self.warnings)
 
     @checked
     def save(self, folder: str | Path) -> None:

@@ -110,6 +110,8 @@ def to_dotted(table: Settings, label: str, prefix: str = "") -> dict[str, Any]:
     """Turn nested tables into dotted keys, and refuse those that the schema does not have."""
     values: dict[str, Any] = {}
     for written, value in table.items():
+        if not isinstance(written, str):
+            raise InputError(f"{label}: a key must be text, as in 'fleet.size', not {written!r}.")
         name = settle_key(prefix + written)
         if name in _SECTIONS or name in _TABLES:
             if not isinstance(value, Mapping):

@@ -141,6 +141,14 @@ def with_local_imports(file: Path) -> list[Path]:
     return files
 
 
+def is_users_own(code: Any) -> bool:
+    """Say whether a function or class comes from a user's script, notebook or module, and not from a library."""
+    name = code.__module__ or ""
+    if name == "__main__" or name not in sys.modules:
+        return True
+    return not name.startswith("cloakride.") and not _is_installed(getattr(sys.modules[name], "__file__", None))
+
+
 def _is_installed(file: str | None) -> bool:
     return file is None or file.startswith(tuple(map(sysconfig.get_path, ("purelib", "platlib", "stdlib"))))
 

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -12,6 +13,7 @@ from typing import Any, get_args
 import tomli_w
 from pydantic import ValidationError
 
+from ...maps.common.call_checks import SETTINGS, checked, of_type
 from ...maps.common.errors import InputError, suggest
 from ...maps.common.storage import check_file
 from ..readers.text_encoding import guess_code_page, unicode_encoding
@@ -38,7 +40,10 @@ _RIVALS = {
 # Defaults in units of cost, for shortest and for fastest routes.
 _BY_ROUTE = {"dispatch.choice_beta": (0.005, 0.04), "pricing.loss_step": (250, 30), "pricing.rho": (10, 1)}
 
-ScenarioLike = str | Path | Scenario
+ScenarioLike = str | Path | Scenario | Settings
+SCENARIO = of_type(
+    "a file, a shipped name such as 'demo', a dict of keys or a Scenario", str, os.PathLike, Mapping, Scenario
+)
 _log = logging.getLogger("cloakride")
 
 
@@ -46,11 +51,13 @@ def shipped_scenarios() -> list[str]:
     return sorted(path.stem for path in SHIPPED.glob("*.toml"))
 
 
+@checked(source=SCENARIO, overrides=SETTINGS)
 def load_scenario(source: ScenarioLike, overrides: Settings | None = None) -> Scenario:
     """Read and check a scenario.
 
     Args:
-        source: A TOML file, a folder with a scenario.toml, the name of a shipped scenario, or a `Scenario`.
+        source: A TOML file, a folder with a scenario.toml, the name of a shipped scenario, a `Scenario`, or a dict
+            of keys, nested or dotted. Paths in a dict are relative to the working directory.
         overrides: Settings to change, such as {"fleet.size": 50}, in the units that the keys name. None resets a key
             to its default. Paths here are relative to the working directory, and those in a file to its folder.
 
@@ -67,6 +74,9 @@ def load_scenario(source: ScenarioLike, overrides: Settings | None = None) -> Sc
             section, _, inner = name.partition(".")
             if inner not in getattr(source, section).model_fields_set:
                 values.pop(name, None)
+    elif isinstance(source, Mapping):
+        label = "The scenario"
+        values = _anchored(to_dotted(source, label), Path.cwd())
     else:
         path = _find(source)
         label = str(source)

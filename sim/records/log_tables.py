@@ -49,6 +49,7 @@ def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series)
     ending = np.frombuffer(log.ending, np.uint8).astype(np.int64)
     outcomes, reasons = zip(*(OUTCOMES.get(each, (None, None)) for each in Ending))
     lon, lat = day.roads.unproject(requests.x, requests.y)
+    destination_lon, destination_lat = day.roads.unproject(requests.destination_x, requests.destination_y)
     cloak_lon, cloak_lat = day.roads.unproject(cloaks.x, cloaks.y)
     columns = {
         "trip_id": np.arange(len(requests)),
@@ -59,6 +60,8 @@ def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series)
         "destination_node": node_ids(ids, requests.destination),
         "origin_lon": lon,
         "origin_lat": lat,
+        "destination_lon": destination_lon,
+        "destination_lat": destination_lat,
         "cloak_node": node_ids(ids, cloaks.node),
         "cloak_lon": cloak_lon,
         "cloak_lat": cloak_lat,

@@ -12,6 +12,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...maps import InputError, RoadMap, load_map
+from ...maps.common.call_checks import PATH, SWITCH, TEXT, checked
+from ...scenarios.definition.given_frames import FILE_NAMES, read_given
+from ..notebook import HEADLINES, summary_html
 from ...maps.common.storage import staged
 from ...scenarios import Scenario, load_scenario
 from ...scenarios.clock import Clock
@@ -63,9 +66,21 @@ class Run:
         self._tables = tables
         self.path = source if isinstance(source, Path) else None
         self._source = source
+        # Read now, as the cache may be gone by the time that the run is saved.
+        self._given = None if self.path or manifest.get("warm_up_cut") else read_given(scenario)
 
     def __repr__(self) -> str:
         return f"Run({self.scenario.name!r}, policy={self.policy!r}, seed={self.scenario.seed}, path={self.path})"
+
+    def _repr_html_(self) -> str:
+        title = f"Run of {self.scenario.name}: {self.policy}, seed {self.scenario.seed}"
+        table = pd.DataFrame([{name: self.summary.get(name) for name in HEADLINES}])
+        notes = [
+            f"All measures are in .summary. Tables: {', '.join(self.manifest['tables'])}.",
+            f"Folder: {self.path}" if self.path else "Not saved. Call .save(folder) to keep it.",
+            *self.manifest.get("warnings", ()),
+        ]
+        return summary_html(title, table, notes)
 
     @property
     def policy(self) -> str:
@@ -103,6 +118,7 @@ class Run:
         part.path = self.path
         return part
 
+    @checked(name=TEXT)
     def table(self, name: str) -> pd.DataFrame:
         """Return one of the run's tables.
 
@@ -125,6 +141,7 @@ class Run:
                 ) from error
         return self._tables[name].copy(deep=False)
 
+    @checked(out=PATH, force=SWITCH)
     def save(self, out: str | Path, *, force: bool = False) -> Path:
         """Write the run folder, whole or not at all.
 
@@ -141,11 +158,15 @@ class Run:
         values = plain(self.scenario)
         if values.get("map.file", "").endswith(".npz"):
             values["map.file"] = "map.npz"
+        given = read_given(self.scenario) if self._given is None else self._given
+        values |= {key: FILE_NAMES[key] for key in given}
         try:
             with staged(out) as folder:
                 folder.mkdir()
                 for name in self.manifest["tables"]:
                     write_parquet(self.table(name), folder / f"{name}.parquet")
+                for key, content in given.items():
+                    (folder / FILE_NAMES[key]).write_bytes(content)
                 self.roads.save(folder / "map.npz")
                 (folder / "scenario.toml").write_text(to_toml(values), encoding="utf-8")
                 write_json(self.summary, folder / "summary.json")
@@ -159,6 +180,7 @@ class Run:
         return out
 
 
+@checked(path=PATH)
 def open_run(path: str | Path) -> Run:
     """Open a run folder.
 

@@ -18,6 +18,7 @@ from ...scenarios.day import load_roads
 from ...scenarios.definition.checked_mechanism import find_mechanism
 from ...scenarios.definition.keys import own_functions
 from ...scenarios.definition.plugins import pickled, reference, short_name
+from ..records.carried_state import carried_over
 from ..records.provenance import Hashes, data_files, fingerprint, hash_inputs
 from ..running import check_settings, simulate
 
@@ -33,6 +34,7 @@ class Job:
     roads: RoadMap | None  # Left out of what is sent to a worker.
     inputs: Hashes
     fingerprint: str
+    warnings: tuple[str, ...] = ()  # What only the planning process can know.
 
     def packed(self) -> bytes:
         """Each run unpacks its own copy, so a policy with state starts every run alike."""
@@ -85,6 +87,7 @@ def _job_for_each_seed(
     variant: Scenario, labels: dict[str, Any], policy: str, seeds: Sequence[int], roads: RoadMap, inputs: Hashes
 ) -> Iterator[Job]:
     references = {key: reference(function) for key, function in own_functions(variant).items()}
+    warnings = tuple(carried_over(variant))
     for seed in seeds:
         scenario = load_scenario(variant, {"seed": seed})
         yield Job(
@@ -95,6 +98,7 @@ def _job_for_each_seed(
             roads=roads,
             inputs=inputs,
             fingerprint=fingerprint(scenario, inputs),
+            warnings=warnings,
         )
 
 
@@ -108,6 +112,7 @@ def carry_out(job: Job, out: Path, local: Scenario | None = None) -> str | None:
                 raise InputError(f"{key} changed while the study was running. Start it again.")
         run.scenario = job.recorded.model_copy(update={"start": run.scenario.start, "timezone": run.scenario.timezone})
         run.manifest |= {"inputs": job.inputs, "fingerprint": job.fingerprint}
+        run.manifest["warnings"] = list(dict.fromkeys([*run.manifest["warnings"], *job.warnings]))
         run.save(out)
     except InputError as error:
         return str(error)

@@ -13,11 +13,15 @@ from typing import Any
 import pandas as pd
 
 from ...maps import InputError
+from contextlib import nullcontext
+from ...maps.common.call_checks import COUNT_OR_LIST, FUNCTION, PATH, SETTINGS, TEXT, WHOLE, checked
+from ...scenarios.definition.given_frames import DRIVERS, TRIPS, with_frames
+from ..notebook import HEADLINES, progress_bar, summary_html
 from ...policies.dispatch import PAPER_POLICIES
 from ...policies.settings import Function
 from ...scenarios import Scenario, load_scenario
 from ...scenarios.definition.keys import Settings, settle_key
-from ...scenarios.definition.scenario_file import ScenarioLike
+from ...scenarios.definition.scenario_file import SCENARIO, ScenarioLike
 from ..records.run_folder import FORMAT_VERSION, Run, open_run, read_json, write_json
 from ..records.spreadsheet import write_csv
 from ..running import with_graph
@@ -39,7 +43,9 @@ class Study:
         path: The study's folder.
     """
 
-    def __init__(self, path: Path) -> None:
+    @checked(path=PATH)
+    def __init__(self, path: str | Path) -> None:
+        path = Path(path)
         index = read_json(path / "study.json", "format_version")
         self.path = path
         self.name = str(index["name"])
@@ -48,6 +54,21 @@ class Study:
 
     def __repr__(self) -> str:
         return f"Study({self.name!r}, {len(self._entries)} runs, path={self.path})"
+
+    def _repr_html_(self) -> str:
+        results = self.results
+        keys = [*self.varied, "policy"]
+        measures = [name for name in HEADLINES if name in results]
+        groups = results.assign(seeds=results.status == "ok").groupby(keys, sort=False, dropna=False)
+        table = groups.agg({"seeds": "sum"} | dict.fromkeys(measures, "mean")).reset_index()
+        failures = results.dropna(subset="error")
+        notes = [
+            "Means over the finished seeds. Before you read a gap as a finding, see analysis.differences(study).",
+            f"Folder: {self.path}",
+            *(f"{run} failed: {error}" for run, error in zip(failures.run, failures.error)),
+            *(warning for run in self.runs.values() for warning in run.manifest["warnings"]),
+        ]
+        return summary_html(f"Study of {self.name}: {len(self.runs)} of {len(results)} runs finished", table, notes)
 
     @cached_property
     def runs(self) -> dict[str, Run]:
@@ -73,6 +94,7 @@ class Study:
         return entry["labels"] | {"status": "failed" if entry.get("error") else "unfinished"}
 
 
+@checked(path=PATH)
 def open_study(path: str | Path) -> Study:
     """Open the folder of a comparison or a sweep.
 
@@ -85,6 +107,7 @@ def open_study(path: str | Path) -> Study:
     return Study(Path(path).absolute())
 
 
+@checked(scenario=SCENARIO, overrides=SETTINGS, trips=TRIPS, drivers=DRIVERS, seeds=COUNT_OR_LIST, out=PATH, jobs=WHOLE, scheduler=TEXT, progress=FUNCTION)
 def compare(
     scenario: ScenarioLike,
     *,
@@ -92,6 +115,8 @@ def compare(
     seeds: int | Iterable[int] = 1,
     overrides: Settings | None = None,
     graph: Any = None,
+    trips: pd.DataFrame | None = None,
+    drivers: pd.DataFrame | None = None,
     out: str | Path | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -100,15 +125,17 @@ def compare(
     """Run each policy on the same demand.
 
     Args:
-        scenario: A TOML file, the name of a shipped scenario, or a Scenario.
+        scenario: A TOML file, the name of a shipped scenario, a dict of keys, or a Scenario.
         policies: Each is a name, `file.py:name` or a function. Default: the paper's three and the scenario's own.
         seeds: The seeds, or how many, counting up from the scenario's.
         overrides: Keys to change in every run, as in {"fleet.size": 50}.
         graph: An OSMnx graph or a RoadMap that takes the place of the scenario's map.
+        trips: A DataFrame with a trip file's columns, in place of the scenario's demand. Run folders keep a copy.
+        drivers: A DataFrame with a fleet file's columns, in place of the scenario's fleet. Run folders keep a copy.
         out: The study's folder. Runs that it already has are kept. Without it, the folder lasts until Python exits.
         jobs: The number of processes. Default: one for each core. With 1, the runs take place in this process.
         scheduler: The address of a Dask scheduler, whose workers then do the runs.
-        progress: Called with the number of runs done and the total.
+        progress: Called with the number of runs done and the total. Without it, a notebook shows a bar.
 
     Returns:
         The Study. A run that failed is logged, and has its error in `results`.
@@ -120,6 +147,8 @@ def compare(
         seeds=seeds,
         overrides=overrides,
         graph=graph,
+        trips=trips,
+        drivers=drivers,
         out=out,
         jobs=jobs,
         scheduler=scheduler,
@@ -127,6 +156,7 @@ def compare(
     )
 
 
+@checked(vary=SETTINGS, scenario=SCENARIO, overrides=SETTINGS, trips=TRIPS, drivers=DRIVERS, seeds=COUNT_OR_LIST, out=PATH, jobs=WHOLE, scheduler=TEXT, progress=FUNCTION)
 def sweep(
     scenario: ScenarioLike,
     vary: Mapping[str, Iterable[Any]],
@@ -135,6 +165,8 @@ def sweep(
     seeds: int | Iterable[int] = 1,
     overrides: Settings | None = None,
     graph: Any = None,
+    trips: pd.DataFrame | None = None,
+    drivers: pd.DataFrame | None = None,
     out: str | Path | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -143,23 +175,25 @@ def sweep(
     """Run every combination of some settings, for each policy and seed.
 
     Args:
-        scenario: A TOML file, the name of a shipped scenario, or a Scenario.
+        scenario: A TOML file, the name of a shipped scenario, a dict of keys, or a Scenario.
         vary: Scenario keys and the values to try, as in {"fleet.size": [100, 200]}.
         policies: Each is a name, `file.py:name` or a function. Default: the paper's three and the scenario's own.
         seeds: The seeds, or how many, counting up from the scenario's.
         overrides: Keys to change in every run, as in {"fleet.size": 50}.
         graph: An OSMnx graph or a RoadMap that takes the place of the scenario's map.
+        trips: A DataFrame with a trip file's columns, in place of the scenario's demand. Run folders keep a copy.
+        drivers: A DataFrame with a fleet file's columns, in place of the scenario's fleet. Run folders keep a copy.
         out: The study's folder. Runs that it already has are kept. Without it, the folder lasts until Python exits.
         jobs: The number of processes. Default: one for each core. With 1, the runs take place in this process.
         scheduler: The address of a Dask scheduler, whose workers then do the runs.
-        progress: Called with the number of runs done and the total.
+        progress: Called with the number of runs done and the total. Without it, a notebook shows a bar.
 
     Returns:
         The Study. A run that failed is logged, and has its error in `results`.
     """
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be 1 or more, not {jobs}.")
-    base = with_graph(load_scenario(scenario, overrides), graph)
+    base = with_graph(load_scenario(scenario, with_frames(overrides, trips, drivers)), graph)
     grid = _grid(vary, policies, seeds)
     if policies is None:
         policies = [*PAPER_POLICIES, base.dispatch.policy]
@@ -176,16 +210,17 @@ def sweep(
     except OSError as error:
         raise InputError(f"Cannot write {folder}: {error.strerror or error}.") from error
 
-    report = progress or (lambda done, total: None)
+    reporter = progress_bar(f"Runs of {base.name}") if progress is None else nullcontext(progress)
     done = len(planned) - len(to_do)
     try:
-        report(done, len(planned))
-        for job, failure in _carry_out(to_do, folder, jobs, scheduler):
-            if failure:
-                errors[job.folder] = failure
-                _log.error("The run %s failed: %s", job.folder, failure)
-            done += 1
+        with reporter as report:
             report(done, len(planned))
+            for job, failure in _carry_out(to_do, folder, jobs, scheduler):
+                if failure:
+                    errors[job.folder] = failure
+                    _log.error("The run %s failed: %s", job.folder, failure)
+                done += 1
+                report(done, len(planned))
     finally:
         study = _write_index(folder, base, list(grid), planned, errors)
     _log_each_warning_once(study)
@@ -230,17 +265,16 @@ def _seeds(seeds: int | Iterable[int], first: int) -> Iterable[int]:
     """Turn a number of seeds into the seeds themselves."""
     if isinstance(seeds, Iterable):
         return seeds
-    how_many = int(seeds)
-    if not 1 <= how_many <= MAX_RUNS:
-        raise InputError(f"The number of seeds must be from 1 to {MAX_RUNS:,}, not {how_many}.")
-    return range(first, first + how_many)
+    if not 1 <= seeds <= MAX_RUNS or seeds % 1:
+        raise InputError(f"The number of seeds must be from 1 to {MAX_RUNS:,}, and whole, not {seeds}.")
+    return range(first, first + int(seeds))
 
 
 def _listed(values: Any, name: str) -> list[Any]:
     """Return one value or many as a list, with NumPy's numbers as Python's."""
     if isinstance(values, str) or not isinstance(values, Iterable):
         values = [values]
-    listed = [value.item() if hasattr(value, "item") else value for value in values]
+    listed = [value.tolist() if hasattr(value, "tolist") else value for value in values]
     if not listed:
         raise InputError(f"{name} has no values.")
     return listed

@@ -1,0 +1,86 @@
+"""What a notebook shows: progress bars and short summaries. Nothing here imports IPython unless it is running."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+HEADLINES = ("requests", "served_share", "mean_pickup_m", "mean_wait_s", "earnings_per_hour_cents")
+_REDRAW_S = 0.2
+_MAX_ROWS = 20
+_MAX_NOTES = 6
+
+
+@contextmanager
+def progress_bar(task: str) -> Iterator[Callable[..., None]]:
+    """Show a bar in a notebook while the block runs. Anywhere else, do nothing.
+
+    Args:
+        task: The words beside the bar.
+
+    Yields:
+        A function to call with the share that is done, from 0 to 1, or with a count and its total.
+    """
+    ipython = sys.modules.get("IPython")
+    if ipython is None or not hasattr(ipython.get_ipython(), "kernel"):
+        yield lambda done, total=None: None
+        return
+    bar = _Bar(task, sys.modules["IPython.display"].DisplayHandle())
+    try:
+        yield bar.advance
+    except BaseException:
+        bar.draw("stopped")
+        raise
+    bar.share = 1.0
+    bar.draw("done")
+
+
+class _Bar:
+    """One output of a cell, which is redrawn in place."""
+
+    def __init__(self, task: str, handle: Any) -> None:
+        self.share = 0.0
+        self._task = task
+        self._handle = handle
+        self._drawn_at_s = -_REDRAW_S
+        handle.display(self._bundle("starting"), raw=True)
+
+    def advance(self, done: float, total: int | None = None) -> None:
+        if total is not None:
+            self.share = done / max(total, 1)
+            self.draw(f"{done:,} of {total:,}")
+            return
+        self.share = done
+        if time.monotonic() - self._drawn_at_s >= _REDRAW_S:
+            self.draw(f"{done:.0%}")
+
+    def draw(self, state: str) -> None:
+        self._drawn_at_s = time.monotonic()
+        self._handle.update(self._bundle(state), raw=True)
+
+    def _bundle(self, state: str) -> dict[str, str]:
+        words = f"{self._task}: {state}"
+        return {"text/plain": words, "text/html": f'<progress value="{self.share:.3f}"></progress> {escape(words)}'}
+
+
+def summary_html(title: str, table: pd.DataFrame, notes: Iterable[str]) -> str:
+    """Return a title, a table and some sentences as HTML, with all text escaped."""
+    lines = list(dict.fromkeys(notes))
+    if len(lines) > _MAX_NOTES:
+        lines[_MAX_NOTES:] = [f"And {len(lines) - _MAX_NOTES} more warnings."]
+    cells = table.map(_cell).to_html(index=False, border=0, max_rows=_MAX_ROWS)
+    paragraphs = "".join(f"<p>{escape(line)}</p>" for line in lines)
+    # The classes keep MathJax from reading dollar signs in a name as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(title)}</b>{cells}{paragraphs}</div>'
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value):
+        return "–"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return str(value)
