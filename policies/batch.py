@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..maps import InputError, RoadMap
-from ..maps.common.call_checks import FUNCTION, checked
-from ..maps.common.errors import InputError
 from ..maps.common.arrays import Array, Bools, Floats, Ints, read_only
+from ..maps.common.call_checks import FUNCTION, checked
 from ..maps.routing.sparse import Sparse
 from .cloaks import Cloaks
 from .matching import Matching, Stands

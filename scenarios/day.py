@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..maps import InputError, RoadMap, load_map
+from ..maps.common.call_checks import checked
 from ..maps.load import load_grid
 from ..maps.readers.download import fetch_place
 from .clock import Clock
-from ..maps.common.call_checks import checked
 from .definition.scenario_file import SCENARIO, ScenarioLike, load_scenario
 from .definition.schema import MAX_REQUESTS, Map, Scenario
 from .fleet import Drivers, load_drivers

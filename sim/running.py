@@ -9,17 +9,17 @@ import pandas as pd
 
 from ..maps import InputError, RoadMap, load_map
 from ..maps.common.call_checks import FUNCTION, PATH, SETTINGS, SWITCH, checked
-from ..scenarios.definition.given_frames import DRIVERS, TRIPS, with_frames
-from .notebook import progress_bar
-from .records.carried_state import carried_over, note_end, note_start
 from ..maps.load import store_map
 from ..policies.settings import Function
 from ..scenarios import Scenario, load_day, load_scenario
 from ..scenarios.day import Day
+from ..scenarios.definition.given_frames import DRIVERS, TRIPS, with_frames
 from ..scenarios.definition.keys import Settings, plain
 from ..scenarios.definition.scenario_file import SCENARIO, ScenarioLike, to_toml
 from .model.rules import Rules
 from .model.simulation import Progress, Simulation, play
+from .notebook import progress_bar
+from .records.carried_state import carried_over, note_end, note_start
 from .records.log_tables import tabulate
 from .records.money_tables import money_tables
 from .records.provenance import Hashes, fingerprint, hash_inputs, versions
@@ -62,7 +62,9 @@ def run(
     Returns:
         The run, with its summary and logs.
     """
-    scenario = prepare(scenario, {"dispatch.policy": policy, "seed": seed}, with_frames(overrides, trips, drivers), graph)
+    scenario = prepare(
+        scenario, {"dispatch.policy": policy, "seed": seed}, with_frames(overrides, trips, drivers), graph
+    )
     if out is not None:
         check_free(Path(out), force)
     if progress is not None:

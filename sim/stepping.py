@@ -8,15 +8,14 @@ import pandas as pd
 
 from ..maps import InputError
 from ..maps.common.call_checks import PATH, SETTINGS, SWITCH, checked
-from ..scenarios.definition.given_frames import DRIVERS, TRIPS, with_frames
 from ..policies.batch import Batch, Pairs, check_pairs
 from ..policies.dispatch import POLICIES
-from ..scenarios import Scenario, load_day, load_scenario
+from ..scenarios import Scenario, load_scenario
+from ..scenarios.definition.given_frames import DRIVERS, TRIPS, with_frames
 from ..scenarios.definition.keys import Settings
 from ..scenarios.definition.plugins import find_function
 from ..scenarios.definition.scenario_file import SCENARIO, ScenarioLike
 from .model.simulation import Simulation, collector_paused
-from .records.provenance import hash_inputs
 from .records.run_folder import Run
 from .running import begin, check_settings, hand_over, prepare, record
 

@@ -1,4 +1,4 @@
-"""DataFrames as a scenario's trips and drivers. Each becomes a Parquet file, so it meets a file's readers and checks."""
+"""DataFrames as trips and drivers. Each becomes a Parquet file, so it meets the readers and checks of a file."""
 
 import hashlib
 from pathlib import Path

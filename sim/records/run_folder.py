@@ -13,14 +13,14 @@ import pyarrow.parquet as pq
 
 from ...maps import InputError, RoadMap, load_map
 from ...maps.common.call_checks import PATH, SWITCH, TEXT, checked
-from ...scenarios.definition.given_frames import FILE_NAMES, read_given
-from ..notebook import HEADLINES, summary_html
 from ...maps.common.storage import staged
 from ...scenarios import Scenario, load_scenario
 from ...scenarios.clock import Clock
+from ...scenarios.definition.given_frames import FILE_NAMES, read_given
 from ...scenarios.definition.keys import plain
 from ...scenarios.definition.plugins import short_name
 from ...scenarios.definition.scenario_file import to_toml
+from ..notebook import HEADLINES, summary_html
 from .warm_up import Periods, without_warm_up
 
 FORMAT_VERSION = 2

@@ -5,6 +5,7 @@ import logging
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
 from functools import cached_property
 from itertools import count
 from pathlib import Path
@@ -13,15 +14,14 @@ from typing import Any
 import pandas as pd
 
 from ...maps import InputError
-from contextlib import nullcontext
 from ...maps.common.call_checks import COUNT_OR_LIST, FUNCTION, PATH, SETTINGS, TEXT, WHOLE, checked
-from ...scenarios.definition.given_frames import DRIVERS, TRIPS, with_frames
-from ..notebook import HEADLINES, progress_bar, summary_html
 from ...policies.dispatch import PAPER_POLICIES
 from ...policies.settings import Function
 from ...scenarios import Scenario, load_scenario
+from ...scenarios.definition.given_frames import DRIVERS, TRIPS, with_frames
 from ...scenarios.definition.keys import Settings, settle_key
 from ...scenarios.definition.scenario_file import SCENARIO, ScenarioLike
+from ..notebook import HEADLINES, progress_bar, summary_html
 from ..records.run_folder import FORMAT_VERSION, Run, open_run, read_json, write_json
 from ..records.spreadsheet import write_csv
 from ..running import with_graph
@@ -107,7 +107,17 @@ def open_study(path: str | Path) -> Study:
     return Study(Path(path).absolute())
 
 
-@checked(scenario=SCENARIO, overrides=SETTINGS, trips=TRIPS, drivers=DRIVERS, seeds=COUNT_OR_LIST, out=PATH, jobs=WHOLE, scheduler=TEXT, progress=FUNCTION)
+@checked(
+    scenario=SCENARIO,
+    overrides=SETTINGS,
+    trips=TRIPS,
+    drivers=DRIVERS,
+    seeds=COUNT_OR_LIST,
+    out=PATH,
+    jobs=WHOLE,
+    scheduler=TEXT,
+    progress=FUNCTION,
+)
 def compare(
     scenario: ScenarioLike,
     *,
@@ -156,7 +166,18 @@ def compare(
     )
 
 
-@checked(vary=SETTINGS, scenario=SCENARIO, overrides=SETTINGS, trips=TRIPS, drivers=DRIVERS, seeds=COUNT_OR_LIST, out=PATH, jobs=WHOLE, scheduler=TEXT, progress=FUNCTION)
+@checked(
+    vary=SETTINGS,
+    scenario=SCENARIO,
+    overrides=SETTINGS,
+    trips=TRIPS,
+    drivers=DRIVERS,
+    seeds=COUNT_OR_LIST,
+    out=PATH,
+    jobs=WHOLE,
+    scheduler=TEXT,
+    progress=FUNCTION,
+)
 def sweep(
     scenario: ScenarioLike,
     vary: Mapping[str, Iterable[Any]],

@@ -61,7 +61,12 @@ def test_a_study_of_frames_resumes_by_content(frames):
     def kept(**given):
         counts = []
         study = sim.compare(
-            CITY, policies=["global-cloaked"], out="study", jobs=1, progress=lambda done, _: counts.append(done), **given
+            CITY,
+            policies=["global-cloaked"],
+            out="study",
+            jobs=1,
+            progress=lambda done, _: counts.append(done),
+            **given,
         )
         assert list(study.results.requests) == [len(given["trips"])]
         return counts[0]
@@ -112,7 +117,8 @@ CALLS = {
 @pytest.mark.parametrize("function", CALLS, ids=lambda function: function.__name__)
 def test_a_wrong_argument_is_an_input_error(function):
     for name in inspect.signature(function).parameters:
-        for wrong in (object(), {1: 2}, [object()], -1.5, pd.DataFrame({"a": ["b"]})):
+        misplaced = "trips.csv" if name in ("trips", "drivers") else pd.DataFrame({"a": ["b"]})
+        for wrong in (object(), {1.5: 2}, [object()], -1.5, misplaced):
             with pytest.raises(sim.InputError):
                 function(**CALLS[function] | {name: wrong})
         with pytest.raises(sim.InputError, match=f"Did you mean '{name}'"):
