@@ -4,22 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ..maps.common.old_paths import old_attributes
-from . import settlement
 from .agents import driver_day, passenger_day
-from .arguments import checked
 from .breakdowns import by_hour, retention, who_pays
 from .comparison import differences, means
 from .export import export_csv, export_geojson
 from .privacy.audit import audit, frontier
 from .regrets import regret
+from .settlement import resettle, strategies
 
 if TYPE_CHECKING:
     from . import figures
     from .paper.repeat import repeat_paper
     from .report.page import write_report
-
-resettle = checked(settlement.resettle)
-strategies = checked(settlement.strategies)
 
 __all__ = [
     "audit",

@@ -15,6 +15,7 @@ from ..sim.records.id_columns import positions
 from ..sim.records.money_tables import close_books
 from ..sim.records.run_folder import FORMAT_VERSION
 from ..sim.records.summary import measure
+from .arguments import checked
 from .run_selection import Source, one_run
 
 # These pricing keys change what agents report or do, and so need a new simulation.
@@ -22,6 +23,7 @@ _SIMULATED = ("loss_report", "loss_step", "surge_max", "surge_slope", "surge_rad
 PAPER_STRATEGIES = ("loss", "contribution", "joint")
 
 
+@checked
 def resettle(source: Source, overrides: Settings) -> Run:
     """Settle a finished run under other prices, without simulating.
 
@@ -78,6 +80,7 @@ def _is_of_money(measure: str) -> bool:
     return measure.endswith("_cents") or measure.startswith(("sigma", "discount", "earnings"))
 
 
+@checked
 def strategies(source: Source) -> pd.DataFrame:
     """Return how fairly each built-in strategy would have shared out a run's own fees.
 

@@ -2,12 +2,14 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
+from functools import wraps
 from html import escape
 from typing import Any
 
 import pandas as pd
+
+from ..maps.common.call_checks import Decorator, P, R
 
 HEADLINES = ("requests", "served_share", "mean_pickup_m", "mean_wait_s", "earnings_per_hour_cents")
 _REDRAW_S = 0.2
@@ -15,28 +17,34 @@ _MAX_ROWS = 20
 _MAX_NOTES = 6
 
 
-@contextmanager
-def progress_bar(task: str) -> Iterator[Callable[..., None]]:
-    """Show a bar in a notebook while the block runs. Anywhere else, do nothing.
+def shows_progress(task: str) -> Decorator:
+    """Give a function a bar as its `progress` argument, if it is called from a notebook without one.
 
     Args:
         task: The words beside the bar.
-
-    Yields:
-        A function to call with the share that is done, from 0 to 1, or with a count and its total.
     """
-    ipython = sys.modules.get("IPython")
-    if ipython is None or not hasattr(ipython.get_ipython(), "kernel"):
-        yield lambda done, total=None: None
-        return
-    bar = _Bar(task, sys.modules["IPython.display"].DisplayHandle())
-    try:
-        yield bar.advance
-    except BaseException:
-        bar.draw("stopped")
-        raise
-    bar.share = 1.0
-    bar.draw("done")
+
+    def decorate(function: Callable[P, R]) -> Callable[P, R]:
+        @wraps(function)
+        def with_bar(*args: P.args, **kwargs: P.kwargs) -> R:
+            ipython = sys.modules.get("IPython")
+            in_notebook = ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+            if kwargs.get("progress") is not None or not in_notebook:
+                return function(*args, **kwargs)
+            bar = _Bar(task, sys.modules["IPython.display"].DisplayHandle())
+            kwargs["progress"] = bar.advance
+            try:
+                result = function(*args, **kwargs)
+            except BaseException:
+                bar.draw("stopped")
+                raise
+            bar.share = 1.0
+            bar.draw("done")
+            return result
+
+        return with_bar
+
+    return decorate
 
 
 class _Bar:

@@ -18,7 +18,7 @@ from ..scenarios.definition.keys import Settings, plain
 from ..scenarios.definition.scenario_file import SCENARIO, ScenarioLike, to_toml
 from .model.rules import Rules
 from .model.simulation import Progress, Simulation, play
-from .notebook import progress_bar
+from .notebook import shows_progress
 from .records.carried_state import carried_over, note_end, note_start
 from .records.log_tables import tabulate
 from .records.money_tables import money_tables
@@ -31,6 +31,7 @@ _log = logging.getLogger("cloakride")
 
 
 @checked(scenario=SCENARIO, overrides=SETTINGS, trips=TRIPS, drivers=DRIVERS, out=PATH, force=SWITCH, progress=FUNCTION)
+@shows_progress("Simulating")
 def run(
     scenario: ScenarioLike,
     *,
@@ -67,10 +68,7 @@ def run(
     )
     if out is not None:
         check_free(Path(out), force)
-    if progress is not None:
-        return hand_over(simulate(scenario, progress), out, force)
-    with progress_bar(f"Simulating {scenario.name}") as advance:
-        return hand_over(simulate(scenario, advance), out, force)
+    return hand_over(simulate(scenario, progress), out, force)
 
 
 def prepare(scenario: ScenarioLike, arguments: Settings, overrides: Settings | None, graph: Any) -> Scenario:

@@ -13,6 +13,7 @@ from ...maps.common.storage import staged
 from ...scenarios import load_scenario
 from ...scenarios.definition.keys import Settings
 from ...scenarios.definition.scenario_file import ScenarioLike
+from ...sim.notebook import shows_progress
 from ..arguments import checked
 from ..export import free_paths, write_tables
 from .experiments import AREAS_KM2, Stage, draw_batches, example, on_the_plane, on_trips_of
@@ -31,6 +32,7 @@ class Paper:
 
 
 @checked
+@shows_progress("Drawing batches")
 def repeat_paper(
     scenario: ScenarioLike | None = None,
     *,

@@ -16,7 +16,7 @@ from ...maps.common.storage import staged
 from ...policies.settings import Function
 from ...scenarios.streams import stream
 from ...sim import Run, Study, open_run
-from ...sim.notebook import summary_html
+from ...sim.notebook import shows_progress, summary_html
 from ...sim.records.id_columns import positions
 from ...sim.records.run_folder import read_json, write_json, write_parquet
 from ..arguments import check_choice, checked
@@ -50,7 +50,9 @@ class Audit:
     def _repr_html_(self) -> str:
         table = pd.DataFrame([{"attack": attack} | scores for attack, scores in self.summary.items()])
         shown = table.filter(["attack", "mean_error_m", "standard_error_m", "median_error_m", "node_hit_share"])
-        return summary_html("Audit: how far each attack's guess is from the true pick-up", shown, self.warnings)
+        return summary_html(
+            "Audit: how far each attack's guess is from the true pick-up", shown, [self.covers, *self.warnings]
+        )
 
     @checked
     def save(self, folder: str | Path) -> None:
@@ -68,6 +70,7 @@ class _Score(NamedTuple):
 
 
 @checked
+@shows_progress("Attacking")
 def audit(
     source: Source,
     *,
@@ -188,6 +191,7 @@ def _table(run: Run, trips: pd.DataFrame, names: list[str], scores: pd.DataFrame
 
 
 @checked
+@shows_progress("Attacking each run")
 def frontier(source: Source, *, sample: int = SAMPLE, progress: Progress | None = None) -> pd.DataFrame:
     """Set each attack's mean error beside what it costs, for each setting and policy of a study.
 

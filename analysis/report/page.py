@@ -15,6 +15,7 @@ from ...maps.common.storage import staged
 from ...scenarios.definition.keys import plain
 from ...scenarios.definition.scenario_file import to_toml
 from ...sim import Run, Study
+from ...sim.notebook import shows_progress
 from .. import figures, headlines, verdicts, wording
 from ..arguments import checked
 from ..breakdowns import area_side_m, who_pays
@@ -36,6 +37,7 @@ class Picture(NamedTuple):
 
 
 @checked
+@shows_progress("Writing the report")
 def write_report(source: Source, path: str | Path | None = None, *, progress: Progress | None = None) -> Path:
     """Write the report, one HTML page that needs no network.
 

@@ -6,7 +6,7 @@ import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
 from numbers import Integral, Real
-from typing import Any, NamedTuple, ParamSpec, TypeVar
+from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 
@@ -51,8 +51,17 @@ SETTINGS = Kind('a dict of scenario keys, as in {"fleet.size": 50}', _is_table)
 BOX = Kind("four numbers: west, south, east and north", _is_box)
 
 
-def checked(**kinds: Kind) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """Check a function's calls against its signature and `kinds`. A parameter's default always passes."""
+class Decorator(Protocol):
+    """Wraps any function, and keeps its signature."""
+
+    def __call__(self, function: Callable[P, R], /) -> Callable[P, R]: ...
+
+
+def checked(**kinds: Kind) -> Decorator:
+    """Check a function's calls against its signature and `kinds`. A parameter's default always passes.
+
+    Functions may share one set of `kinds`: each is checked for the parameters that it has.
+    """
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
         signature = inspect.signature(function)
@@ -68,10 +77,9 @@ def checked(**kinds: Kind) -> Callable[[Callable[P, R]], Callable[P, R]]:
                 given = signature.bind(*args, **kwargs).arguments
             except TypeError as error:
                 raise CallError(f"{title}(): {error}. Call it as {title}({_usage(signature)}).") from None
-            for name, kind in kinds.items():
-                default = signature.parameters[name].default
-                value = given.get(name, default)
-                if value is not default and not kind.fits(value):
+            for name, value in given.items():
+                kind = kinds.get(name)
+                if kind and value is not signature.parameters[name].default and not kind.fits(value):
                     raise CallError(f"{title}(): {name} must be {kind.words}, not {describe(value)}.")
             return function(*args, **kwargs)
 

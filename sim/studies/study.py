@@ -5,7 +5,6 @@ import logging
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import nullcontext
 from functools import cached_property
 from itertools import count
 from pathlib import Path
@@ -21,7 +20,7 @@ from ...scenarios import Scenario, load_scenario
 from ...scenarios.definition.given_frames import DRIVERS, TRIPS, with_frames
 from ...scenarios.definition.keys import Settings, settle_key
 from ...scenarios.definition.scenario_file import SCENARIO, ScenarioLike
-from ..notebook import HEADLINES, progress_bar, summary_html
+from ..notebook import HEADLINES, shows_progress, summary_html
 from ..records.run_folder import FORMAT_VERSION, Run, open_run, read_json, write_json
 from ..records.spreadsheet import write_csv
 from ..running import with_graph
@@ -107,7 +106,8 @@ def open_study(path: str | Path) -> Study:
     return Study(Path(path).absolute())
 
 
-@checked(
+_checked = checked(
+    vary=SETTINGS,
     scenario=SCENARIO,
     overrides=SETTINGS,
     trips=TRIPS,
@@ -118,6 +118,9 @@ def open_study(path: str | Path) -> Study:
     scheduler=TEXT,
     progress=FUNCTION,
 )
+
+
+@_checked
 def compare(
     scenario: ScenarioLike,
     *,
@@ -166,18 +169,8 @@ def compare(
     )
 
 
-@checked(
-    vary=SETTINGS,
-    scenario=SCENARIO,
-    overrides=SETTINGS,
-    trips=TRIPS,
-    drivers=DRIVERS,
-    seeds=COUNT_OR_LIST,
-    out=PATH,
-    jobs=WHOLE,
-    scheduler=TEXT,
-    progress=FUNCTION,
-)
+@_checked
+@shows_progress("Runs")
 def sweep(
     scenario: ScenarioLike,
     vary: Mapping[str, Iterable[Any]],
@@ -231,17 +224,16 @@ def sweep(
     except OSError as error:
         raise InputError(f"Cannot write {folder}: {error.strerror or error}.") from error
 
-    reporter = progress_bar(f"Runs of {base.name}") if progress is None else nullcontext(progress)
+    report = progress or (lambda done, total: None)
     done = len(planned) - len(to_do)
     try:
-        with reporter as report:
+        report(done, len(planned))
+        for job, failure in _carry_out(to_do, folder, jobs, scheduler):
+            if failure:
+                errors[job.folder] = failure
+                _log.error("The run %s failed: %s", job.folder, failure)
+            done += 1
             report(done, len(planned))
-            for job, failure in _carry_out(to_do, folder, jobs, scheduler):
-                if failure:
-                    errors[job.folder] = failure
-                    _log.error("The run %s failed: %s", job.folder, failure)
-                done += 1
-                report(done, len(planned))
     finally:
         study = _write_index(folder, base, list(grid), planned, errors)
     _log_each_warning_once(study)

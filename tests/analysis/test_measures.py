@@ -13,7 +13,9 @@ from cloakride import analysis, sim
 
 def test_the_summary_equals_plain_sums_over_the_logs(day):
     served, legs, summary = day.trips.query("outcome == 'served'"), day.legs, day.summary
-    wait, seconds = served.pickup_s - served.request_s, (legs.end_s - legs.start_s).groupby(legs.state).sum()
+    wait = served.pickup_s - served.request_s
+    period_s = day.scenario.hours * 3600
+    seconds = (legs.end_s.clip(upper=period_s) - legs.start_s.clip(upper=period_s)).groupby(legs.state).sum()
     hourly = day.drivers.balance_cents.to_numpy() / day.drivers.on_shift_s.to_numpy()
     expected = {
         "served_share": len(served) / 400,
