@@ -232,4 +232,4 @@ def _spread(seeds: int) -> str:
 def _bars(axes: Axes, x: list[Any], low: pd.Series, high: pd.Series, colour: str) -> None:
     """Draw intervals with caps, which tell apart those that overlap."""
     axes.vlines(x, low, high, color=colour, linewidth=1, alpha=0.6)
-    axes.scatter([*x, *x], [*low, *high], 90, color=colour, marker="_")
+    axes.plot([*x, *x], [*low, *high], "_", color=colour, markersize=9)
