@@ -97,7 +97,9 @@ def free_paths(folder: Path, names: Iterable[str], force: bool) -> list[Path]:
         raise InputError(f"{folder} is a file. Name a folder to write into.")
     paths = [folder / name for name in names]
     if not force and (taken := [path.name for path in paths if path.exists()]):
-        raise InputError(f"{folder} already holds {', '.join(taken[:5])}. Name another folder, or add --force.")
+        raise InputError(
+            f"{folder} already holds {', '.join(taken[:5])}. Name another folder, or add --force (force=True)."
+        )
     return paths
 
 

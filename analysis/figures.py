@@ -46,11 +46,13 @@ def by_hour(source: Source, measure: str = "mean_wait_s") -> Figure:
     for (policy, run), colour in zip(runs.items(), colours(runs).values()):
         hours = breakdowns.by_hour(run).set_index("hour")[measure].reindex(range(24))
         axes.plot(hours.index, hours, ".-", color=colour, label=policy)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 3, 6]))
+    first, last = axes.get_xlim()
+    axes.set_xlim(first - 0.5, last + 0.5)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 3, 6], min_n_ticks=1))
+    axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     if measure == "served_share":
+        axes.set_ylim(0, 1.03)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
-    else:
-        axes.set_ylim(bottom=0)
     return legend_below(figure, axes)
 
 
@@ -231,5 +233,7 @@ def _spread(seeds: int) -> str:
 
 def _bars(axes: Axes, x: list[Any], low: pd.Series, high: pd.Series, colour: str) -> None:
     """Draw intervals with caps, which tell apart those that overlap."""
+    if low.isna().all():
+        return  # One seed gives no interval.
     axes.vlines(x, low, high, color=colour, linewidth=1, alpha=0.6)
-    axes.plot([*x, *x], [*low, *high], "_", color=colour, markersize=9)
+    axes.scatter([*x, *x], [*low, *high], 90, color=colour, marker="_")

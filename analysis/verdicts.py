@@ -40,12 +40,16 @@ def on_shared_trips(cells: Cells) -> list[Any]:
 
 def verdict(cause: str, cells: list[Any]) -> str:
     """Return a clause that says what `cause` changed, and what cannot be told from noise."""
+    same = [_name(cell) for cell in cells if _is_nil(cell)]
+    cells = [cell for cell in cells if not _is_nil(cell)]
     clear = [f"{_name(cell)} by {_amount(cell)}" for cell in cells if is_clear(cell)]
     noisy = [f"{_name(cell)} ({_amount(cell)})" for cell in cells if cell.seeds > 1 and not is_clear(cell)]
     single = [f"{_amount(cell)} in {_name(cell)}" for cell in cells if cell.seeds == 1]
     clauses = []
     if clear:
         clauses.append(f"{cause} changed {_listed(clear, 'and')}")
+    if same:
+        clauses.append(f"{_listed(same, 'and')} stayed the same")
     if noisy:
         clauses.append(f"no difference beyond the noise shows in {_listed(noisy, 'or')}")
     if single:
@@ -59,6 +63,8 @@ def tile(cell: Any, scope: str) -> tuple[str, str]:
         figure = number(cell.measure, cell.difference, signed=True) + _WORDS[cell.measure][2]
         bounds = " to ".join(number(cell.measure, value, signed=True) for value in (cell.low, cell.high))
         return figure, f"in {_name(cell)} {scope} ({bounds})"
+    if _is_nil(cell):
+        return "No change", f"in {_name(cell)} {scope}"
     if cell.seeds > 1:
         return "Within noise", f"{_name(cell)} {scope}: {_amount(cell)}"
     return "One seed", f"gave {_amount(cell)} in {_name(cell)} {scope}, which may be noise"

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..maps.common.call_checks import Decorator, P, R
 
-HEADLINES = ("requests", "served_share", "mean_pickup_m", "mean_wait_s", "earnings_per_hour_cents")
+HEADLINES = ("requests", "served_share", "mean_pickup_m", "mean_wait_s", "earnings_per_hour_cents", "sigma_after")
 _REDRAW_S = 0.2
 _MAX_ROWS = 20
 _MAX_NOTES = 6

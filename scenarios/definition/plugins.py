@@ -187,6 +187,11 @@ def _from_file(key: str, file: Path, name: str) -> Any:
     sys.dont_write_bytecode = True  # It would hide an edit within a second.
     try:
         exec(compile(file.read_bytes(), str(file), "exec"), vars(module))
+    except InputError as error:
+        raise InputError(
+            f"{key}: {file} is run to find {name!r}, and stopped with: {error} If the file is a script, put its runs "
+            'under `if __name__ == "__main__":`.'
+        ) from error
     finally:
         sys.dont_write_bytecode = keep_bytecode
     if not hasattr(module, name):

@@ -212,9 +212,9 @@ def check_free(out: Path, force: bool) -> Path:
     if not names:
         return out
     if "manifest.json" not in names:
-        raise InputError(f"{out} holds files, and is not a run folder. Name a new folder with --out.")
+        raise InputError(f"{out} holds files, and is not a run folder. Name a new folder.")
     if not force:
-        raise InputError(f"{out} holds an earlier run. Name a new folder with --out, or replace it with --force.")
+        raise InputError(f"{out} holds an earlier run. Name a new folder, or replace it with --force (force=True).")
     manifest = read_json(out / "manifest.json", "format_version")
     ours = {"manifest.json", *_DERIVED, *manifest.get("file_bytes", ())}
     others = sorted(names - ours)

@@ -50,7 +50,7 @@ def without_warm_up(tables: Tables, periods: Periods) -> Tables:
         "trips": trips,
         "legs": legs,
         "ledger": _ledger(tables["ledger"], trips),
-        "batches": tables["batches"][lambda rows: ~periods.is_warm_up(rows.time_s.to_numpy())].reset_index(drop=True),
+        "batches": _batches(tables["batches"], trips, periods),
         "passengers": _passengers(tables["passengers"], trips),
         "drivers": _drivers(tables["drivers"], trips, legs),
     }
@@ -73,6 +73,19 @@ def _ledger(ledger: pd.DataFrame, trips: pd.DataFrame) -> pd.DataFrame:
     owed = -kept.groupby("batch").amount_cents.sum().reindex(shares.batch, fill_value=0).to_numpy()
     shares = shares.assign(amount_cents=owed)[owed != 0]
     return pd.concat([kept, shares]).sort_index().reset_index(drop=True)
+
+
+def _batches(batches: pd.DataFrame, trips: pd.DataFrame, periods: Periods) -> pd.DataFrame:
+    """The first batches that count may match requests of the warm-up. They keep their counts, but not those cents."""
+    batches = batches[~periods.is_warm_up(batches.time_s.to_numpy())].reset_index(drop=True)
+    paid = trips.groupby("batch")[["fee_cents", "discount_cents", "driver_discount_cents"]].sum()
+    fee, discount, driver_discount = paid.reindex(batches.batch, fill_value=0).to_numpy().T
+    return batches.assign(
+        fee_cents=fee,
+        passenger_pool_cents=discount,
+        driver_pool_cents=driver_discount,
+        platform_cents=fee - discount - driver_discount,
+    )
 
 
 def _passengers(passengers: pd.DataFrame, trips: pd.DataFrame) -> pd.DataFrame:

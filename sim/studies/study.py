@@ -14,6 +14,7 @@ import pandas as pd
 
 from ...maps import InputError
 from ...maps.common.call_checks import COUNT_OR_LIST, FUNCTION, PATH, SETTINGS, TEXT, WHOLE, checked
+from ...maps.common.errors import suggest
 from ...policies.dispatch import PAPER_POLICIES
 from ...policies.settings import Function
 from ...scenarios import Scenario, load_scenario
@@ -30,6 +31,15 @@ from .workers import on_this_machine
 _log = logging.getLogger("cloakride")
 _AREA_KEYS = ("privacy.mean_area_km2", "privacy.area_step_km2")
 _CENTRE_KEYS = ("privacy.shape", "privacy.reuse_cloaks", "privacy.place_radius_m", *_AREA_KEYS)
+
+
+class _NoSuchRun(InputError, KeyError):
+    __str__ = InputError.__str__  # A KeyError would put the message in quotes.
+
+
+class _Runs(dict[str, Run]):
+    def __missing__(self, name: str) -> Run:
+        raise _NoSuchRun(f"The study has no finished run {name!r}. {suggest(str(name), list(self))}")
 
 
 class Study:
@@ -73,7 +83,7 @@ class Study:
     def runs(self) -> dict[str, Run]:
         """The finished runs, by the name of their folder."""
         done = (entry for entry in self._entries if is_finished(self.path / entry["run"], entry["fingerprint"]))
-        return {entry["run"]: open_run(self.path / entry["run"]) for entry in done}
+        return _Runs({entry["run"]: open_run(self.path / entry["run"]) for entry in done})
 
     @cached_property
     def results(self) -> pd.DataFrame:

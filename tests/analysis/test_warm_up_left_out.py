@@ -52,3 +52,11 @@ def test_the_audit_attacks_all_but_the_warm_up_and_an_agents_day_keeps_it(studie
         figures.posterior(run, early.trip_id)
     assert "warm-up of 30 minutes" in command("analyze", run.path)[1]
     assert "warm-up of 30 minutes" in analysis.write_report(run, "r.html").read_text(encoding="utf-8")
+
+
+def test_the_measured_batches_hold_the_summarys_cents():
+    run = sim.run({"hours": 1, "warm_up_hours": 0.25, "demand.trips": 400, "fleet.size": 30, "map.grid_size": 12})
+    straddles = run.trips.warm_up & (run.trips.matched_s >= 900)
+    assert straddles.any()
+    assert run.measured.batches.fee_cents.sum() == run.summary["fee_cents"]
+    assert run.measured.batches.passenger_pool_cents.sum() == run.summary["discount_cents"]

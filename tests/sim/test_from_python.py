@@ -194,3 +194,10 @@ def test_the_owner_may_read_reset_and_retune_an_object():
     sim.run(CITY, policy=steady)
     steady.note = "set by its owner"
     assert not warns(sim.run(CITY, policy=steady))
+
+
+def test_a_script_that_is_run_for_its_function_is_named_as_the_cause(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text("from cloakride import sim\ndef nobody(batch): return []\nsim.open_run('absent')\n")
+    with pytest.raises(sim.InputError, match=r"script.py is run to find 'nobody'.*__main__"):
+        sim.run({"hours": 1}, policy=f"{script}:nobody")
