@@ -26,7 +26,9 @@ _ROUTE = Kind("'shortest' or 'fastest'", lambda value: isinstance(value, str) an
 
 
 @checked(source=_SOURCE, route=_ROUTE, bbox=BOX)
-def load_map(source: str | Path | Any, *, route: Route = "shortest", bbox: Box = None) -> RoadMap:
+def load_map(
+    source: str | Path | Any, *, route: Route = "shortest", bbox: Box = None, crs: str | None = None
+) -> RoadMap:
     """Return the drivable, strongly connected roads of a map file, or of an OSMnx or NetworkX graph.
 
     Args:

@@ -42,7 +42,7 @@ def load_roads(settings: Map) -> RoadMap:
     if settings.grid_size:
         return load_grid(settings.grid_size, settings.block_m, route=settings.route, bbox=settings.bbox)
     file = settings.file or fetch_place(str(settings.place), deadline_s=settings.deadline_s)
-    return load_map(file, route=settings.route, bbox=settings.bbox)
+    return load_map(file, route=settings.route, bbox=settings.bbox, crs=settings.crs)
 
 
 @checked(scenario=SCENARIO)

@@ -83,7 +83,10 @@ Encoding = Annotated[str, AfterValidator(_known_encoding)]
 class Map(Section):
     """The roads. With neither file nor place, a grid city is generated."""
 
-    file: Path | None = key(None, "GraphML, OSM XML or OSM PBF.", example="roads.graphml")
+    file: Path | None = key(
+        None, "OSM, GraphML, GeoPackage, JSON, MATSim, SUMO, or an edge table or its folder.", example="roads.graphml"
+    )
+    crs: str | None = key(None, "The coordinate system of a map that does not state its own.", example="EPSG:32632")
     place: str | None = key(None, "A place to download from OpenStreetMap, once.", example="Delft, Netherlands")
     deadline_s: Number = key(300.0, "Time allowed for that download.", gt=0, le=86_400)
     grid_size: Whole | None = key(
