@@ -5,9 +5,9 @@ import pandas as pd
 from ..sim import Run, Study
 from .breakdowns import who_pays
 from .comparison import against_oracle
+from .number_text import number
 from .run_selection import Results, finished, one_run, oracle_beside, row_of, setting_name
 from .verdicts import Cells, cells_of, on_shared_trips, tile, verdict
-from .wording import number
 
 _LARGE_SHARE_OVER_LIMIT = 0.05
 

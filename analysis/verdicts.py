@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from .comparison import against_first_setting, against_oracle, differences
+from .number_text import ONE_SEED, interval, number
 from .run_selection import Results, finished, setting_name, varied
-from .wording import ONE_SEED, interval, number
 
 # For each measure: its heading in a table, its name in a sentence, and its unit.
 _WORDS = {

@@ -4,12 +4,16 @@ from typing import Any
 
 import pandas as pd
 
+from ..maps.common.pandas_versions import TEXT_DTYPE
 from ..sim import Run
 from .comparison import means
+from .number_text import ONE_SEED as ONE_SEED
+from .number_text import interval as interval
+from .number_text import number as number
 from .run_selection import Results, varied
+from .verdicts import between_policies
 
 HEADLINE = ("served_share", "mean_pickup_m", "mean_wait_s")
-ONE_SEED = "There is no interval with one seed, because one difference says nothing of its spread. Use --seeds 5."
 _SPREAD = {"mean": "mean", "median": "median", "p90": "90th percentile", "p95": "95th percentile"}
 MEASURES = {
     "requests": "Requests",
@@ -89,21 +93,6 @@ _ONLY_IF_ANY = (
 _DETAIL = tuple(name for name in MEASURES if name.startswith(("median", "p9")))
 
 
-def number(name: str, value: Any, *, signed: bool = False) -> str:
-    """Format a value by the unit at the end of its name. Cents are shown as units of the currency."""
-    if isinstance(value, str):
-        return value
-    if pd.isna(value):
-        return "–"
-    sign = "+" if signed else ""
-    if name.endswith(("_share", "_retention")):
-        return f"{100 * value:+.2f}" if signed else f"{value:.1%}"
-    if name.endswith("_cents"):
-        return f"{value / 100:{sign},.2f}"
-    digits = 3 if name.endswith(("_km2", "_gini")) or name in ("lon", "lat") else int(signed)
-    return f"{value:{sign},.{digits}f}"
-
-
 def readable(table: pd.DataFrame, as_given: list[str] | None = None) -> pd.DataFrame:
     """Return a table as text, under headings in words. The columns in `as_given` are a sweep's keys."""
     keys = as_given or []
@@ -129,8 +118,6 @@ def side_by_side(results: Results, *, brief: bool = False) -> pd.DataFrame:
 
 def paired(results: Results) -> tuple[pd.DataFrame, str]:
     """Return the differences between policies in the headline measures, and a note on how to read them."""
-    from .verdicts import between_policies  # It builds on this module.
-
     return between_policies(results)
 
 
@@ -143,7 +130,7 @@ def story(day: pd.DataFrame) -> pd.DataFrame:
     money = {
         name: day[name].astype(object).where(day.amount_cents != 0, "") for name in ("amount_cents", "balance_cents")
     }
-    trips = day.trip_id.astype("str").fillna("")
+    trips = day.trip_id.astype(TEXT_DTYPE).fillna("")
     return readable(
         day.drop(columns="time_s").assign(time=day.time.dt.strftime("%m-%d %H:%M:%S"), trip_id=trips, **money)
     )
@@ -175,13 +162,6 @@ def attacks(audited: dict[str, dict[str, Any]]) -> pd.DataFrame:
         ["mean_error_m", "standard_error_m", "median_error_m", "p10_error_m", "node_hit_share", "mean_area_km2"]
     ]
     return readable(table.reset_index(names="attack"))
-
-
-def interval(cell: Any) -> str:
-    difference, low, high = (
-        number(cell.measure, value, signed=True) for value in (cell.difference, cell.low, cell.high)
-    )
-    return f"{difference} [{low}, {high}]" if cell.seeds > 1 else difference
 
 
 def mean_and_bounds(row: Any, name: str) -> str:

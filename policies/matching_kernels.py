@@ -8,16 +8,16 @@ cost may exceed. One that outweighs any sum of real costs puts most matches firs
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from ..maps.common.arrays import Floats, Ints
+from ..maps.common.compiling import compiled
 
 # Each row's entry and seat, or -1; each column's dual price (zero or less), and the capacity that it has left.
 Solution = tuple[Ints, Ints, Floats, Ints]
 _signed: Any = np.int64  # Hot loops index with unsigned numbers, which Numba does not check for being negative.
 
 
-@njit(cache=True)
+@compiled
 def solve(first: Ints, column: Ints, cost: Floats, capacity: Ints, penalty: float) -> Solution:
     """Add rows one by one along shortest augmenting paths.
 
@@ -80,7 +80,7 @@ def solve(first: Ints, column: Ints, cost: Floats, capacity: Ints, penalty: floa
     return entry_of, seat_of, price, spare
 
 
-@njit(cache=True)
+@compiled
 def absences(first: Ints, column: Ints, cost: Floats, solution: Solution, penalty: float) -> tuple[Floats, Floats]:
     """Return |W - W without it| for each row, and for one driver of each column.
 
@@ -117,7 +117,7 @@ def absences(first: Ints, column: Ints, cost: Floats, solution: Solution, penalt
     return by_row, by_column
 
 
-@njit(cache=True)
+@compiled
 def find(first: Ints, column: Ints, rows: Ints, columns: Ints) -> Ints:
     """Return the entry of each pair of row and column, or -1 if it has none."""
     entries = np.full(len(rows), -1)
@@ -131,13 +131,13 @@ def find(first: Ints, column: Ints, rows: Ints, columns: Ints) -> Ints:
     return entries
 
 
-@njit(cache=True)
+@compiled
 def _real_part(change: float, penalty: float) -> float:
     """Take the penalties out of a change in the total, and round it to a thousandth."""
     return np.rint(1000 * abs(change - penalty * np.rint(change / penalty))) / 1000
 
 
-@njit(cache=True)
+@compiled
 def _relax(reach: Floats, step: Floats) -> Floats:
     """Run Dijkstra on a dense graph, from the starting distances in `reach`."""
     done = np.zeros(len(reach))  # Infinite once settled.

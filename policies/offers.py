@@ -3,11 +3,11 @@
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from ..maps import RoadMap
 from ..maps.common.arrays import Floats, Ints
+from ..maps.common.compiling import compiled
 from ..maps.routing.sparse import Sparse
 from .matching import Stands
 
@@ -103,7 +103,7 @@ def _checked_beta(beta: float) -> float:
     return float(beta)
 
 
-@njit(cache=True)
+@compiled
 def _choose_in_turn(first: Ints, stands: Ints, true_cost: Floats, left: Ints, beta: float, draws: Floats) -> Ints:
     chosen = np.full(len(draws), -1)
     for passenger in range(len(draws)):
@@ -115,7 +115,7 @@ def _choose_in_turn(first: Ints, stands: Ints, true_cost: Floats, left: Ints, be
     return chosen
 
 
-@njit(cache=True)
+@compiled
 def _choose(true_cost: Floats, count: Ints, beta: float, draw: float) -> int:
     """Pick a column with weight count * exp(-beta * cost), which is the first nearest for an infinite beta."""
     nearest, least = -1, np.inf

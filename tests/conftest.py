@@ -1,5 +1,9 @@
 import os
 import socket
+from pathlib import Path
+
+# Compiled code is kept between test runs, and out of the user's own cache. Numba reads this when it is imported.
+os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).parents[1] / "build" / "compiled"))
 
 import pytest
 from support import SHARED, small_city

@@ -57,7 +57,8 @@ def test_links_and_keys_exist(page):
         assert (linked := page.parent / target if target else page).exists()
         if anchor:
             assert anchor in [
-                title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", text_of(linked), re.MULTILINE)
+                re.sub(r"[^\w -]", "", title).lower().replace(" ", "-")
+                for title in re.findall(r"^#+ (.*)", text_of(linked), re.MULTILINE)
             ]
     keys = re.findall(r"`((?:map|demand|fleet|dispatch|privacy|pricing|behaviour|decisions)\.\w+)`", text_of(page))
     assert set(keys) - {"map.npz"} <= KEYS.keys()

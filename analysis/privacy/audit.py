@@ -12,6 +12,7 @@ import pandas as pd
 
 from ...maps import InputError
 from ...maps.common.arrays import Ints
+from ...maps.common.pandas_versions import TEXT_DTYPE
 from ...maps.common.storage import staged
 from ...policies.settings import Function
 from ...scenarios.streams import stream
@@ -180,7 +181,7 @@ def _table(run: Run, trips: pd.DataFrame, names: list[str], scores: pd.DataFrame
     lon, lat = run.roads.unproject(guess.real, guess.imag)
     table = trips[["trip_id", "passenger_id"]].iloc[np.arange(len(trips)).repeat(len(names))]
     table = table.assign(
-        attack=pd.array(names * len(trips), "str"),
+        attack=pd.array(names * len(trips), TEXT_DTYPE),
         error_m=np.abs(guess - truths.repeat(len(names))),
         area_km2=scores.area_km2.to_numpy(float),
         guess_lon=lon,

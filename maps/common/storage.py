@@ -1,9 +1,11 @@
 """Files: the user cache, content hashes, packed input, and writes that happen whole or not at all."""
 
+import atexit
 import bz2
 import gzip
 import hashlib
 import json
+import logging
 import lzma
 import os
 import shutil
@@ -13,6 +15,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import IO, cast
 
@@ -27,8 +30,27 @@ _ABANDONED_AFTER_S = 3600
 
 
 def cache_folder() -> Path:
-    """Return where prepared maps are kept: `CLOAKRIDE_CACHE`, or else the system's cache for this user."""
-    return Path(os.environ.get("CLOAKRIDE_CACHE") or user_cache_path("cloakride"))
+    """Return where prepared maps and compiled code are kept.
+
+    That is `CLOAKRIDE_CACHE`, or else the system's cache for this user. A user who can write to no such folder gets one
+    that lasts as long as the process.
+    """
+    if named := os.environ.get("CLOAKRIDE_CACHE"):
+        return Path(named)
+    usual = user_cache_path("cloakride")
+    nearest = next(folder for folder in (usual, *usual.parents) if os.access(folder, os.X_OK))
+    return usual if usual.is_absolute() and os.access(nearest, os.W_OK) else Path(_passing_folder().name)
+
+
+@cache
+def _passing_folder() -> tempfile.TemporaryDirectory[str]:
+    logging.getLogger("cloakride").warning(
+        "There is no home folder to keep a cache in, so each start prepares maps and compiles anew. "
+        "Set CLOAKRIDE_CACHE to a folder that you may write to."
+    )
+    folder = tempfile.TemporaryDirectory(prefix="cloakride-")
+    atexit.register(folder.cleanup)
+    return folder
 
 
 def hash_file(path: Path) -> str:

@@ -6,15 +6,15 @@ Every best route passes a hub that is in both its source's outward and its targe
 """
 
 import numpy as np
-from numba import njit
 
 from ..common.arrays import Array, Ints
+from ..common.compiling import compiled
 from .search_kernels import FAR
 
 Labels = tuple[Ints, Array, Ints]
 
 
-@njit(cache=True)
+@compiled
 def nearest(outward: Labels, inward: Labels, sources: Ints, targets: Ints, via: Ints) -> Ints:
     """Return the weight to each target from the source that is best for it."""
     first, hub, weight = outward
@@ -31,7 +31,7 @@ def nearest(outward: Labels, inward: Labels, sources: Ints, targets: Ints, via: 
     return result
 
 
-@njit(cache=True)
+@compiled
 def pairs(outward: Labels, inward: Labels, sources: Ints, targets: Ints, via: Ints) -> Ints:
     result = np.empty(len(sources), np.int64)
     for i in range(len(sources)):
@@ -39,7 +39,7 @@ def pairs(outward: Labels, inward: Labels, sources: Ints, targets: Ints, via: In
     return result
 
 
-@njit(cache=True)
+@compiled
 def matrix(outward: Labels, inward: Labels, sources: Ints, targets: Ints, heaviest: int, via: Ints) -> Ints:
     """Return weights[target, source], exact up to `heaviest` and above it otherwise.
 

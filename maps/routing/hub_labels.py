@@ -6,9 +6,9 @@ Any order of hubs gives exact labels. A good one, estimated here from sampled ro
 from heapq import heapify, heappop, heappush
 
 import numpy as np
-from numba import njit
 
 from ..common.arrays import Array, Bools, Ints
+from ..common.compiling import compiled
 from .search_kernels import FAR, Graph
 
 Growing = tuple[Ints, Array, Ints]  # Entries of each node, hub[node, entry], weight[node, entry].
@@ -42,7 +42,7 @@ def _packed(labels: Growing) -> tuple[Array, ...]:
     return np.concatenate([[0], np.cumsum(size)]), hub[order], weight[order]
 
 
-@njit(cache=True)
+@compiled
 def _uncovered(
     graph: Graph, own: Growing, others: Growing, root: int, best: Ints, via: Ints
 ) -> list[tuple[int, int, int]]:
@@ -74,7 +74,7 @@ def _uncovered(
     return tree
 
 
-@njit(cache=True)
+@compiled
 def _add_hubs(forward: Graph, backward: Graph, outward: Growing, inward: Growing, hubs: Ints) -> bool:
     best, via = np.full(len(outward[0]), FAR), np.full(len(outward[0]), FAR)
     for hub in hubs:
@@ -88,7 +88,7 @@ def _add_hubs(forward: Graph, backward: Graph, outward: Growing, inward: Growing
     return True
 
 
-@njit(cache=True)
+@compiled
 def _sample_trees(forward: Graph, outward: Growing, inward: Growing, roots: Ints, budget: int) -> tuple[Ints, Ints]:
     """Return a forest of uncovered routes, as each entry's node and the place of its parent, which comes earlier."""
     count = len(outward[0])
@@ -104,7 +104,7 @@ def _sample_trees(forward: Graph, outward: Growing, inward: Growing, roots: Ints
     return nodes[:used], parents[:used]
 
 
-@njit(cache=True)
+@compiled
 def _best_hubs(nodes: Ints, parents: Ints, by_node: Ints, is_hub: Bools, wanted: int) -> Ints:
     """Pick, one after another, the node with most of the forest below it, and cut that part away."""
     below, score = np.ones(len(nodes), np.int64), np.zeros(len(is_hub), np.int64)

@@ -10,16 +10,16 @@ FAR for every node on entry and on exit.
 from heapq import heappop, heappush
 
 import numpy as np
-from numba import njit
 
 from ..common.arrays import Bools, Ints
+from ..common.compiling import compiled
 
 Graph = tuple[Ints, Ints, Ints]
 FAR = 1 << 62
 LOW = (1 << 32) - 1
 
 
-@njit(cache=True)
+@compiled
 def spread(graph: Graph, root: int, wanted: Bools, enough: int, shift: int, max_mm: int, best: Ints) -> list[int]:
     """Run Dijkstra until `enough` wanted nodes are settled, or every open route is longer than `max_mm`.
 
@@ -45,7 +45,7 @@ def spread(graph: Graph, root: int, wanted: Bools, enough: int, shift: int, max_
     return touched
 
 
-@njit(cache=True)
+@compiled
 def search_many(
     backward: Graph, targets: Ints, sources: Ints, any_one: bool, shift: int, max_mm: int, best: Ints
 ) -> Ints:
@@ -64,7 +64,7 @@ def search_many(
     return result
 
 
-@njit(cache=True)
+@compiled
 def search_one(
     forward: Graph, source: int, target: int, potential: Ints, best: Ints, previous: Ints
 ) -> tuple[Ints, Ints]:

@@ -4,12 +4,12 @@ They are bound by memory, so a table holds 4 bytes a pair. An unsigned index is 
 """
 
 import numpy as np
-from numba import njit
 
 from ..common.arrays import Array, Floats, Ints
+from ..common.compiling import compiled
 
 
-@njit(cache=True)
+@compiled
 def within(cost: Array, near: Array, targets: Ints, sources: Ints) -> tuple[Ints, Ints, Floats]:
     """Return the parts of a Sparse matrix. `near` has a bit for each pair, and so fits the processor's cache."""
     first, count = np.zeros(len(targets) + 1, np.int64), np.uint64(0)
@@ -30,7 +30,7 @@ def within(cost: Array, near: Array, targets: Ints, sources: Ints) -> tuple[Ints
     return first, columns[:count], costs
 
 
-@njit(cache=True)
+@compiled
 def nearest(cost: Array, targets: Ints, sources: Ints) -> Ints:
     result = np.empty(len(targets), np.int64)
     for row in range(len(targets)):
@@ -41,7 +41,7 @@ def nearest(cost: Array, targets: Ints, sources: Ints) -> Ints:
     return result
 
 
-@njit(cache=True)
+@compiled
 def fan(cost: Array, targets: Ints, first: Ints, sources: Ints) -> Array:
     result = np.empty((targets.shape[1], len(sources)), np.int32)
     for group in range(len(targets)):

@@ -9,12 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...maps.common.arrays import Array, Ints
+from ...maps.common.pandas_versions import TEXT_DTYPE
 
 
 def labels(names: Sequence[str | None] | Array | pd.Series, positions: Array) -> Any:
     """Return a column of text with names[position], missing where the position is -1."""
     text = _text(names).take(pa.array(positions, pa.int64(), mask=positions < 0))
-    return pd.array(text, dtype="str")
+    return pd.array(text, dtype=TEXT_DTYPE)
 
 
 def nullable(values: Ints) -> Any:

@@ -5,6 +5,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...maps.common.arrays import Array, Floats
+from ...maps.common.pandas_versions import TEXT_DTYPE
 from ...scenarios.day import Day
 from ..model.journeys import Journeys
 from ..model.logbook import (
@@ -26,7 +27,7 @@ from .warm_up import Periods, Tables
 
 def tabulate(day: Day, played: Simulation) -> Tables:
     log = played.log
-    passenger_ids = pd.Series(day.requests.passenger_ids, dtype="str")
+    passenger_ids = pd.Series(day.requests.passenger_ids, dtype=TEXT_DTYPE)
     trips = _trips(day, played.journeys, log, passenger_ids)
     legs = _legs(day, log)
     made = np.frombuffer(log.ending, np.uint8) != Ending.STAYED_AWAY

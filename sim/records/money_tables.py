@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...maps.common.arrays import Floats, Ints
+from ...maps.common.pandas_versions import TEXT_DTYPE
 from ...policies.fares import fare_cents
 from ...policies.settings import Pricing
 from ...scenarios.definition.plugins import find_function
@@ -89,7 +90,7 @@ def money_tables(pricing: Pricing, tables: Tables, ledger: Ledger, entries: Ints
         driver_pool_cents=_sums(batch, paid.driver_discount_cents, tables["batches"]),
         platform_cents=lambda own: own.fee_cents - own.passenger_pool_cents - own.driver_pool_cents,
     )
-    agent_ids = pd.concat([passengers.passenger_id, drivers.driver_id, pd.Series([_PLATFORM], dtype="str")])
+    agent_ids = pd.concat([passengers.passenger_id, drivers.driver_id, pd.Series([_PLATFORM], dtype=TEXT_DTYPE)])
     platform = len(agent_ids) - 1
     agents = {"passenger": passenger, "driver": len(passengers) + driver, _PLATFORM: np.full(len(trips), platform)}
     movements = [

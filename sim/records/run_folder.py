@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from ...maps import InputError, RoadMap, load_map
 from ...maps.common.call_checks import PATH, SWITCH, TEXT, checked
+from ...maps.common.pandas_versions import TEXT_DTYPE, own_copy
 from ...maps.common.storage import staged
 from ...scenarios import Scenario, load_scenario
 from ...scenarios.clock import Clock
@@ -134,12 +135,12 @@ class Run:
         if name not in self._tables:
             assert self.path is not None
             try:
-                self._tables[name] = pd.read_parquet(self.path / f"{name}.parquet")
+                self._tables[name] = _read_parquet(self.path / f"{name}.parquet")
             except (OSError, ValueError) as error:
                 raise InputError(
                     f"{self.path / name}.parquet is missing or damaged. Run its scenario.toml again."
                 ) from error
-        return self._tables[name].copy(deep=False)
+        return own_copy(self._tables[name])
 
     @checked(out=PATH, force=SWITCH)
     def save(self, out: str | Path, *, force: bool = False) -> Path:
@@ -221,6 +222,12 @@ def check_free(out: Path, force: bool) -> Path:
     if others:
         raise InputError(f"{out} also holds {', '.join(others[:5])}, which --force would delete. Move that away first.")
     return out
+
+
+def _read_parquet(path: Path) -> pd.DataFrame:
+    """Give text the same type whichever version of pandas wrote it, or reads it."""
+    text = dict.fromkeys([pa.string(), pa.large_string()], TEXT_DTYPE)
+    return pq.read_table(path).to_pandas(types_mapper=text.get)
 
 
 def write_parquet(frame: pd.DataFrame, path: Path) -> None:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ...maps.common.pandas_versions import TEXT_DTYPE
 from ...maps.common.storage import staged
 
 _FORMULA = r"^(?:\s*[=+\-@＝＋－＠]|[\t\r\n'])"  # noqa: RUF001
@@ -18,7 +19,7 @@ def write_csv(table: pd.DataFrame, path: Path, *, for_excel: bool = False) -> No
 
 
 def _as_text(column: pd.Series) -> pd.Series:
-    text = column.astype("str")
+    text = column.astype(TEXT_DTYPE)
     negative_number = text.str.fullmatch(r"-\d+(\.\d+)?")
     risky = text.str.contains(_FORMULA) & ~negative_number
     return text.mask(risky, "'" + text)

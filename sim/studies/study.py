@@ -15,6 +15,7 @@ import pandas as pd
 from ...maps import InputError
 from ...maps.common.call_checks import COUNT_OR_LIST, FUNCTION, PATH, SETTINGS, TEXT, WHOLE, checked
 from ...maps.common.errors import suggest
+from ...maps.common.pandas_versions import TEXT_DTYPE
 from ...policies.dispatch import PAPER_POLICIES
 from ...policies.settings import Function
 from ...scenarios import Scenario, load_scenario
@@ -93,7 +94,7 @@ class Study:
         measures = table.columns[first_measure:]
         table[measures] = table[measures].apply(pd.to_numeric)
         for column in ("run", "error"):
-            table[column] = pd.array([entry.get(column) for entry in self._entries], "str")
+            table[column] = pd.array([entry.get(column) for entry in self._entries], TEXT_DTYPE)
         return table
 
     def _row(self, entry: dict[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,29 @@
+"""One number, or one interval, as text."""
+
+from typing import Any
+
+import pandas as pd
+
+ONE_SEED = "There is no interval with one seed, because one difference says nothing of its spread. Use --seeds 5."
+
+
+def number(name: str, value: Any, *, signed: bool = False) -> str:
+    """Format a value by the unit at the end of its name. Cents are shown as units of the currency."""
+    if isinstance(value, str):
+        return value
+    if pd.isna(value):
+        return "–"
+    sign = "+" if signed else ""
+    if name.endswith(("_share", "_retention")):
+        return f"{100 * value:+.2f}" if signed else f"{value:.1%}"
+    if name.endswith("_cents"):
+        return f"{value / 100:{sign},.2f}"
+    digits = 3 if name.endswith(("_km2", "_gini")) or name in ("lon", "lat") else int(signed)
+    return f"{value:{sign},.{digits}f}"
+
+
+def interval(cell: Any) -> str:
+    difference, low, high = (
+        number(cell.measure, value, signed=True) for value in (cell.difference, cell.low, cell.high)
+    )
+    return f"{difference} [{low}, {high}]" if cell.seeds > 1 else difference
