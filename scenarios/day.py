@@ -1,7 +1,6 @@
 """Everything that a run starts from. None of it depends on the policy."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,8 @@ from ..maps import InputError, RoadMap, load_map
 from ..maps.common.call_checks import checked
 from ..maps.load import load_grid
 from ..maps.readers.download import fetch_place
-from .clock import Clock
+from .clock import ANY_MONDAY, Clock
+from .definition.given_frames import frames_by_name
 from .definition.scenario_file import SCENARIO, ScenarioLike, load_scenario
 from .definition.schema import MAX_REQUESTS, Map, Scenario
 from .fleet import Drivers, load_drivers
@@ -21,8 +21,6 @@ from .readers.trip_file import TripFile
 from .requests import Requests as Requests
 from .requests import make_requests
 from .streams import stream
-
-_ANY_MONDAY = datetime(2024, 1, 15)
 
 
 @dataclass(frozen=True)
@@ -62,7 +60,14 @@ def load_day(scenario: ScenarioLike) -> Day:
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
     account = Account()
+    with frames_by_name(scenario, account.notes, account.warnings):
+        return _load_day(scenario, account)
+
+
+def _load_day(scenario: Scenario, account: Account) -> Day:
     roads = load_roads(scenario.map)
+    for warning in roads.account.get("warnings", []):
+        account.warn(warning)
     if scenario.map.grid_size:
         account.note("The scenario names no map.file or map.place, so the city is a generated grid.")
     if scenario.map.speed_kph is not None and scenario.map.speed_factor != 1:
@@ -73,8 +78,8 @@ def load_day(scenario: ScenarioLike) -> Day:
     _check_lengths(roads, account)
 
     clock, trips = load_trips(scenario, roads, account)
-    if scenario.demand.zones and "pickup_zone" not in trips:
-        account.warn("demand.zones is not used, because no trips are given by zone.")
+    if scenario.demand.zones and account.places != "drawn":
+        account.warn("demand.zones is not used, because no trips are given by zone or by areas' centres.")
     if len(trips) * scenario.days > MAX_REQUESTS:
         raise InputError(
             f"{len(trips):,} trips on {scenario.days} days exceed {MAX_REQUESTS:,}. Lower days or demand.sample."
@@ -105,7 +110,7 @@ def load_trips(
         optional columns.
     """
     trips = pd.DataFrame()
-    clock = Clock(scenario.start or _ANY_MONDAY, scenario.hours, scenario.days, scenario.timezone)
+    clock = Clock(scenario.start or ANY_MONDAY, scenario.hours, scenario.days, scenario.timezone)
     if scenario.demand.file:
         file = TripFile(scenario, account)
         clock = replace(clock, zone=file.timezone)

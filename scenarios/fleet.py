@@ -39,7 +39,7 @@ def load_drivers(
     rng = stream(scenario.seed, "fleet")
     shifts = None
     if fleet.file:
-        ids, node, shifts = read_fleet(fleet.file, scenario, roads, account)
+        ids, node, shifts = read_fleet(fleet.file, scenario, roads, account, clock)
     else:
         assert fleet.size is not None
         ids = np.array([f"d{number + 1}" for number in range(fleet.size)], dtype=object)

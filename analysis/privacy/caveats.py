@@ -20,6 +20,19 @@ def caveats(run: Run) -> list[str]:
             "This folder does not record whether its cloaks were replayed from the trip file. If they were, the errors "
             "hold only if they were drawn as privacy.shape says."
         )
+    places = run.manifest.get("places")
+    if places is None and run.manifest.get("trip_format") == "Chicago":  # An older folder.
+        places = "drawn" if scenario.demand.zones else "centres"
+    if places == "centres":
+        said.append(
+            "The trips start and end at a few points, such as areas' centres, and not where people were, so this "
+            "audit means little. Use trips with exact places, or set demand.zones to draw them within their areas."
+        )
+    elif places == "drawn":
+        said.append(
+            "The trips' places were drawn within their zones, afresh for each trip. The errors are those for drawn "
+            "places, and mean little for real homes and habits."
+        )
     own = [f"decisions.{name}" for name in ("refuse", "cancel") if getattr(scenario.decisions, name)]
     if own:
         said.append(f"The attacks do not model your own {' or '.join(own)}, which may tell the provider more.")

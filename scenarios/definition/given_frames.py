@@ -1,6 +1,8 @@
 """DataFrames as trips and drivers. Each becomes a Parquet file, so it meets the readers and checks of a file."""
 
 import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +45,28 @@ def read_given(scenario: Scenario) -> dict[str, bytes]:
         return {key: path.read_bytes() for key, path in paths.items()}
     except OSError as error:
         raise InputError(f"{error.filename} cannot be read. Run again with the DataFrame that it held.") from error
+
+
+@contextmanager
+def frames_by_name(scenario: Scenario, *messages: list[str]) -> Iterator[None]:
+    """Call a frame "the trips DataFrame" in these messages and in an InputError, since its user never saw its file."""
+    files = {"demand.file": (scenario.demand.file, "trips"), "fleet.file": (scenario.fleet.file, "drivers")}
+
+    def reworded(text: str) -> str:
+        for key, (path, argument) in files.items():
+            if path and path.name == FILE_NAMES[key] and path.is_file():
+                if text.startswith(str(path)):
+                    text = text.replace(str(path), f"The {argument} DataFrame", 1)
+                text = text.replace(str(path), f"the {argument} DataFrame")
+        return text
+
+    try:
+        yield
+    except InputError as error:
+        error.args = (reworded(str(error)),)
+        raise
+    for texts in messages:
+        texts[:] = map(reworded, texts)
 
 
 def _store(frame: pd.DataFrame, name: str) -> Path:

@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
@@ -39,13 +39,25 @@ def _walk() -> Iterator[tuple[str, FieldInfo]]:
 
 KEYS = dict(_walk())
 _SECTIONS = {name.partition(".")[0] for name in KEYS if "." in name}
-_TABLES = ("demand.columns", "dispatch.options")
+_TABLES = ("demand.columns", "fleet.columns", "dispatch.options")
 
 
 def settle_key(name: str) -> str:
     """Return a dotted key as the schema spells it."""
     name = name if name.lower().startswith("dispatch.options.") else name.strip().lower()
     return _ALIASES.get(name, name)
+
+
+def settle_choice(name: str, value: Any) -> Any:
+    """Return a choice such as "Circle" as the schema spells it, and any other value as it is."""
+    if not isinstance(value, str) or name not in KEYS:
+        return value
+    lowered = value.strip().lower()
+    if name in FUNCTION_KEYS:
+        return lowered if is_built_in(name, lowered) else value
+    annotation = KEYS[name].annotation
+    literals = (part for part in (annotation, *get_args(annotation)) if get_origin(part) is Literal)
+    return lowered if any(lowered in get_args(part) for part in literals) else value
 
 
 def parse_value(name: str, text: str) -> Any:

@@ -25,10 +25,11 @@ from .keys import (
     SHIPPED_PREFIX,
     Settings,
     flatten,
+    settle_choice,
     to_dotted,
     to_nested,
 )
-from .schema import Scenario, TripField
+from .schema import FleetField, Scenario, TripField
 
 _MAX_BYTES = 1e6
 # Each group names one thing in several ways, the strongest first, with the default of the last.
@@ -39,6 +40,12 @@ _RIVALS = {
 }
 # Defaults in units of cost, for shortest and for fastest routes.
 _BY_ROUTE = {"dispatch.choice_beta": (0.005, 0.04), "pricing.loss_step": (250, 30), "pricing.rho": (10, 1)}
+# Word processors and web pages put in spaces that TOML refuses. Within quotes and comments they are the user's own.
+_TEXT_OR_ODD_SPACE = re.compile(
+    r"(?P<kept>\"{3}(?:\\.|[^\\])*?\"{3}|'{3}.*?'{3}|\"(?:\\.|[^\"\\\n])*\"|'[^'\n]*'|#[^\n]*)"
+    r"|[\u00a0\u2000-\u200b\u202f\u205f\u2060\u3000\ufeff]",
+    re.DOTALL,
+)
 
 ScenarioLike = str | Path | Scenario | Settings
 SCENARIO = of_type(
@@ -81,6 +88,8 @@ def load_scenario(source: ScenarioLike, overrides: Settings | None = None) -> Sc
         path = _find(source)
         label = str(source)
         written = to_dotted(_parse(path), label)
+        if not written:
+            _log.warning("%s sets nothing, so every key has its default: a generated day in a grid city.", label)
         values = {"name": path.stem} | _rules_of_its_release(path) | _anchored(written, path.parent)
     changes = _anchored(to_dotted(overrides or {}, "A setting"), Path.cwd())
     for rivals in _RIVALS:
@@ -90,7 +99,7 @@ def load_scenario(source: ScenarioLike, overrides: Settings | None = None) -> Sc
                 _log.warning("%s: %s is not used, because %s is given in its place.", label, rivals[0], chosen[0])
             values = {name: value for name, value in values.items() if name not in rivals}
     merged = values | changes
-    given = {name: value for name, value in merged.items() if value is not None}
+    given = {name: settle_choice(name, value) for name, value in merged.items() if value is not None}
     return _validate(given, label, set(changes))
 
 
@@ -144,6 +153,7 @@ def _parse(path: Path) -> dict[str, Any]:
         text = data.decode(encoding, "replace")
         _log.warning("%s is not UTF-8, and is read as %s. Save it as UTF-8 if a name looks wrong.", path, encoding)
     text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a\0")
+    text = _TEXT_OR_ODD_SPACE.sub(lambda found: found["kept"] or " ", text)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -208,7 +218,8 @@ def _explain(problem: Mapping[str, Any], label: str, changed: set[str]) -> str:
         return f"{label}: {reason}."
     name = place[0] if place[0] in KEYS else ".".join(place[:2])
     if place[-1] == "[key]":
-        return f"{label}: unknown key 'demand.columns.{value}'. {suggest(value, get_args(TripField))}"
+        fields = get_args(FleetField if name == "fleet.columns" else TripField)
+        return f"{label}: unknown key '{name}.{value}'. {suggest(value, fields)}"
     if name in (*FUNCTION_KEYS, *PATH_KEYS) and problem["type"] != "value_error":
         reason = "should be text in quotes"
     if problem["type"] == "list_type":

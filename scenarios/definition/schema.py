@@ -27,13 +27,17 @@ MAX_FLEET = 500_000
 MAX_BATCHES = 2_000_000
 TripField = Literal[
     "request_time",
+    "request_date",
     "pickup_lon",
     "pickup_lat",
     "dropoff_lon",
     "dropoff_lat",
     "pickup_zone",
     "dropoff_zone",
+    "pickup_node",
+    "dropoff_node",
     "polyline",
+    "count",
     "passenger_id",
     "cloak_area_km2",
     "cloak_lon",
@@ -43,6 +47,7 @@ TripField = Literal[
     "duration_s",
     "metered_miles",
 ]
+FleetField = Literal["driver_id", "lon", "lat", "node", "start_s", "end_s"]
 
 
 def _by_hour(lowest: float, highest: float) -> Any:
@@ -80,6 +85,14 @@ def _known_encoding(name: str) -> str:
 Encoding = Annotated[str, AfterValidator(_known_encoding)]
 
 
+def _named_or_numbered(columns: dict[str, Any]) -> dict[str, Any]:
+    named = all(isinstance(column, str) for column in columns.values())
+    numbered = all(type(column) is int and column >= 1 for column in columns.values())
+    if not (named or numbered):
+        raise ValueError("should hold column names, or for a file with no header only positions from 1")
+    return columns
+
+
 class Map(Section):
     """The roads. With neither file nor place, a grid city is generated."""
 
@@ -115,14 +128,14 @@ class Map(Section):
 class Demand(Section):
     """The requests: from a trip file, or generated."""
 
-    file: Path | None = key(None, "Trips as CSV, Parquet or xlsx.", example="trips.csv")
+    file: Path | None = key(None, "Trips as CSV, Parquet or xlsx: a file, a folder or a pattern.", example="trips.csv")
     trips: Whole | None = key(
         None, "With no file: requests to generate. Unset: 2000.", example=2000, ge=0, le=MAX_REQUESTS
     )
     sample: Number = key(1.0, "The share of the trips to keep.", gt=0, le=1)
     patience_s: Seconds = key(300.0, "How long a request waits for a match.")
     max_snap_m: Number = key(200.0, "A trip with an end further from a node is left out.", ge=0, le=100_000)
-    zones: Path | None = key(None, "Polygons, for trips by zone id.", example="taxi_zones.shp")
+    zones: Path | None = key(None, "Polygons, for trips by zone id or by areas' centres.", example="taxi_zones.shp")
     zone_id: str | None = key(None, "The polygons' id column, if it has an unusual name.", example="LocationID")
     datum: Literal["wgs84", "gcj02"] | None = key(
         None, "wgs84 or gcj02. Unset: gcj02 for DiDi's files.", example="wgs84"
@@ -130,19 +143,14 @@ class Demand(Section):
     date_order: Literal["dmy", "mdy", "ymd"] | None = key(
         None, "dmy, mdy or ymd, for dates such as 01/02/2024.", example="dmy"
     )
+    numeric_times: Literal["from-start", "from-midnight", "spreadsheet-days"] | None = key(
+        None, "from-start, from-midnight or spreadsheet-days, for times such as 28817.", example="from-midnight"
+    )
+    spread_times: bool = key(True, "Draw each request within its interval, if the file's times are rounded.")
     encoding: Encoding | None = key(None, "The file's code page, if it is not Unicode.", example="cp1252")
-    columns: dict[TripField, Any] = key({}, 'Your column for each of ours, as { request_time = "when" }.')
-
-    @field_validator("columns")
-    @classmethod
-    def _named_or_numbered(cls, columns: dict[str, Any]) -> dict[str, Any]:
-        if not any(all(map(fits, columns.values())) for fits in (lambda c: isinstance(c, str), _is_position)):
-            raise ValueError("should hold column names, or for a file with no header only positions from 1")
-        return columns
-
-
-def _is_position(value: object) -> bool:
-    return type(value) is int and value >= 1
+    columns: Annotated[dict[TripField, Any], AfterValidator(_named_or_numbered)] = key(
+        {}, 'Your column for each of ours, as { request_time = "when" }.'
+    )
 
 
 class Fleet(Section):
@@ -159,6 +167,9 @@ class Fleet(Section):
     reposition: Function = key("stay", "What idle drivers do: stay, cruise, rebalance or file.py:name.")
     reposition_every_s: Number = key(120.0, "Time between such moves.", ge=1, le=86_400)
     encoding: Encoding | None = key(None, "The file's code page, if it is not Unicode.", example="cp1252")
+    columns: Annotated[dict[FleetField, Any], AfterValidator(_named_or_numbered)] = key(
+        {}, 'Your column for each of ours, as { driver_id = "plate" }.'
+    )
 
 
 class Scenario(Section):

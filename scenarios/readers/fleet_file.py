@@ -1,33 +1,36 @@
 """Read a fleet file: each driver's id, starting point and shift."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, get_args
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...maps import InputError, RoadMap
 from ...maps.common.arrays import Array, Bools, Floats, Ints
-from ..definition.schema import MAX_FLEET, Scenario
-from .numbers_and_ids import is_blank, numbers, texts
-from .placing import why_far
+from ..clock import ANY_MONDAY, Clock
+from ..definition.schema import MAX_FLEET, Fleet, FleetField, Scenario
+from .column_names import FLEET_NAMES, candidates, listed, taken_for, the_one
+from .numbers_and_ids import grouping_mark, is_blank, numbers, texts
+from .placing import NO_NODE, nodes_by_id, snap_to_roads, why_far
 from .row_account import Account
-from .table_file import Header, NoHeaderError, locate, open_table
+from .table_file import Header, NoHeaderError, locate, open_table, simplified
+from .times import TimeReader
+from .undated_times import DAY_S, seconds_of_day
 
-_NAMES = {
-    "driver_id": ["driver_id"],
-    "lon": ["lon", "longitude", "lng"],
-    "lat": ["lat", "latitude"],
-    "start_s": ["start_s"],
-    "end_s": ["end_s"],
-}
-_REQUIRED = ("driver_id", "lon", "lat")
+Columns = dict[str, pa.Array]
+Refuse = Callable[[Bools, str, str], None]
+# A new optional column needs its name in FleetField, and its usual names in FLEET_NAMES.
+_FIELDS = get_args(FleetField)
+_SHIFT = ("start_s", "end_s")
 _FAR_M = 5000.0
 _LATEST_S = 1e8
 
 
 def read_fleet(
-    path: Path, scenario: Scenario, roads: RoadMap, account: Account
+    path: Path, scenario: Scenario, roads: RoadMap, account: Account, clock: Clock | None = None
 ) -> tuple[Array, Ints, tuple[Floats, Floats] | None]:
     """Read a fleet file. It is small and made by hand, so a bad row is an error and not a row left out.
 
@@ -35,7 +38,10 @@ def read_fleet(
         The drivers' ids, their starting nodes, and their shifts' starts and ends in seconds from the run's start.
         The shifts are None if the file has no times.
     """
-    columns, lines = _columns(path, scenario.fleet.encoding, account)
+    columns, lines, header = _columns(path, scenario.fleet, account)
+    if "driver_id" not in columns:
+        account.note("The fleet file has no ids, so its drivers are named d1, d2 and so on.")
+        columns["driver_id"] = pa.array([f"d{row + 1}" for row in range(len(lines))], pa.string())
 
     def refuse(rows: Bools, name: str, problem: str) -> None:
         if rows.any():
@@ -48,60 +54,135 @@ def read_fleet(
     repeated = ~np.isin(np.arange(len(ids)), first_rows)
     refuse(repeated, "driver_id", "as in an earlier row")
 
+    if "node" in columns:
+        node = nodes_by_id(roads, pd.Series(columns["node"].to_pylist(), dtype=object))
+        refuse(node == NO_NODE, "node", "which is not a node of the map")
+    else:
+        node = _snapped(path, columns, lines, scenario, roads, refuse, account)
+    if not columns.keys() & set(_SHIFT):
+        return ids, node, None
+    clock = clock or Clock(scenario.start or ANY_MONDAY, scenario.hours, zone=scenario.timezone)
+    _check_counted_from(path, columns, header, scenario.fleet, clock)
+    return ids, node, _shifts(path, columns, scenario, clock, refuse, account)
+
+
+def _snapped(
+    path: Path, columns: Columns, lines: Ints, scenario: Scenario, roads: RoadMap, refuse: Refuse, account: Account
+) -> Ints:
     lon, lat = numbers(columns["lon"]), numbers(columns["lat"])
     refuse(~(np.abs(lon) <= 180), "lon", "not a longitude in decimal degrees")
-    if len(ids) and not np.isnan(lat).any():
+    if len(lines) and not np.isnan(lat).any():
         cause = why_far(roads, lon, lat, max(_FAR_M, scenario.demand.max_snap_m))
         if cause:
             raise InputError(f"{path}: the drivers are not on the map. {cause}")
     refuse(~(np.abs(lat) <= 90), "lat", "not a latitude in decimal degrees")
-    node, gap_m = roads.snap(*roads.project(lon, lat))
+    node, gap_m = snap_to_roads(roads, *roads.project(lon, lat))
     far = gap_m > scenario.demand.max_snap_m
     if far.any():
         account.warn(
             f"{path}: {far.sum():,} drivers start further than demand.max_snap_m from the map, and are put on its "
             f"nearest node. The furthest is in row {lines[gap_m.argmax()]}, {gap_m.max():,.0f} m away."
         )
-    if not columns.keys() & {"start_s", "end_s"}:
-        return ids, node, None
+    return node
 
-    # The coordinates show which mark is the decimal one, so the other groups thousands.
-    grouping = "." if pc.any(pc.match_substring(columns["lon"], ",")).as_py() else ","
+
+def _start_of_day_s(clock: Clock) -> float:
+    start = clock.origin.tz_localize(None)
+    return float((start - start.normalize()).total_seconds())
+
+
+def _check_counted_from(path: Path, columns: Columns, header: Header, fleet: Fleet, clock: Clock) -> None:
+    """Only our own names, and those that the scenario gives, say that a number counts from the start."""
+    for field in _SHIFT:
+        if field not in columns or field in fleet.columns or not _start_of_day_s(clock):
+            continue
+        name = header.cells[header.positions[field]].strip()
+        seconds = numbers(columns[field])
+        if simplified(name) != simplified(field) and ((seconds > 0) & (seconds <= _LATEST_S)).any():
+            raise InputError(
+                f"{path}: the numbers in {name!r} may count from start or from midnight. If they are seconds from "
+                f'start, set fleet.columns.{field} = "{name}". Otherwise write them as 08:30:00.'
+            )
+
+
+def _shifts(
+    path: Path, columns: Columns, scenario: Scenario, clock: Clock, refuse: Refuse, account: Account
+) -> tuple[Floats, Floats]:
+    """Read shifts given as seconds from the start, as times of day, or as dates with their times."""
+    rows = len(columns["driver_id"])
+    written = [columns.setdefault(field, pa.array([""] * rows, pa.string())) for field in _SHIFT]
+    dated = TimeReader(path, clock.zone, scenario.demand.date_order, None, lambda: written, account)
+    grouping = grouping_mark(columns, _SHIFT)
     times = []
-    for name, default in (("start_s", 0.0), ("end_s", np.inf)):
-        column = columns.setdefault(name, pa.array([""] * len(ids), pa.string()))
+    by_clock = np.ones(rows, bool)
+    for field, column, default in zip(_SHIFT, written, (0.0, np.inf)):
         seconds = numbers(column, grouping=grouping)
-        in_range = (seconds >= 0) & (seconds <= _LATEST_S)
-        refuse(~is_blank(column) & ~in_range, name, "not seconds from the start")
+        refuse((seconds < 0) | (seconds > _LATEST_S), field, "not seconds from the start")
+        of_day_s = seconds_of_day(column)
+        by_clock &= np.isfinite(of_day_s)
+        seconds = np.where(np.isnan(seconds), of_day_s - _start_of_day_s(clock), seconds)
+        others = np.isnan(seconds) & ~is_blank(column)
+        if others.any():
+            seconds[others] = clock.seconds(dated.read(column.filter(others)))
+        refuse(others & np.isnan(seconds), field, "not seconds from the start, a time of day or a date with its time")
         times.append(np.where(np.isnan(seconds), default, seconds))
     start_s, end_s = times
+    end_s += DAY_S * (by_clock & (end_s < start_s))  # A night shift.
     refuse(end_s < start_s, "end_s", "which is before start_s")
-    return ids, node, (start_s, end_s)
+    # A shift by the clock comes daily. Of the one before and the one after, take what the period sees more of.
+    days = DAY_S * np.array([[0], [-1], [1]])
+    on_duty_s = np.minimum(end_s + days, clock.open_s) - np.maximum(start_s + days, 0)
+    moved_s = np.where(by_clock, days[on_duty_s.clip(0).argmax(axis=0), 0], 0)
+    return (start_s + moved_s).clip(0), (end_s + moved_s).clip(0)
 
 
-def _columns(path: Path, encoding: str | None, account: Account) -> tuple[dict[str, pa.Array], Ints]:
-    """Return the known columns as text, without blank rows, and each row's line in the file."""
+def _recognise(cells: list[str], own: dict[Any, Any], path: Path) -> Header | None:
+    is_data = any(isinstance(column, int) for column in own.values())
+    if is_data:
+        found = {field: [column - 1] for field, column in own.items()}
+        place = own.get("lon", own.get("node", 1))
+        if max(own.values()) > len(cells) or not any(map(str.isdigit, cells[place - 1])):
+            return None
+    else:
+        named = {field: locate(cells, [column], path) for field, column in own.items() if column}
+        found = {field: [at] for field, at in named.items() if at is not None}
+        if len(found) < len(named):
+            return None
+        meant = candidates(cells, FLEET_NAMES, named.values())
+        found |= {field: positions for field, positions in meant.items() if field in _FIELDS and field not in own}
+    by_degrees = found.keys() >= {"lon", "lat"} and not own.get("node")
+    if not by_degrees and "node" not in found:
+        return None
+    used = (field for field in found if field not in (("node",) if by_degrees else ("lon", "lat")))
+    return Header({field: the_one(found[field], cells, f"fleet.columns.{field}", path) for field in used}, is_data)
 
-    def recognise(cells: list[str]) -> Header | None:
-        positions = {}
-        for field, names in _NAMES.items():
-            at = locate(cells, names, path)
-            if at is not None:
-                positions[field] = at
-        return Header(positions) if positions.keys() >= set(_REQUIRED) else None
 
+def _explain_unrecognised(cells: list[str], fleet: Fleet, path: Path) -> InputError:
+    for field, column in fleet.columns.items():
+        is_absent = column > len(cells) if isinstance(column, int) else column and locate(cells, [column], path) is None
+        if is_absent:
+            return InputError(f"fleet.columns.{field}: {path} has no column {column!r}. It has: {listed(cells)}.")
+    return InputError(
+        f"{path} needs the columns lon and lat, or node. It has: {listed(cells)}. "
+        'Name yours under [fleet.columns], as lon = "my column".'
+    )
+
+
+def _columns(path: Path, fleet: Fleet, account: Account) -> tuple[Columns, Ints, Header]:
+    """Return the known columns as text, without blank rows, each row's line in the file, and the header."""
     try:
-        table = open_table(path, "fleet", recognise, encoding, account)
+        table = open_table(path, "fleet", lambda cells: _recognise(cells, fleet.columns, path), fleet.encoding, account)
     except NoHeaderError as error:
-        found = ", ".join(repr(cell[:40]) for cell in error.args[0][:40]) or "nothing"
-        raise InputError(f"{path} needs the columns driver_id, lon and lat. It has: {found}.") from None
+        raise _explain_unrecognised(error.args[0], fleet, path) from None
+    if not table.header.is_data and (taken := taken_for(table.header.cells, table.header.positions)):
+        account.note(f"The fleet's columns are read so: {taken}. [fleet.columns] can say otherwise.")
     read = table.header.positions.values()
     unread = [cell for at, cell in enumerate(table.header.cells) if cell and at not in read]
-    if unread:
+    if unread and not table.header.is_data:
         account.note(f"The fleet file's columns {', '.join(map(repr, unread[:20]))} are not read.")
     parts: dict[str, list[pa.Array]] = {name: [pa.array([], pa.string())] for name in table.header.positions}
     lines = np.empty(0, np.int64)
-    for chunk in table.chunks(_NAMES):
+    for chunk in table.chunks(_FIELDS):
         if chunk.ragged.any():
             raise InputError(f"{path}, row {chunk.lines[chunk.ragged][0]} has more fields than the header.")
         filled = ~np.all([is_blank(column) for column in chunk.columns.values()], axis=0)
@@ -110,4 +191,4 @@ def _columns(path: Path, encoding: str | None, account: Account) -> tuple[dict[s
             raise InputError(f"{path} has more than {MAX_FLEET:,} drivers, which is the limit.")
         for name, column in chunk.columns.items():
             parts[name].append(texts(column).filter(filled))
-    return {name: pa.concat_arrays(arrays) for name, arrays in parts.items()}, lines
+    return {name: pa.concat_arrays(arrays) for name, arrays in parts.items()}, lines, table.header

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -11,6 +12,7 @@ import pyarrow.compute as pc
 from ...maps.common.arrays import Bools, Floats
 
 _NOTHING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"]
+_DECIMAL_COMMA = r",(\d{1,2}|\d{4,})\s*$|^\s*(0|\d{4,}),\d"
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 
 
@@ -32,7 +34,7 @@ def is_text(column: pa.Array) -> bool:
 def numbers(column: pa.Array, *, grouping: str = "") -> Floats:
     """Return finite numbers, and NaN for all else. A comma is a decimal mark, unless `grouping` says otherwise."""
     values = None
-    if not (grouping and is_text(column)):
+    if not (grouping and is_text(column) and pc.any(pc.match_substring(column, grouping)).as_py()):
         with suppress(pa.ArrowInvalid):
             filled = pc.if_else(pc.equal(column, ""), None, column) if is_text(column) else column
             values = filled.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
@@ -40,6 +42,24 @@ def numbers(column: pa.Array, *, grouping: str = "") -> Floats:
         coded = texts(column).dictionary_encode()
         values = np.array([_number(text, grouping) for text in coded.dictionary.to_pylist()])[coded.indices.to_numpy()]
     return np.where(np.isfinite(values), values, np.nan)
+
+
+def grouping_mark(columns: Mapping[str, pa.Array], fields: Iterable[str]) -> str:
+    """Return the mark that groups thousands in these fields. It is a point where commas prove to be decimal marks."""
+    for name, column in columns.items():
+        if not is_text(column):
+            continue
+        if name in ("lon", "pickup_lon") and pc.any(pc.match_substring(column, ",")).as_py():
+            return "."
+        if name in fields and pc.any(pc.match_substring_regex(column, _DECIMAL_COMMA)).as_py():
+            return "."
+    return ","
+
+
+def plain_id(name: str) -> str:
+    """Return an id that is a whole number in its plain form, so that 007, 7 and 7.0 meet. Others stay as they are."""
+    found = re.fullmatch(r"0*(\d+)([.,]0*)?", name)
+    return found[1] if found else name
 
 
 def _number(text: str, grouping: str) -> float:

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 from ...maps import InputError, RoadMap
-from ...maps.common.arrays import Bools, Floats
+from ...maps.common.arrays import Bools, Floats, Ints
 from ...policies.settings import MAX_AREA_KM2
 from ..definition.schema import Scenario
 from ..streams import stream
 from .gcj02 import gcj02_to_wgs84, in_china
+from .numbers_and_ids import plain_id
 from .row_account import Account
 from .trip_file import TripFile
 from .trip_layouts import COORDINATES
@@ -16,6 +17,10 @@ from .zones import NO_POLYGON, NO_ROADS, Zones
 
 OFF_MAP = "an end is further than demand.max_snap_m from the map"
 OFF_MAP_ZONE = "a zone has no roads on the map"
+NO_NODE = -1
+_MIN_TRIPS_TO_SEE_CENTRES = 50
+_MIN_ENDS_A_CENTRE = 5
+_MIN_NODES_A_CENTRE = 10
 _DATUM_SHIFT_M = 1000.0  # More than GCJ-02 moves any point.
 _ENOUGH_FOR_A_MEDIAN = 2000
 
@@ -39,6 +44,10 @@ def place_trips(
     sieve = _Sieve(len(rows), account)
     if "pickup_zone" in rows:
         placed = _by_zone(rows, scenario, roads, sieve, account)
+    elif "pickup_node" in rows:
+        placed = _by_node(rows, roads, sieve)
+    elif file.has_centres or _has_few_places(rows, len(roads), bool(scenario.demand.zones)):
+        placed = _by_centres(rows, file.datum, scenario, roads, sieve, account)
     else:
         placed = _by_coordinates(rows, file.datum, scenario, roads, sieve, account)
     if "cloak_area_km2" in rows:
@@ -69,6 +78,69 @@ def place_trips(
     return rows.assign(**placed)[sieve.kept].reset_index(drop=True)
 
 
+def snap_to_roads(roads: RoadMap, x: Floats, y: Floats, give_up_m: float = np.inf) -> tuple[Ints, Floats]:
+    """Return the node at which a car stops for each point, and the point's distance from the map in metres."""
+    return roads.snap(x, y, give_up_m=give_up_m)
+
+
+def nodes_by_id(roads: RoadMap, ids: pd.Series) -> Ints:
+    """Return the node that has each of the map's own ids, or NO_NODE."""
+    nodes = {str(name): node for node, name in enumerate(roads.ids.tolist())}
+    which, names = pd.factorize(ids)
+    return np.array([nodes.get(name, nodes.get(plain_id(name), NO_NODE)) for name in names], np.int64)[which]
+
+
+def _by_node(rows: pd.DataFrame, roads: RoadMap, sieve: _Sieve) -> dict[str, np.ndarray]:
+    origin = nodes_by_id(roads, rows.pickup_node)
+    destination = nodes_by_id(roads, rows.dropoff_node)
+    sieve.drop((rows.pickup_node == "") | (rows.dropoff_node == ""), "a node id is missing")
+    sieve.drop((origin == NO_NODE) | (destination == NO_NODE), "a node id is not on the map")
+    return _at_nodes(roads, origin, destination)
+
+
+def _at_nodes(roads: RoadMap, origin: Ints, destination: Ints) -> dict[str, np.ndarray]:
+    ends = {"destination_x": roads.x[destination], "destination_y": roads.y[destination]}
+    return {"x": roads.x[origin], "y": roads.y[origin], "origin": origin, "destination": destination, **ends}
+
+
+def _has_few_places(rows: pd.DataFrame, nodes: int, has_zones: bool) -> bool:
+    """Tell whether many trips share a few points, as when a publisher moves each to its area's centre."""
+    if len(rows) < _MIN_TRIPS_TO_SEE_CENTRES:
+        return False
+    most = 2 * len(rows) / _MIN_ENDS_A_CENTRE
+    most = min(most, nodes / (2 if has_zones else _MIN_NODES_A_CENTRE))
+    ends = rows[list(COORDINATES)].to_numpy()
+    for some in (ends[: 4 * int(most) + 1], ends):  # The first rows settle it for most files.
+        places = some[:, ::2] + 1j * some[:, 1::2]
+        if len(pd.unique(places[np.isfinite(places)])) > most:
+            return False
+    return True
+
+
+def _by_centres(
+    rows: pd.DataFrame, datum: str, scenario: Scenario, roads: RoadMap, sieve: _Sieve, account: Account
+) -> dict[str, np.ndarray]:
+    demand = scenario.demand
+    if demand.zones is None:
+        account.places = "centres"
+        account.warn(
+            f"{demand.file}: the trips start and end at a few points, such as areas' centres, and not where people "
+            "were. A privacy audit of them means little. Set demand.zones to draw each end within its area."
+        )
+        return _by_coordinates(rows, datum, scenario, roads, sieve, account)
+    zones = Zones(demand.zones, demand.zone_id, roads)
+    pickup = _in_wgs84(rows, "pickup", datum)
+    dropoff = _in_wgs84(rows, "dropoff", datum)
+    sieve.drop(np.isnan([*pickup, *dropoff]).any(axis=0), "a coordinate is missing or unreadable")
+    account.warn(
+        f"{demand.file}: the places are taken as areas' centres, so each end is drawn within the zone around it. "
+        "A privacy audit is then of drawn places, and means little for the real ones."
+    )
+    ids = zones.around(*pickup), zones.around(*dropoff)
+    sieve.drop((ids[0] == "") | (ids[1] == ""), "an end lies in no zone")
+    return _drawn(zones, *ids, scenario.seed, roads, sieve, account)
+
+
 def _by_coordinates(
     rows: pd.DataFrame, datum: str, scenario: Scenario, roads: RoadMap, sieve: _Sieve, account: Account
 ) -> dict[str, np.ndarray]:
@@ -78,9 +150,9 @@ def _by_coordinates(
     sieve.drop(~(_on_globe(*pickup) & _on_globe(*dropoff)), "a coordinate is not on the globe")
     x, y = roads.project(*pickup)
     give_up_m = scenario.demand.max_snap_m + _DATUM_SHIFT_M
-    origin, origin_gap = roads.snap(x, y, give_up_m=give_up_m)
+    origin, origin_gap = snap_to_roads(roads, x, y, give_up_m)
     end_x, end_y = roads.project(*dropoff)
-    destination, destination_gap = roads.snap(end_x, end_y, give_up_m=give_up_m)
+    destination, destination_gap = snap_to_roads(roads, end_x, end_y, give_up_m)
     too_far = np.maximum(origin_gap, destination_gap) > scenario.demand.max_snap_m
     has_zero = (np.array([*pickup, *dropoff]) == 0).any(axis=0)
     sieve.drop(too_far & has_zero, "a coordinate is zero")
@@ -107,17 +179,28 @@ def _by_zone(
 ) -> dict[str, np.ndarray]:
     demand = scenario.demand
     if demand.zones is None:
-        raise InputError(f"{demand.file} gives trips by zone id. Set demand.zones to a file of the zones' polygons.")
+        raise InputError(
+            f"{demand.file} gives trips by zone id. Set demand.zones to a file of the zones' polygons. "
+            "If the ids are the map's nodes, name their columns as demand.columns.pickup_node and dropoff_node."
+        )
     zones = Zones(demand.zones, demand.zone_id, roads)
-    rng = stream(scenario.seed, "zones")
-    origin = zones.draw(rows.pickup_zone, rng)
-    destination = zones.draw(rows.dropoff_zone, rng)
-    account.note(f"Each end is drawn on the roads of its zone, by the polygons' column {zones.id_column!r}.")
     sieve.drop((rows.pickup_zone == "") | (rows.dropoff_zone == ""), "a zone id is missing")
+    return _drawn(zones, rows.pickup_zone, rows.dropoff_zone, scenario.seed, roads, sieve, account)
+
+
+def _drawn(
+    zones: Zones, pickups: pd.Series, dropoffs: pd.Series, seed: int, roads: RoadMap, sieve: _Sieve, account: Account
+) -> dict[str, np.ndarray]:
+    rng = stream(seed, "zones")
+    origin = zones.draw(pickups, rng)
+    destination = zones.draw(dropoffs, rng)
+    account.places = "drawn"
+    account.note(f"Each end is drawn on the roads of its zone, by the polygons' column {zones.id_column!r}.")
+    if zones.mended_ids:
+        account.note(f"The polygons of zones {', '.join(zones.mended_ids)} repeat another's id, and go by OBJECTID.")
     sieve.drop((origin == NO_POLYGON) | (destination == NO_POLYGON), "a zone has no polygon")
     sieve.drop((origin == NO_ROADS) | (destination == NO_ROADS), OFF_MAP_ZONE)
-    ends = {"destination_x": roads.x[destination], "destination_y": roads.y[destination]}
-    return {"x": roads.x[origin], "y": roads.y[origin], "origin": origin, "destination": destination, **ends}
+    return _at_nodes(roads, origin, destination)
 
 
 def _in_wgs84(rows: pd.DataFrame, end: str, datum: str) -> tuple[Floats, Floats]:
@@ -131,13 +214,18 @@ def _on_globe(lon: Floats, lat: Floats) -> Bools:
 
 def _median_gap_m(roads: RoadMap, lon: Floats, lat: Floats) -> float:
     some = slice(None, None, len(lon) // _ENOUGH_FOR_A_MEDIAN + 1)
-    _, gap_m = roads.snap(*roads.project(lon[some], lat[some]))
+    _, gap_m = snap_to_roads(roads, *roads.project(lon[some], lat[some]))
     return float(np.median(gap_m))
 
 
 def _likely_cause(rows: pd.DataFrame, roads: RoadMap, max_snap_m: float) -> str:
     if "pickup_zone" in rows:
         return "Are the zones those of this city and this map, and does demand.zone_id name their ids?"
+    if "pickup_node" in rows:
+        return (
+            f"Places such as {rows.pickup_node.iloc[0]!r} are read as node ids, and the map's look like "
+            f"{str(roads.ids[0])!r}. If they are zones, set demand.zones."
+        )
     ends = rows[list(COORDINATES)].dropna().to_numpy()
     ends = ends[(ends != 0).all(axis=1)]
     if not len(ends):

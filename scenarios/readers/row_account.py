@@ -13,6 +13,7 @@ class Account:
     median_snap_m: float | None = None
     replayed_cloaks: int = 0  # Requests whose cloak's centre came from the trip file.
     replayed_areas: int = 0  # Requests whose cloak's area did.
+    places: str = "exact"  # Or "centres" of areas, or "drawn" within zones.
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

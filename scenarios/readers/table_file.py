@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import islice
 from pathlib import Path
+from statistics import mode
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -151,11 +152,15 @@ def _usable(column: pa.Array, field: str, name: str) -> pa.Array:
         with suppress(pa.ArrowInvalid):
             return column.cast(pa.string())
         return pa.array([cell and cell.hex() for cell in column.to_pylist()], pa.string())
-    if pa.types.is_duration(column.type) and field.endswith("_s"):
+    if pa.types.is_duration(column.type) and field.endswith(("_s", "_time")):
         return pa.array(column.to_numpy(zero_copy_only=False) / np.timedelta64(1, "s"))
+    if pa.types.is_time(column.type) and field.endswith(("_time", "_s")):
+        return column.cast(pa.string())
     is_time = pa.types.is_timestamp(column.type) or pa.types.is_date(column.type)
     wrongly_nested = pa.types.is_nested(column.type) and field != "polyline"
-    wrongly_temporal = pa.types.is_temporal(column.type) and not (is_time and field.endswith("_time"))
+    wrongly_temporal = pa.types.is_temporal(column.type) and not (
+        is_time and field.endswith(("_time", "_date", "start_s", "end_s"))
+    )
     if wrongly_nested or wrongly_temporal:
         wanted = "a date with its time" if field.endswith("_time") else "a number or text"
         raise InputError(f"{name} is of type {column.type}, but {field} must be {wanted}.")
@@ -232,6 +237,10 @@ class _Text:
         (line, self.delimiter), header = _find_header(candidates, recognise)
         self.skipped = line - header.is_data
         self.width = len(header.cells)
+        self.has_header = not header.is_data
+        if header.is_data:  # The first row is one among others, so the usual row sets the width.
+            widths = [len(next(csv.reader([text], delimiter=self.delimiter))) for text in lines[line - 1 :] if text]
+            self.width = max(mode(widths), max(header.positions.values()) + 1)
         return header, self._chunks
 
     def _blocks(self, size: int) -> Iterator[str]:
@@ -299,4 +308,4 @@ class _Text:
                     f"{self.path}, line {opened}: a quote is opened here and swallows later rows. Close it."
                 )
             rows.append((line + reader.line_num, cells))
-        return _from_rows(rows, positions, self.width)
+        return _from_rows(rows, positions, self.width if self.has_header else None)

@@ -44,8 +44,7 @@ _RESPELT = (
     (re.compile(r"^(\d\d)([a-z]{3})(\d{4})[: ]"), r"\1 \2 \3 "),  # 15JAN2024:08:00:06
 )
 _UNIX = (3e8, 5e9)  # The believable range: 1979 to 2128.
-_SHEET_DAYS = (25_569, 80_000)  # Likewise: 1970 to 2119.
-_MAX_SHEET_SPAN_DAYS = 1000
+SHEET_DAYS = (25_569, 80_000)  # Likewise: 1970 to 2119.
 _EPOCH = datetime(1970, 1, 1)
 _UNIX_OFFSET = np.inf  # Marks a time that is in UTC and says nothing of the local clock.
 
@@ -94,7 +93,9 @@ class TimeReader:
         if column.type.tz is None:
             return localize(times, self._zone)
         if self._zone:
-            return times.tz_localize("UTC").tz_convert(self._zone)
+            local = times.tz_localize("UTC").tz_convert(self._zone)
+            self._note_move(local.tz_convert(column.type.tz).tz_localize(None), local)
+            return local
         self._account.warn(
             f"{self._path}: times are read on the clock of {column.type.tz}. Set timezone to the city's."
         )
@@ -108,15 +109,10 @@ class TimeReader:
             unix = (values >= _UNIX[0] * per_second) & (values < _UNIX[1] * per_second)
             seconds[unix] = values[unix] / per_second
             offset_s[unix] = _UNIX_OFFSET
-        days = (values >= _SHEET_DAYS[0]) & (values < _SHEET_DAYS[1])
-        if days.any() and np.ptp(values[days]) > _MAX_SHEET_SPAN_DAYS:
-            raise InputError(
-                f"{self._path}: times such as {values[days][0]:g} may be seconds from some start, which has no date. "
-                "Write them as 2024-01-15 08:30:00."
-            )
+        days = (values >= SHEET_DAYS[0]) & (values < SHEET_DAYS[1])
         if days.any():
             self._account.note("Times given as numbers near 45000 are read as a spreadsheet's days since 1900.")
-            seconds[days] = ((values[days] - _SHEET_DAYS[0]) * 86_400).round(2)
+            seconds[days] = ((values[days] - SHEET_DAYS[0]) * 86_400).round(2)
         digits_to_seconds = (values >= 1.9e13) & (values < 2.1e13)
         digits_to_minutes = (values >= 1.9e11) & (values < 2.1e11)
         for row in np.flatnonzero(digits_to_seconds | digits_to_minutes):
@@ -215,7 +211,20 @@ class TimeReader:
         if self._zone is None or not has_offset.any():
             return shown
         utc = _times(seconds - np.nan_to_num(offset_s, posinf=0)).tz_localize("UTC")
-        return shown.where(~has_offset, utc.tz_convert(self._zone))
+        local = utc.tz_convert(self._zone)
+        written = np.isfinite(offset_s)
+        self._note_move(_times(seconds[written]), local[written])
+        return shown.where(~has_offset, local)
+
+    def _note_move(self, written: pd.DatetimeIndex, local: pd.DatetimeIndex) -> None:
+        """Say how far times were moved, since some publishers mark local times as UTC."""
+        for hours in ((local.tz_localize(None) - written) / pd.Timedelta(hours=1)).dropna().round(2).unique():
+            if hours:
+                self._account.note(
+                    f"Times marked as UTC or with an offset are moved {abs(hours):g} hours "
+                    f"{'later' if hours > 0 else 'earlier'}, to the clock of {self._zone}. If they are local times "
+                    "already, remove the mark or leave timezone unset."
+                )
 
 
 def _month_number(month: str) -> int:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,31 +13,52 @@ import pyarrow.compute as pc
 from ...maps import InputError
 from ...maps.common.arrays import Bools
 from ..clock import Clock
-from ..definition.schema import MAX_REQUESTS, Scenario
-from .numbers_and_ids import is_blank, is_text, numbers, texts
+from ..definition.schema import Scenario
+from .column_names import taken_for
+from .numbers_and_ids import grouping_mark, is_blank, is_text, numbers, texts
+from .rounded_times import LONGEST_STEP_S, NOT_ROUND, RoundTimes
 from .row_account import Account
-from .table_file import Chunk, NoHeaderError, open_table
-from .times import TimeReader
-from .trip_layouts import COORDINATES, EXTRAS, RECORDED, ZONES, Layout, explain_unrecognised, near_misses, recognise
+from .spreading import OTHER_TIME, Spreader
+from .table_file import Chunk, NoHeaderError, Table, open_table, simplified
+from .trip_layouts import (
+    BY_MEANING,
+    COORDINATES,
+    EXTRAS,
+    NODES,
+    RECORDED,
+    TIMES,
+    ZONES,
+    Layout,
+    explain_unrecognised,
+    near_misses,
+    recognise,
+)
+from .trip_paths import trip_files
+from .undated_times import TripTimes
 
-OTHER_TIME = "outside the simulated period"
+_IDS = ("passenger_id", *ZONES, *NODES)
+_GROUPED = ("count", "duration_s", "metered_miles")  # These may be written as 1,457.
 _POLYLINE_STEP_S = 15
 _POINT = r"\[\s*(?P<lon>[-+\d.eE]+)\s*,\s*(?P<lat>[-+\d.eE]+)\s*\]"
 
 
 class TripFile:
+    """The trips of `demand.file`, which may be several files of one layout."""
+
     def __init__(self, scenario: Scenario, account: Account) -> None:
         demand = scenario.demand
         assert demand.file is not None
         self.path = demand.file
+        self._scenario = scenario
         self._account = account
-        try:
-            known = partial(recognise, demand=demand, path=self.path)
-            self._table = open_table(self.path, "demand", known, demand.encoding, account)
-        except NoHeaderError as error:
-            raise explain_unrecognised(error.args[0], demand, self.path) from None
-        self.fields = set(self._table.header.positions)
-        layout: Layout = self._table.header.meaning
+        self._tables = [self._open(path) for path in trip_files(self.path)]
+        self._check_alike()
+        header = self._tables[0].header
+        self.fields = set(header.positions)
+        layout: Layout = header.meaning
+        names = {field: "" if header.is_data else header.cells[at] for field, at in header.positions.items()}
+        self.has_centres = layout.is_rounded or "centroid" in simplified(names.get("pickup_lon", ""))
+        self._spreader = Spreader(self.path, self.fields, layout.is_rounded, scenario, account)
         self.timezone = scenario.timezone or layout.timezone
         self.datum = demand.datum or layout.datum
 
@@ -45,23 +67,61 @@ class TripFile:
             account.note(f"Times are read in {self.timezone}, as usual for this format. timezone can say otherwise.")
         if self.datum != (demand.datum or "wgs84"):
             account.note("Coordinates are read as GCJ-02, as usual for this format. demand.datum can say otherwise.")
-        if layout.caveat:
-            account.warn(layout.caveat)
-        for cell, field in near_misses(self._table.header):
-            account.warn(f"{self.path}: the column {cell!r} is not read. If it is {field}, rename it.")
         if len(self.fields & {"cloak_lon", "cloak_lat"}) == 1:
             raise InputError(f"{self.path} has only one of cloak_lon and cloak_lat. Give both or neither.")
 
-        def whole_column() -> Iterator[pa.Array]:
-            return (chunk.columns["request_time"] for chunk in self._table.chunks(["request_time"]))
+        def chunks(fields: list[str]) -> Iterator[dict[str, pa.Array]]:
+            return (chunk.columns for _, chunk in self._chunks(fields))
 
-        self._times = TimeReader(self.path, self.timezone, demand.date_order, layout.date_order, whole_column, account)
+        time_name = names.get("request_time", "")
+        self._times = TripTimes(self.path, time_name, scenario, self.timezone, layout.date_order, chunks, account)
         self._unreadable = ""
 
+    def _open(self, path: Path) -> Table:
+        demand = self._scenario.demand
+        try:
+            known = partial(recognise, demand=demand, path=path)
+            table = open_table(path, "demand", known, demand.encoding, self._account)
+        except NoHeaderError as error:
+            raise explain_unrecognised(error.args[0], demand, path) from None
+        header = table.header
+        if header.meaning is BY_MEANING and (taken := taken_for(header.cells, header.positions)):
+            self._account.note(f"The trips' columns are read so: {taken}. [demand.columns] can say otherwise.")
+        if "count" in header.positions and not header.is_data:
+            self._account.note(
+                f"Each row stands for as many trips as its column {header.cells[header.positions['count']]!r} says. "
+                'demand.columns.count = "" makes each row one trip.'
+            )
+        for cell, field in near_misses(header):
+            if field not in demand.columns:
+                self._account.warn(f"{self.path}: the column {cell!r} is not read. If it is {field}, rename it.")
+        return table
+
+    def _check_alike(self) -> None:
+        first, *others = self._tables
+        for other in others:
+            differing = (first.header.positions.keys() ^ other.header.positions.keys()) - set(RECORDED)
+            clocks = {(table.header.meaning.timezone, table.header.meaning.datum) for table in (first, other)}
+            if differing or len(clocks) > 1:
+                raise InputError(
+                    f"demand.file: {first.path} and {other.path} differ in {', '.join(sorted(differing)) or 'layout'}. "
+                    "Name files of one kind with a pattern, as trips/yellow_*.csv."
+                )
+        if others:
+            self._account.note(f"{len(self._tables)} files are read, from {first.path.name} to {others[-1].path.name}.")
+
+    def _chunks(self, fields: list[str]) -> Iterator[tuple[Path, Chunk]]:
+        return ((table.path, chunk) for table in self._tables for chunk in table.chunks(fields) if len(chunk.lines))
+
     def first_full_day(self) -> datetime | None:
-        """Return the first day that is not a stray: it has a quarter of a usual day's trips, and starts as early."""
+        """Return the first day that is not a stray: it has a quarter of a usual day's trips, and starts as early.
+
+        There is none if the file has no dates.
+        """
+        if "request_time" not in self.fields:
+            return None
         days = self._days()
-        if days.empty:
+        if days.empty or self._times.undated:
             return None
         running_trips = np.sort(days.trips).cumsum()
         middle = np.searchsorted(running_trips, days.trips.sum() / 2)
@@ -71,41 +131,54 @@ class TripFile:
         return days.index[int(starts_late)].to_pydatetime()
 
     def read(self, clock: Clock, *, recorded: bool = False) -> pd.DataFrame:
-        """Return the period's rows in order of request. With `recorded`, add the durations and meter readings."""
-        fields = ["request_time", "pickup_time", *COORDINATES, *ZONES, "polyline", *EXTRAS, *(RECORDED * recorded)]
+        """Return the period's trips in order of request.
+
+        With `recorded`, add the durations and meter readings, and leave rounded times as they are written.
+        """
+        fields = [*TIMES, "pickup_time", *COORDINATES, *ZONES, *NODES, "polyline", *EXTRAS, *(RECORDED * recorded)]
         parts = []
         count = 0
         any_clock_time = False
-        for chunk in self._table.chunks(fields):
-            times = self._request_times(chunk)
+        round_times = RoundTimes()
+        for path, chunk in self._chunks(fields):
+            times = self._request_times(chunk, clock)
             seconds = clock.seconds(times)
-            any_clock_time = any_clock_time or bool((times.notna() & (times != times.normalize())).any())
-            inside = self._screen(chunk, times) & (seconds >= 0) & (seconds < clock.open_s)
-            self._account.leave_out(OTHER_TIME, (~chunk.ragged & times.notna() & ~inside).sum())
-            count += int(inside.sum())
-            if count > MAX_REQUESTS:
-                raise InputError(f"{self.path} has more than {MAX_REQUESTS:,} trips in the period. Lower hours.")
-            if inside.any():
-                columns = {name: column.filter(inside) for name, column in chunk.columns.items()}
-                parts.append(self._values(columns, clock, recorded).assign(request_s=seconds[inside]))
+            shown_s = round_times.add(times)
+            any_clock_time = any_clock_time or bool((times.notna() & (shown_s % LONGEST_STEP_S != 0)).any())
+            readable = self._screen(path, chunk, times)
+            # A rounded time before the start may stand for one after it.
+            may_reach = (shown_s != NOT_ROUND) & (seconds > -LONGEST_STEP_S)
+            wanted = readable & ((seconds >= 0) | may_reach) & (seconds < clock.open_s)
+            self._account.leave_out(OTHER_TIME, (readable & ~wanted).sum())
+            count += int((wanted & (seconds >= 0)).sum())
+            self._spreader.check_size(count)
+            if wanted.any():
+                columns = {name: column.filter(wanted) for name, column in chunk.columns.items()}
+                values = self._values(columns, clock, recorded)
+                parts.append(values.assign(request_s=seconds[wanted], shown_s=shown_s[wanted]))
         if self._unreadable:
             self._account.note(f"The first unreadable time is {self._unreadable}.")
-        if not parts:
+        rows = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+        if parts:
+            rows = self._spreader.in_period(rows, round_times, clock, as_written=recorded)
+        if rows.empty:
             self._stop_if_rows_were_lost(clock)
             return pd.DataFrame()
-        if not any_clock_time and count > 20:
+        if not any_clock_time and count > 20 and "count" not in self.fields:
             self._account.warn(f"{self.path}: every request is at midnight. Was the time of day lost?")
-        return pd.concat(parts).sort_values("request_s", kind="stable", ignore_index=True)
+        return rows.sort_values("request_s", kind="stable", ignore_index=True)
 
-    def _request_times(self, chunk: Chunk) -> pd.DatetimeIndex:
-        times = self._times.read(chunk.columns["request_time"])
-        positions = self._table.header.positions
-        if times.hasnans and positions.get("pickup_time", positions["request_time"]) != positions["request_time"]:
+    def _request_times(self, chunk: Chunk, clock: Clock | None = None) -> pd.DatetimeIndex:
+        if clock and "request_time" not in self.fields:
+            return pd.DatetimeIndex([clock.origin]).repeat(len(chunk.lines))
+        times = self._times.read(chunk.columns, "request_time")
+        pickups = chunk.columns.get("pickup_time")
+        if times.hasnans and pickups is not None and not pickups.equals(chunk.columns["request_time"]):
             self._account.note("Where a row has no request time, its pick-up time is used.")
-            times = times.where(times.notna(), self._times.read(chunk.columns["pickup_time"]))
+            times = times.where(times.notna(), self._times.read(chunk.columns, "pickup_time"))
         return times
 
-    def _screen(self, chunk: Chunk, times: pd.DatetimeIndex) -> Bools:
+    def _screen(self, path: Path, chunk: Chunk, times: pd.DatetimeIndex) -> Bools:
         """Count the rows, and those that cannot be placed in time. Return the others."""
         lost = np.flatnonzero(times.isna() & ~chunk.ragged)
         empty = np.all([is_blank(column.take(lost)) for column in chunk.columns.values()], axis=0)
@@ -117,6 +190,7 @@ class TripFile:
             row = lost[~empty][0]
             cell = texts(chunk.columns["request_time"][row : row + 1])[0].as_py()
             self._unreadable = f"{cell[:60]!r}, in row {chunk.lines[row]}"
+            self._unreadable += f" of {path.name}" if len(self._tables) > 1 else ""
         return ~chunk.ragged & times.notna()
 
     def _values(self, columns: dict[str, pa.Array], clock: Clock, recorded: bool) -> pd.DataFrame:
@@ -130,12 +204,14 @@ class TripFile:
                 values[f"{end}_lat"] = numbers(lat)
             values["duration_s"] = (numbers(pc.count_substring(line, "[")) - 2) * _POLYLINE_STEP_S
         for name, column in columns.items():
-            if name in ("passenger_id", *ZONES):
+            if name in _IDS:
                 values[name] = pd.array(texts(column), dtype="str")
             elif name in ("pickup_time", "dropoff_time"):
                 if recorded:
-                    values[name.replace("_time", "_s")] = clock.seconds(self._times.read(column))
-            elif name not in ("request_time", "polyline"):
+                    values[name.replace("_time", "_s")] = clock.seconds(self._times.read(columns, name))
+            elif name in _GROUPED:
+                values[name] = numbers(column, grouping=grouping_mark(columns, _GROUPED))
+            elif name not in (*TIMES, "polyline"):
                 values[name] = numbers(column)
                 if name in EXTRAS:  # These may be blank, so a value that is there but unreadable needs another mark.
                     values[name][np.isnan(values[name]) & ~is_blank(column)] = np.inf
@@ -144,7 +220,7 @@ class TripFile:
     def _days(self) -> pd.DataFrame:
         """Count the trips of each local day, and find the second at which its first one comes."""
         parts = []
-        for chunk in self._table.chunks(["request_time", "pickup_time"]):
+        for _, chunk in self._chunks([*TIMES, "pickup_time"]):
             times = self._request_times(chunk).dropna().tz_localize(None)
             into_day = pd.Series((times - times.normalize()).total_seconds())
             parts.append(into_day.groupby(times.normalize()).agg(trips="size", first_s="min"))

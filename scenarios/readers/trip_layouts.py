@@ -1,4 +1,4 @@
-"""The trip files that are recognised by their columns."""
+"""Recognise a trip file by its columns: as a published layout, or else by what their names mean."""
 
 import re
 from collections.abc import Mapping
@@ -9,11 +9,15 @@ from typing import Any
 
 from ...maps.common.errors import InputError
 from ..definition.schema import Demand
+from .column_names import DATES, TRIP_NAMES, candidates, listed, the_one
 from .table_file import Header, locate, simplified
 
 COORDINATES = ("pickup_lon", "pickup_lat", "dropoff_lon", "dropoff_lat")
 ZONES = ("pickup_zone", "dropoff_zone")
-EXTRAS = ("passenger_id", "cloak_area_km2", "cloak_lon", "cloak_lat")
+NODES = ("pickup_node", "dropoff_node")
+TIMES = ("request_time", "request_date")
+# Optional columns. A new one needs its name here and in TripField, and its usual names in TRIP_NAMES.
+EXTRAS = ("count", "passenger_id", "cloak_area_km2", "cloak_lon", "cloak_lat")
 RECORDED = ("pickup_time", "dropoff_time", "duration_s", "metered_miles")
 
 
@@ -26,11 +30,12 @@ class Layout:
     date_order: str | None = None
     timezone: str | None = None
     datum: str = "wgs84"
-    caveat: str | None = None
+    is_rounded: bool = False  # The publisher rounds times, and gives areas' centres as places.
 
 
 _TLC_PICKUP = "tpep_pickup_datetime lpep_pickup_datetime pickup_datetime trip_pickup_datetime pickup_date"
 OURS = Layout("cloakride", {})
+BY_MEANING = Layout("columns known by their names", {})
 DIDI = Layout("DiDi orders", {}, timezone="Asia/Shanghai", datum="gcj02")
 _LAYOUTS = (
     OURS,
@@ -55,86 +60,184 @@ _LAYOUTS = (
             "request_time": "trip_start_timestamp",
             "duration_s": "trip_seconds",
             "metered_miles": "trip_miles",
-            "pickup_lon": "pickup_centroid_longitude",
-            "pickup_lat": "pickup_centroid_latitude",
-            "dropoff_lon": "dropoff_centroid_longitude",
-            "dropoff_lat": "dropoff_centroid_latitude",
+            "pickup_lon": "pickup_centroid_longitude pickup_longitude",
+            "pickup_lat": "pickup_centroid_latitude pickup_latitude",
+            "dropoff_lon": "dropoff_centroid_longitude dropoff_longitude",
+            "dropoff_lat": "dropoff_centroid_latitude dropoff_latitude",
             "pickup_zone": "pickup_community_area",
             "dropoff_zone": "dropoff_community_area",
         },
         date_order="mdy",
-        caveat="Chicago rounds times to 15 minutes and places to an area's centre, so requests come in bursts.",
+        is_rounded=True,
     ),
     Layout("Porto", {"request_time": "timestamp", "polyline": "polyline"}, timezone="Europe/Lisbon"),
 )
 _DIDI_ROW = re.compile(r"[^ ]+( \d{10}){2}( \d{2,3}[.,]\d+ \d\d[.,]\d+){2}( [^ ]*)?")
 _DIDI_POSITIONS = {"request_time": 1, "dropoff_time": 2} | dict(zip(COORDINATES, range(3, 7)))
-_FIELDS = ("request_time", *COORDINATES, *ZONES, "polyline", *EXTRAS, *RECORDED)
+_FIELDS = (*TIMES, *COORDINATES, *ZONES, *NODES, "polyline", *EXTRAS, *RECORDED)
+_NUMBER_OR_TIME = re.compile(r"\d{2}|^\s*\d([.,]\d*)?\s*$")
+
+Candidates = dict[str, list[int]]
 
 
 def recognise(cells: list[str], demand: Demand, path: Path) -> Header | None:
     """Return the layout for which this row gives a time and both ends of a trip, with just one way to those ends."""
-    if demand.columns and all(isinstance(column, int) for column in demand.columns.values()):
-        numbered: dict[str, int] = {field: column - 1 for field, column in demand.columns.items()}
-        usable = _one_way_to_ends(numbered, demand) if max(numbered.values()) < len(cells) else None
-        return Header(usable, True, OURS) if usable and re.search(r"\d{2}", cells[usable["request_time"]]) else None
+    if _is_numbered(demand):
+        return _numbered(cells, demand)
     if not demand.columns and _DIDI_ROW.fullmatch(" ".join(map(str.strip, cells))):
         return Header(_DIDI_POSITIONS, True, DIDI)
-    for layout in _LAYOUTS:
-        positions = _positions(cells, layout, demand.columns, path)
-        usable = _one_way_to_ends(positions, demand)
-        if usable and positions.keys() >= demand.columns.keys():
-            return Header(usable, False, layout)
+    named = {field for field, column in demand.columns.items() if column}
+    for layout in (*_LAYOUTS, BY_MEANING):
+        found = _candidates(cells, layout, demand, path)
+        way = _way_to_ends(found, demand)
+        if "polyline" in layout.columns and "polyline" not in found:
+            continue  # A column named timestamp does not put a file in Porto.
+        is_timed = "request_time" in found or (
+            layout is BY_MEANING and "count" in found and "passenger_id" not in found
+        )
+        if way and is_timed and found.keys() >= named:
+            if layout is not BY_MEANING:
+                _add_date_and_count(found, cells, demand)
+            if "passenger_id" in found and "count" not in named:  # One person's row is no origin-destination total.
+                found.pop("count", None)
+            used = (field for field in found if field in (*TIMES, *way, *EXTRAS, *RECORDED))
+            positions = {field: the_one(found[field], cells, f"demand.columns.{field}", path) for field in used}
+            return Header(positions, False, layout)
     return None
 
 
 def explain_unrecognised(cells: list[str], demand: Demand, path: Path) -> InputError:
     if not any(cells):
         return InputError(f"{path} is empty. Even a day with no trips needs the header line.")
-    found = ", ".join(repr(cell[:40]) for cell in cells[:40])
+    if _is_numbered(demand):
+        return _explain_numbered(cells, demand, path)
+    has = f"It has: {listed(cells)}."
     for field, column in demand.columns.items():
-        if isinstance(column, str) and locate(cells, [column], path) is None:
+        if column and locate(cells, [column], path) is None:
             near = "".join(f" Did you mean {name!r}?" for name in get_close_matches(column, cells, n=1))
-            return InputError(f"demand.columns.{field}: {path} has no column {column!r}.{near} It has: {found}.")
-    best = max((_positions(cells, layout, demand.columns, path) for layout in _LAYOUTS), key=len)
-    if "pickup_zone" in best and "dropoff_zone" not in best:
+            return InputError(f"demand.columns.{field}: {path} has no column {column!r}.{near} {has}")
+    readings = (_candidates(cells, layout, demand, path) for layout in (BY_MEANING, *_LAYOUTS))
+    best = min(readings, key=lambda found: len(_missing(found, demand)))
+    missing = _missing(best, demand)
+    if missing == ["dropoff_zone"] and any("locationid" in simplified(cell) for cell in cells):
         return InputError(
             f"{path} has no drop-off zones. The TLC's FHV files have them from mid-2017; use a later one."
         )
-    missing = ", ".join(field for field in ("request_time", *COORDINATES) if field not in best)
-    return InputError(
-        f"{path} has no column for {missing}. It has: {found}. "
-        'Name yours under [demand.columns], as request_time = "my column".'
-    )
+    cure = f'Name yours under [demand.columns], as {missing[0]} = "my column".'
+    has_one_place = any(field.startswith("pickup") and field != "pickup_time" for field in best)
+    has_one_place |= any(simplified(cell) in ("lat", "latitude") for cell in cells)
+    if has_one_place and not any(field.startswith("dropoff") and field != "dropoff_time" for field in best):
+        dropoffs = [field for field in missing if field.startswith("dropoff")]
+        return InputError(
+            f"{path} has no drop-offs, and a trip needs both ends. {has} If some of these are the drop-off, name "
+            f"them under [demand.columns] as {' and '.join(dropoffs)}. Otherwise use a file that has them."
+        )
+    return InputError(f"{path} has no column for {', '.join(missing)}. {has} {cure}")
 
 
 def near_misses(header: Header) -> list[tuple[str, str]]:
-    """Return the unread columns that look like a misspelt optional one, each with the name that it resembles."""
-    absent = {simplified(field): field for field in EXTRAS if field not in header.positions}
-    unread = (cell for i, cell in enumerate(header.cells) if i not in header.positions.values())
-    misses = []
-    for cell in unread:
-        for near in get_close_matches(simplified(cell), absent, n=1, cutoff=0.8):
-            misses.append((cell, absent[near]))
+    """Return the unread columns that look like an optional one, each with the field that it resembles."""
+    if header.is_data:
+        return []
+    absent = {simplified(field): field for field in EXTRAS if field not in header.positions and field != "count"}
+    taken = set(header.positions.values())
+    meanings = candidates(header.cells, TRIP_NAMES, taken)
+    misses = [(header.cells[at], field) for field in absent.values() for at in meanings.get(field, [])]
+    taken.update(*meanings.values())
+    for at, cell in enumerate(header.cells):
+        if at not in taken:
+            misses += [(cell, absent[near]) for near in get_close_matches(simplified(cell), absent, n=1, cutoff=0.8)]
     return misses
 
 
-def _positions(cells: list[str], layout: Layout, own: Mapping[Any, Any], path: Path) -> dict[str, int]:
+def _is_numbered(demand: Demand) -> bool:
+    return any(isinstance(column, int) for column in demand.columns.values())
+
+
+def _numbered(cells: list[str], demand: Demand) -> Header | None:
+    numbered: dict[str, int] = {field: column - 1 for field, column in demand.columns.items()}
+    way = _way_to_ends(numbered, demand)
+    telling = numbered.get("request_time", numbered.get("count"))
+    if not way or telling is None or max(numbered.values()) >= len(cells) or not _NUMBER_OR_TIME.search(cells[telling]):
+        return None
+    used = {field: at for field, at in numbered.items() if field in (*TIMES, *way, *EXTRAS, *RECORDED)}
+    return Header(used, True, OURS)
+
+
+def _explain_numbered(cells: list[str], demand: Demand, path: Path) -> InputError:
+    missing = _missing(demand.columns, demand)
+    first_row = f"A row of {path} has {len(cells)} columns: {listed(cells)}."
+    if missing:
+        return InputError(f"[demand.columns] gives no position for {', '.join(missing)}. Add each. {first_row}")
+    for field, column in demand.columns.items():
+        if column > len(cells):
+            return InputError(f"demand.columns.{field} = {column} is past the last column. {first_row}")
+    return InputError(f"demand.columns.request_time names a column that holds no times. {first_row}")
+
+
+def _candidates(cells: list[str], layout: Layout, demand: Demand, path: Path) -> Candidates:
+    """Return the columns that may hold each field. What the scenario names comes first, and "" names none."""
+    own: Mapping[Any, Any] = demand.columns
+
     def names(field: str) -> list[str]:
         if field in own:
-            return [str(own[field])]
+            return [own[field]] if own[field] else []
         known = layout.columns.get(field, "").split()
         if layout is OURS or field != "request_time":
             known.append(field)
         return known
 
     located = {field: locate(cells, names(field), path) for field in _FIELDS}
-    return {field: at for field, at in located.items() if at is not None}
+    found = {field: [at] for field, at in located.items() if at is not None}
+    claimed = {found[field][0] for field in own if field in found}
+    if "count" not in own and located["count"] in claimed:
+        del found["count"]
+    if layout is not BY_MEANING:
+        return found
+    meant = candidates(cells, TRIP_NAMES, claimed)
+    for end in ("pickup", "dropoff"):
+        if f"{end}_place" in meant:
+            meant.setdefault(f"{end}_zone" if demand.zones else f"{end}_node", meant[f"{end}_place"])
+    if "request_time" not in meant and "request_time" not in found and "request_date" in meant:
+        meant["request_time"] = meant.pop("request_date")
+    for field, positions in meant.items():
+        is_needless_doubt = field in RECORDED and len(positions) > 1
+        if field in _FIELDS and field not in own and not is_needless_doubt:
+            found.setdefault(field, positions)
+    return found
 
 
-def _one_way_to_ends(positions: dict[str, int], demand: Demand) -> dict[str, int] | None:
-    ways = [ZONES, COORDINATES, ("polyline",)] if demand.zones else [COORDINATES, ("polyline",), ZONES]
-    way = next((way for way in ways if all(field in positions for field in way)), None)
-    if way is None or "request_time" not in positions:
-        return None
-    return {field: at for field, at in positions.items() if field in ("request_time", *way, *EXTRAS, *RECORDED)}
+def _add_date_and_count(found: Candidates, cells: list[str], demand: Demand) -> None:
+    """Add to a published layout the two columns without which its rows would be misread."""
+    (time_at,) = found["request_time"]
+    if "request_time" not in demand.columns and simplified(cells[time_at]) in DATES:
+        clock_times = candidates(cells, TRIP_NAMES).get("request_time")
+        if clock_times:
+            found.update(request_date=[time_at], request_time=clock_times)
+            found.pop("pickup_time", None)
+    meant = candidates(cells, TRIP_NAMES, {at for positions in found.values() for at in positions})
+    if "count" in meant and "count" not in demand.columns:
+        found.setdefault("count", meant["count"])
+    if len(meant.get("request_date", ())) == 1 and "request_date" not in demand.columns:
+        found.setdefault("request_date", meant["request_date"])
+
+
+def _ways(demand: Demand) -> list[tuple[str, ...]]:
+    """Return the sets of fields that give both ends, the preferred first. Those that the scenario names lead."""
+    ways: list[tuple[str, ...]] = [COORDINATES, ("polyline",), ZONES, NODES]
+    if demand.zones:
+        ways = [ZONES, COORDINATES, ("polyline",), NODES]
+    elif "pickup_zone" not in demand.columns:
+        ways = [COORDINATES, ("polyline",), NODES, ZONES]
+    return [NODES, *ways] if demand.columns.get("pickup_node") else ways
+
+
+def _way_to_ends(found: Mapping[Any, Any], demand: Demand) -> tuple[str, ...] | None:
+    return next((way for way in _ways(demand) if all(field in found for field in way)), None)
+
+
+def _missing(found: Mapping[Any, Any], demand: Demand) -> list[str]:
+    """Return what the most nearly complete reading lacks."""
+    nearest = max(_ways(demand), key=lambda way: sum(field in found for field in way) / len(way))
+    needed = nearest if "count" in found else ("request_time", *nearest)
+    return [field for field in needed if field not in found]

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...maps import InputError, RoadMap
-from ...maps.common.arrays import Ints
+from ...maps.common.arrays import Floats, Ints
 from ...maps.common.storage import check_file
+from .numbers_and_ids import plain_id
 from .table_file import simplified
 
 NO_POLYGON = -1
@@ -54,19 +55,35 @@ class Zones:
             polygons = polygons.set_crs(polygons.crs or 4326)
         self.id_column = _id_column(list(polygons.columns.drop("geometry")), id_column, path)
         names = [re.sub(r"\.0$", "", str(name).strip()) for name in polygons[self.id_column]]
+        mended = _mend_repeats(names, polygons)
+        self.mended_ids = list(mended.values())
+        names = [mended.get(at, name) for at, name in enumerate(names)]
+        self._names = np.array(names, dtype=object)
+        self._shapes = polygons.geometry.make_valid()
         nodes = gpd.GeoSeries.from_xy(roads.lon, roads.lat, crs=4326).to_crs(polygons.crs)
-        polygon, node = nodes.sindex.query(polygons.geometry.make_valid(), predicate="intersects")
-        zone = np.array(names, dtype=object)[polygon]
+        polygon, node = nodes.sindex.query(self._shapes, predicate="intersects")
+        zone = self._names[polygon]
         self._nodes = {name: np.unique(node[zone == name]) for name in names}
-        self._by_number = {_as_number(name): name for name in names}
+        self._by_number = {plain_id(name): name for name in names}
         self._road_mm = np.bincount(np.r_[roads.tail, roads.head], np.tile(roads.length_mm, 2), len(roads)) + 1
+
+    def around(self, lon: Floats, lat: Floats) -> pd.Series:
+        """Return the id of the zone in which each point lies, or "" if it lies in none."""
+        import geopandas as gpd
+
+        which, places = pd.factorize(np.nan_to_num(lon) + 1j * np.nan_to_num(lat))
+        points = gpd.GeoSeries.from_xy(places.real, places.imag, crs=4326).to_crs(self._shapes.crs)
+        point, polygon = self._shapes.sindex.query(points, predicate="intersects")
+        ids = np.full(len(places), "", dtype=object)
+        ids[point] = self._names[polygon]
+        return pd.Series(ids[which])
 
     def draw(self, ids: pd.Series, rng: np.random.Generator) -> Ints:
         """Draw a node for each id, in proportion to the length of road at it; or give NO_POLYGON or NO_ROADS."""
         draws = rng.random(len(ids))
         result = np.empty(len(ids), np.int64)
         for name, rows in ids.groupby(ids.to_numpy()).indices.items():
-            zone = name if name in self._nodes else self._by_number.get(_as_number(name), "")
+            zone = name if name in self._nodes else self._by_number.get(plain_id(name), "")
             nodes = self._nodes.get(zone)
             if nodes is None or not len(nodes):
                 result[rows] = NO_POLYGON if nodes is None else NO_ROADS
@@ -86,9 +103,22 @@ def _inside_zip(path: Path) -> str:
     return str(path)
 
 
-def _as_number(name: str) -> str:
-    found = re.fullmatch(r"0*(\d+)([.,]0*)?", name)
-    return found[1] if found else name
+def _mend_repeats(names: list[str], polygons: pd.DataFrame) -> dict[int, str]:
+    """Return the true ids of polygons that repeat a neighbour's, by position.
+
+    The TLC's shapefile gives zones 57, 104 and 105 the LocationID of 56 and 103, and only OBJECTID has their own.
+    """
+    columns = {simplified(column): column for column in polygons.columns}
+    if "objectid" not in columns:
+        return {}
+    serials = [plain_id(str(serial)) for serial in polygons[columns["objectid"]]]
+    agreed = {name for name, serial in zip(names, serials) if name == serial}
+    differing = {at: serial for at, serial in enumerate(serials) if serial != names[at]}
+    only_repeats = all(names[at] in agreed and serial not in agreed for at, serial in differing.items())
+    # A number past the last id is a row's number, and belongs to a second part of its zone.
+    last = max((int(name) for name in agreed if name.isdecimal()), default=0)
+    gaps = {at: serial for at, serial in differing.items() if serial.isdecimal() and int(serial) < last}
+    return gaps if only_repeats else {}
 
 
 def _id_column(columns: list[str], stated: str | None, path: Path) -> str:

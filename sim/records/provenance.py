@@ -26,6 +26,10 @@ def data_files(scenario: Scenario) -> dict[str, list[Path]]:
         from ...scenarios.readers.zones import zone_files
 
         files["demand.zones"] = zone_files(values["demand.zones"])
+    if "demand.file" in files:
+        from ...scenarios.readers.trip_paths import trip_files
+
+        files["demand.file"] = trip_files(values["demand.file"])
     return files
 
 

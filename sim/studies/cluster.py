@@ -14,6 +14,7 @@ from ...maps.common.storage import hash_values, staged
 from ...scenarios import load_scenario
 from ...scenarios.definition.keys import own_functions
 from ...scenarios.definition.plugins import source_file, with_local_imports
+from ...scenarios.readers.trip_paths import common_folder
 from ..records.provenance import code_hash, data_files
 from .jobs import Job, carry_out
 from .workers import DIED, Done
@@ -76,7 +77,8 @@ def _send_inputs(client: Any, job: Job, sent: dict[str, Any]) -> dict[str, Any]:
 
 
 def _read(paths: list[Path]) -> Files:
-    return {path.relative_to(paths[0].parent).as_posix(): path.read_bytes() for path in paths}
+    folder = common_folder(paths)
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
 
 
 def _map_file(job: Job) -> Files:
@@ -92,6 +94,8 @@ def _work(packed: bytes, client_code: str, inputs: dict[str, Files]) -> Files | 
     job: Job = cloudpickle.loads(packed)
     with tempfile.TemporaryDirectory(prefix="cloakride-") as name:
         copies: dict[str, Any] = {key: _unpack(files, Path(name, key)) for key, files in inputs.items()}
+        if len(inputs.get("demand.file", ())) > 1:
+            copies["demand.file"] = Path(name, "demand.file")
         for key, function in own_functions(job.scenario).items():
             if key in copies:
                 copies[key] = f"{copies[key]}:{str(function).rpartition(':')[2]}"

@@ -196,11 +196,10 @@ def test_a_two_digit_year_that_may_come_first_needs_the_key():
     assert read(demand__date_order="ymd").clock.start == START
 
 
-@pytest.mark.parametrize("times", [[28_800, 30_000, 36_000], pd.to_timedelta([1, 2, 3], "h")])
-def test_times_without_a_date_are_refused(times):
+@pytest.mark.parametrize("times", [[3600, 7200, 30_001], pd.to_timedelta([3600, 7200, 30_001], "s")])
+def test_times_without_a_date_count_from_midnight(times):
     ENDS.assign(request_time=times).to_parquet("trips.parquet")
-    with pytest.raises(InputError, match="date"):
-        read("trips.parquet")
+    assert read("trips.parquet").requests.request_s.tolist() == [3600, 7200, 30_001]
 
 
 def test_binary_ids_become_hexadecimal():

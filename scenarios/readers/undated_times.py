@@ -1,0 +1,222 @@
+"""Read times that may lack a date: a time of day, or a number counted from the start or from midnight."""
+
+import re
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...maps.common.arrays import Floats
+from ...maps.common.errors import InputError
+from ..clock import ANY_MONDAY, Clock, localize
+from ..definition.schema import Scenario
+from .column_names import HOURS, SINCE_MIDNIGHT, SINCE_START
+from .numbers_and_ids import grouping_mark, is_blank, is_text, numbers, texts
+from .row_account import Account
+from .table_file import simplified
+from .times import SHEET_DAYS, TimeReader
+
+Columns = dict[str, pa.Array]
+DAY_S = 86_400
+_TIME_OF_DAY = re.compile(r"(?:(\d) days?,? )?(\d\d?)[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?\s?m\.?)?")
+_LARGEST_COUNT = 1.9e7  # Larger numbers are dates, as 20240115, or Unix times.
+_MAX_SHEET_SPAN_DAYS = 1000
+_RECENT_SHEET_DAYS = (36_526, 51_136)  # 2000 to 2039.
+_SAMPLE_ROWS = 100
+_ENOUGH_TO_SEE_DIGITS = 30
+
+
+def seconds_of_day(column: pa.Array) -> Floats:
+    """Read cells such as 08:02:38, 8:02 pm or a timetable's 25:10:00 as seconds since midnight, and others as NaN."""
+    coded = texts(column).dictionary_encode()
+    return np.array([_second_of_day(text) for text in coded.dictionary.to_pylist()])[coded.indices.to_numpy()]
+
+
+def _second_of_day(text: str) -> float:
+    found = _TIME_OF_DAY.fullmatch(text.strip("'=\"").lower())
+    if not found:
+        return np.nan
+    days, hour, minute, second, half = found.groups()
+    hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+    seconds = float((second or "0").replace(",", "."))
+    if hours >= 48 or int(minute) > 59 or seconds >= 61:
+        return np.nan
+    return int(days or 0) * DAY_S + hours * 3600 + int(minute) * 60 + seconds
+
+
+class TripTimes:
+    """Reads a trip file's times, with or without a date. `undated` tells whether any took its date from `start`.
+
+    Args:
+        name: The header of the column of request times, which may state its unit.
+        chunks: Reads these fields from the start of the file, for what only a whole column can settle.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        name: str,
+        scenario: Scenario,
+        zone: str | None,
+        usual_order: str | None,
+        chunks: Callable[[list[str]], Iterator[Columns]],
+        account: Account,
+    ) -> None:
+        self.undated = False
+        self._path = path
+        self._name = name
+        self._scenario = scenario
+        self._chunks = chunks
+        self._account = account
+        self._clock = Clock(scenario.start or ANY_MONDAY, scenario.hours, zone=zone)
+        start = self._clock.origin.tz_localize(None)
+        self._midnight = start.normalize()
+        self._start_s = (start - self._midnight).total_seconds()
+
+        def reader(field: str) -> TimeReader:
+            def whole_column() -> Iterator[pa.Array]:
+                return (columns[field] for columns in chunks([field]) if field in columns)
+
+            return TimeReader(path, zone, scenario.demand.date_order, usual_order, whole_column, account)
+
+        self._dated = reader("request_time")
+        self._dates = reader("request_date")
+
+    def read(self, columns: Columns, field: str) -> pd.DatetimeIndex:
+        """Return the local times in one of a chunk's columns, with NaT where a cell holds none."""
+        column = columns[field]
+        if pa.types.is_temporal(column.type):
+            return self._dated.read(column)
+        sample = _sample(column)
+        if np.isfinite(seconds_of_day(sample)).sum() > len(sample) / 2:
+            return self._from_times_of_day(seconds_of_day(column), columns)
+        if (numbers(sample, grouping=",") < _LARGEST_COUNT).sum() <= len(sample) / 2:
+            return self._dated.read(column)
+        if "request_date" in columns and (numbers(sample) < 1).all() and self._unit_s == 1:
+            return self._on_dates(numbers(column) * DAY_S, columns)  # A spreadsheet's time of day.
+        if self._counted == "spreadsheet-days":
+            return self._dated.read(column)
+        seconds = _counts(columns, field) * self._unit_s
+        if self._counted == "from-start":
+            self.undated = True
+            return self._clock.origin + _spans(seconds)
+        return self._on_dates(seconds, columns)
+
+    def _from_times_of_day(self, seconds: Floats, columns: Columns) -> pd.DatetimeIndex:
+        if "request_date" not in columns:
+            self._account.note("The times have no date, so they are read as times of day in the simulated period.")
+            after_midnight = seconds < min(self._start_s, self._start_s + self._clock.hours * 3600 - DAY_S)
+            seconds = seconds + DAY_S * after_midnight
+        return self._on_dates(seconds, columns)
+
+    def _on_dates(self, seconds: Floats, columns: Columns) -> pd.DatetimeIndex:
+        """Add clock seconds to each row's date, or to the start's if the file has none."""
+        if "request_date" not in columns:
+            self.undated = True
+            return localize(self._midnight + _spans(seconds), self._clock.zone)
+        dates = columns["request_date"]
+        if not pa.types.is_temporal(dates.type):
+            dates = pc.replace_substring_regex(texts(dates), r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3")
+        self._account.note("The date and the time of day are read from two columns.")
+        midnights = self._dates.read(dates).tz_localize(None).normalize()
+        return localize(midnights + _spans(seconds), self._clock.zone)
+
+    @cached_property
+    def _unit_s(self) -> int:
+        if simplified(self._name) in HOURS:
+            return 3600
+        return 60 if re.search(r"minutes|min$", simplified(self._name)) else 1
+
+    @cached_property
+    def _counted(self) -> str:
+        """Settle what small numbers count, as a value of demand.numeric_times."""
+        counted: str = self._scenario.demand.numeric_times or self._only_reading()
+        if counted != "spreadsheet-days":
+            unit = {1: "seconds", 60: "minutes", 3600: "hours"}[self._unit_s]
+            self._account.note(
+                f"Times are read as {unit} {counted.replace('-', ' ')}. demand.numeric_times can say otherwise."
+            )
+        return counted
+
+    def _only_reading(self) -> str:
+        name = simplified(self._name)
+        if name in SINCE_START or name == "requests":
+            return "from-start"
+        if name in SINCE_MIDNIGHT or name in HOURS:
+            return "from-midnight"
+        parts = []
+        has_dates = False
+        for columns in self._chunks(["request_time", "request_date", "pickup_lon"]):
+            has_dates |= "request_date" in columns
+            counts = _counts(columns, "request_time")
+            parts.append(np.unique(counts[np.isfinite(counts)]))
+        values = np.unique(np.concatenate(parts))
+        if not len(values):
+            return "spreadsheet-days"  # Only another column has numbers, and the requests have their dates.
+        if self._unit_s == 1 and self._are_sheet_days(values):
+            return "spreadsheet-days"
+        could_be_digits = (values % 1 == 0).all() and (values % 100 < 60).all() and values[-1] > 100
+        if could_be_digits and len(values) >= _ENOUGH_TO_SEE_DIGITS:
+            raise InputError(
+                f"{self._path}: times such as {values[-1]:.0f} seem to be a clock's digits. Write them as 08:30:00. "
+                'If they are seconds, set demand.numeric_times to "from-start" or "from-midnight".'
+            )
+        if has_dates or not self._start_s:
+            return "from-midnight"
+        seconds = values * self._unit_s
+        fits_start = (seconds < self._clock.open_s).any()
+        fits_midnight = ((seconds >= self._start_s) & (seconds < self._start_s + self._clock.open_s)).any()
+        if fits_start and fits_midnight:
+            raise self._in_doubt(values, "count from start or from midnight", '"from-start" or "from-midnight"')
+        return "from-start" if fits_start else "from-midnight"
+
+    def _are_sheet_days(self, values: Floats) -> bool:
+        days = values[(values >= SHEET_DAYS[0]) & (values < SHEET_DAYS[1])]
+        if len(days) < len(values[values > 0]) * 0.9 or not len(days):
+            return False
+        has_fractions = bool((days % 1).any())
+        if self._scenario.start:
+            start_day = SHEET_DAYS[0] + (self._midnight - pd.Timestamp("1970")).days
+            if (np.abs(days - start_day) <= 1 + self._clock.hours / 24).any() and (has_fractions or len(days) < 3):
+                return True
+        recent = _RECENT_SHEET_DAYS[0] <= np.median(days) < _RECENT_SHEET_DAYS[1]
+        if np.ptp(days) > _MAX_SHEET_SPAN_DAYS or not recent:
+            return False
+        if self._scenario.start:
+            since_start_s = days - self._start_s
+            in_period = ((since_start_s >= 0) & (since_start_s < self._clock.open_s)).any()
+            if not (has_fractions and in_period):
+                return has_fractions
+        elif has_fractions:
+            return True
+        raise self._in_doubt(values, "be seconds or a spreadsheet's dates", '"from-midnight" or "spreadsheet-days"')
+
+    def _in_doubt(self, values: Floats, readings: str, choices: str) -> InputError:
+        return InputError(
+            f"{self._path}: the times run from {values[0]:.10g} to {values[-1]:.10g}, and may {readings}. "
+            f"Set demand.numeric_times to {choices}."
+        )
+
+
+def _sample(column: pa.Array) -> pa.Array:
+    """Return some cells that are not blank, from all over the column."""
+    some = column.take(np.arange(0, len(column), len(column) // _SAMPLE_ROWS + 1))
+    some = some.filter(~is_blank(some))
+    return some if len(some) else column.filter(~is_blank(column))[:_SAMPLE_ROWS]
+
+
+def _counts(columns: Columns, field: str) -> Floats:
+    column = columns[field]
+    if pa.types.is_temporal(column.type):
+        return np.full(len(column), np.nan)
+    values = numbers(column, grouping=grouping_mark(columns, [field]) if is_text(column) else "")
+    return np.where(np.abs(values) < _LARGEST_COUNT, values, np.nan)
+
+
+def _spans(seconds: Floats) -> pd.TimedeltaIndex:
+    believable = np.where(np.abs(seconds) < _LARGEST_COUNT * 60, seconds, np.nan)
+    return pd.to_timedelta(np.rint(believable * 1e6), "us").as_unit("us")
