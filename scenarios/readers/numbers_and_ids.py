@@ -36,7 +36,8 @@ def numbers(column: pa.Array, *, grouping: str = "") -> Floats:
     values = None
     if not (grouping and is_text(column) and pc.any(pc.match_substring(column, grouping)).as_py()):
         with suppress(pa.ArrowInvalid):
-            filled = pc.if_else(pc.equal(column, ""), None, column) if is_text(column) else column
+            has_gaps = is_text(column) and pc.any(pc.equal(column, "")).as_py()
+            filled = pc.if_else(pc.equal(column, ""), None, column) if has_gaps else column
             values = filled.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
     if values is None:
         coded = texts(column).dictionary_encode()
@@ -51,9 +52,21 @@ def grouping_mark(columns: Mapping[str, pa.Array], fields: Iterable[str]) -> str
             continue
         if name in ("lon", "pickup_lon") and pc.any(pc.match_substring(column, ",")).as_py():
             return "."
-        if name in fields and pc.any(pc.match_substring_regex(column, _DECIMAL_COMMA)).as_py():
+        if name not in fields:
+            continue
+        if pc.any(pc.match_substring_regex(column, _DECIMAL_COMMA)).as_py() or _has_grouping_points(column):
             return "."
     return ","
+
+
+def _has_grouping_points(column: pa.Array) -> bool:
+    """Tell whether a column holds whole numbers written as 848 and 1.200, which no format for fractions gives."""
+    cells = texts(column)
+    dotted = cells.filter(pc.match_substring(cells, "."))
+    if not len(dotted) or not pc.all(pc.match_substring_regex(dotted, r"^[1-9]\d{0,2}(\.\d{3})+$")).as_py():
+        return False
+    has_plain = pc.any(pc.match_substring_regex(cells, r"^[1-9]\d{0,2}$")).as_py()
+    return bool(has_plain and (len(dotted) > 2 or pc.any(pc.ends_with(dotted, "0")).as_py()))
 
 
 def plain_id(name: str) -> str:

@@ -109,9 +109,9 @@ def _has_few_places(rows: pd.DataFrame, nodes: int, has_zones: bool) -> bool:
         return False
     most = 2 * len(rows) / _MIN_ENDS_A_CENTRE
     most = min(most, nodes / (2 if has_zones else _MIN_NODES_A_CENTRE))
-    ends = rows[list(COORDINATES)].to_numpy()
-    for some in (ends[: 4 * int(most) + 1], ends):  # The first rows settle it for most files.
-        places = some[:, ::2] + 1j * some[:, 1::2]
+    for some in (rows[: 4 * int(most) + 1], rows):  # The first rows settle it for most files.
+        ends = some[list(COORDINATES)].to_numpy()
+        places = ends[:, ::2] + 1j * ends[:, 1::2]
         if len(pd.unique(places[np.isfinite(places)])) > most:
             return False
     return True

@@ -153,7 +153,9 @@ class TripFile:
             count += int((wanted & (seconds >= 0)).sum())
             self._spreader.check_size(count)
             if wanted.any():
-                columns = {name: column.filter(wanted) for name, column in chunk.columns.items()}
+                columns = chunk.columns
+                if not wanted.all():
+                    columns = {name: column.filter(wanted) for name, column in columns.items()}
                 values = self._values(columns, clock, recorded)
                 parts.append(values.assign(request_s=seconds[wanted], shown_s=shown_s[wanted]))
         if self._unreadable:
@@ -210,7 +212,7 @@ class TripFile:
                 if recorded:
                     values[name.replace("_time", "_s")] = clock.seconds(self._times.read(columns, name))
             elif name in _GROUPED:
-                values[name] = numbers(column, grouping=grouping_mark(columns, _GROUPED))
+                values[name] = numbers(column, grouping=grouping_mark(columns, [name]))
             elif name not in (*TIMES, "polyline"):
                 values[name] = numbers(column)
                 if name in EXTRAS:  # These may be blank, so a value that is there but unreadable needs another mark.

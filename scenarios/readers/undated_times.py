@@ -23,6 +23,7 @@ from .times import SHEET_DAYS, TimeReader
 Columns = dict[str, pa.Array]
 DAY_S = 86_400
 _TIME_OF_DAY = re.compile(r"(?:(\d) days?,? )?(\d\d?)[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?\s?m\.?)?")
+_STARTS_WITH_DATE = r"^\d{4}-\d\d-"
 _LARGEST_COUNT = 1.9e7  # Larger numbers are dates, as 20240115, or Unix times.
 _MAX_SHEET_SPAN_DAYS = 1000
 _RECENT_SHEET_DAYS = (36_526, 51_136)  # 2000 to 2039.
@@ -92,6 +93,8 @@ class TripTimes:
         if pa.types.is_temporal(column.type):
             return self._dated.read(column)
         sample = _sample(column)
+        if not len(sample) or pc.all(pc.match_substring_regex(texts(sample), _STARTS_WITH_DATE)).as_py():
+            return self._dated.read(column)
         if np.isfinite(seconds_of_day(sample)).sum() > len(sample) / 2:
             return self._from_times_of_day(seconds_of_day(column), columns)
         if (numbers(sample, grouping=",") < _LARGEST_COUNT).sum() <= len(sample) / 2:

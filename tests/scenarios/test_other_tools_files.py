@@ -167,6 +167,16 @@ def test_an_origin_destination_table_gives_as_many_trips_as_it_counts(times):
     assert np.bincount(day.requests.origin).tolist() == [70, 30] and np.ptp(day.requests.request_s) > 3000
 
 
+@pytest.mark.parametrize("count", ["1200", "1,200", "1.200"])
+def test_thousands_in_a_count_may_be_grouped(count):
+    assert len(read(pd.DataFrame({"origin": [0, 1], "destination": 5, "trips": [count, "4"]})).requests) == 1204
+
+
+def test_an_empty_column_of_request_times_gives_way_to_the_pickup_times():
+    TRIPS.assign(pickup_time=TRIPS.request_time, request_time=None).to_parquet("trips.csv")
+    assert_the_three_trips(read())
+
+
 def test_a_count_is_not_read_if_turned_off_or_beside_a_passengers_id():
     assert_the_three_trips(read(TRIPS.assign(trips=9), demand__columns={"count": ""}))
     assert_the_three_trips(read(TRIPS.assign(trips=9, passenger_id=list("abc"))))
