@@ -2,6 +2,7 @@
 
 import atexit
 import bz2
+import codecs
 import gzip
 import hashlib
 import json
@@ -27,6 +28,7 @@ from .errors import InputError
 
 DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _ABANDONED_AFTER_S = 3600
+_MAX_LFS_POINTER_BYTES = 1024
 
 
 def cache_folder() -> Path:
@@ -68,7 +70,7 @@ def hash_values(*values: object) -> str:
 
 
 def check_file(path: Path, key: str, max_bytes: float) -> None:
-    """Refuse a missing or oversized file before any work is spent on it."""
+    """Refuse a missing or oversized file, or a Git LFS pointer, before any work is spent on it."""
     if not path.is_file():
         problem = "is not a file" if path.exists() else "does not exist"
         raise InputError(f"{key}: {path} {problem}. A path in a scenario is relative to the scenario file.")
@@ -77,6 +79,18 @@ def check_file(path: Path, key: str, max_bytes: float) -> None:
         raise InputError(
             f"{key}: {path} has {size / 1e6:,.0f} MB; the limit is {max_bytes / 1e6:,.0f} MB. Cut it down."
         )
+    if size < _MAX_LFS_POINTER_BYTES and _is_lfs_pointer(path):
+        raise InputError(
+            f"{key}: {path} is a Git LFS pointer, and the data was never downloaded. "
+            "Run `git lfs pull` in its repository, or download the file itself."
+        )
+
+
+def _is_lfs_pointer(path: Path) -> bool:
+    try:
+        return path.read_bytes().removeprefix(codecs.BOM_UTF8).startswith(b"version https://git-lfs.github.com/spec/")
+    except OSError:  # The file's reader reports this.
+        return False
 
 
 def open_unpacked(path: Path) -> IO[bytes]:
