@@ -66,19 +66,18 @@ def calibrate(
 
 
 def info(
-    source: Annotated[str, typer.Argument(metavar="MAP", help="A map file, or a scenario.")],
+    source: Annotated[str, typer.Argument(metavar="MAP", help="A map file, a folder of its tables, or a scenario.")],
     settings: Sets = None,
     draw: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it into a PNG, SVG or PDF file.")] = None,
     force: Force = False,
 ) -> None:
     """Print a map's size, what was cut and why, and the share of guessed speeds."""
     from ..scenarios.day import load_roads
-    from ..scenarios.definition.scenario_file import scenario_or_map
 
     if draw is not None and _free(draw, force).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise typer.BadParameter("the name must end in .png, .svg or .pdf", param_hint="--draw")
     with screen.progress("Reading"):
-        roads = load_roads(scenario_or_map(source, options.overrides(settings)).map)
+        roads = load_roads(_scenario_on(source, options.overrides(settings)).map)
     _describe_map(roads.account)
     if draw is not None:
         from ..analysis.drawing import road_map
@@ -111,6 +110,17 @@ def fetch(
             partial.write_bytes(path.read_bytes())
     key = f"file = {toml_value(str(out))}" if out else f"place = {toml_value(place)}"
     screen.say(f"The data is © OpenStreetMap contributors (ODbL). To use it, put this under [map]:\n{key}")
+
+
+def _scenario_on(source: str, overrides: dict[str, Any]) -> Any:
+    """Return the scenario that `source` names, or one on that map. A folder with no scenario holds a map's tables."""
+    from .. import scenarios
+    from ..scenarios.definition.scenario_file import scenario_or_map, shipped_scenarios
+
+    path = Path(source)
+    if path.is_dir() and not (path / "scenario.toml").is_file() and source not in shipped_scenarios():
+        return scenarios.load_scenario(scenarios.Scenario(), {**overrides, "map.file": source})
+    return scenario_or_map(source, overrides)
 
 
 def _describe_map(facts: dict[str, Any]) -> None:

@@ -15,7 +15,8 @@ from ...scenarios.definition.scenario_file import to_toml
 
 Hashes = dict[str, str]
 _PACKAGES = ("cloakride", "numpy", "scipy", "pandas", "pyarrow", "numba", "simpy", "osmnx")
-_MAP_KEYS = ("map.file", "map.place", "map.deadline_s", "map.bbox")  # The prepared map's digest stands for these.
+# The prepared map's digest stands for these, and for every file that the map was read from.
+_MAP_KEYS = ("map.file", "map.crs", "map.place", "map.deadline_s", "map.bbox")
 
 
 def data_files(scenario: Scenario) -> dict[str, list[Path]]:

@@ -1,0 +1,122 @@
+"""Settle a map's coordinate system: the file's own, else one stated beside it, else `map.crs`."""
+
+import re
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from ..common.errors import InputError
+from .draft import Point
+from .map_files import MapFiles
+from .rows import find_column, read_rows, read_text, simplified
+
+_MATSIM_NAMES = {"gk4": 31468, "dhdngk4": 31468, "ch1903lv03": 21781, "ch1903lv03plus": 2056, "wgs84svy21": 3414}
+_WIDEST_MAP_DEGREES = 20
+
+
+def parse_crs(stated: Any) -> CRS | None:
+    """Read an EPSG code, a PROJ string, WKT or one of MATSim's names. Return None for anything else."""
+    if isinstance(stated, dict):
+        stated = stated.get("init", stated)
+    if isinstance(stated, str):
+        stated = re.sub(r"^\+init=(\S+).*", r"\1", stated.strip().strip("'\""))
+        utm = re.fullmatch(r"wgs84utm(\d\d?)([ns])", simplified(stated))
+        if utm:
+            stated = (32600 if utm[2] == "n" else 32700) + int(utm[1])
+        else:
+            stated = _MATSIM_NAMES.get(simplified(stated), stated)
+    with suppress(CRSError, TypeError, ValueError):
+        crs = CRS.from_user_input(stated)
+        if crs.is_projected or crs.is_geographic:
+            return crs
+    return None
+
+
+def given_crs(text: str) -> CRS:
+    """Return the system that `map.crs` names."""
+    crs = parse_crs(text)
+    if crs is None:
+        raise InputError(f"map.crs: {text!r} is not a known coordinate system. Give a code such as 'EPSG:32632'.")
+    return crs
+
+
+def stated_crs(own: object, files: MapFiles, given: CRS | None, notes: list[str]) -> CRS | None:
+    """Return the first readable one of the file's own system, those beside it, and the one that was given."""
+    for file, stated in _statements(own, files):
+        crs = parse_crs(stated)
+        if crs is None:
+            notes.append(f"{file.name} names the coordinate system {str(stated)[:60]!r}, which is not known.")
+            continue
+        if given is not None and not crs.equals(given, ignore_axis_order=True):
+            notes.append(f"map.crs is not used, because {file.name} states the coordinate system.")
+        elif file != files.main:
+            notes.append(f"The coordinate system is taken from {file.name}.")
+        return crs
+    return given
+
+
+def crs_for(points: Collection[Point], crs: CRS | None, source: Path, notes: list[str]) -> CRS:
+    """Check a stated system against the points. Without one, accept only points that can be degrees, and say so."""
+    if crs is not None:
+        if crs.is_geographic and not are_degrees(points):
+            raise InputError(
+                f"{source}: the coordinates are not degrees, though their system is said to be {crs.name}. "
+                "Correct that statement, or remove it and set map.crs."
+            )
+        return crs
+    widest = max((max(axis) - min(axis) for axis in zip(*points)), default=0)
+    if not are_degrees(points) or widest > _WIDEST_MAP_DEGREES:
+        raise missing_crs(source, notes)
+    notes.append("The map names no readable CRS; its coordinates are taken as longitude and latitude.")
+    return CRS(4326)
+
+
+def are_degrees(points: Collection[Point]) -> bool:
+    return all(abs(x) <= 180 and abs(y) <= 90 for x, y in points)
+
+
+def missing_crs(source: Path, notes: list[str]) -> InputError:
+    cause = f"{source}: the coordinates are not degrees, and nothing says what they are."
+    cure = "Set map.crs to their projection, such as 'EPSG:32632', or to 'EPSG:3857' for a made-up town in metres."
+    return InputError(" ".join([cause, *notes, cure]))
+
+
+def gmns_config(files: MapFiles) -> dict[str, str]:
+    """Return the one row of a GMNS config.csv, or nothing if there is none."""
+    for file in files.settings:
+        if file.name.lower() == "config.csv":
+            table = read_rows(file, lambda cells: bool(find_column(cells, ("crs", "longlength", "speed"))), [])
+            if table and table.rows:
+                return {simplified(name): cell for name, cell in table.rows[0].items()}
+    return {}
+
+
+def _statements(own: object, files: MapFiles) -> Iterator[tuple[Path, object]]:
+    if own:
+        yield files.main, own
+    for file in files.settings:
+        if file.suffix.lower() == ".csv":
+            stated = gmns_config(files).get("crs")
+        elif file.suffix.lower() == ".xml":
+            stated = _in_matsim_config(file)
+        else:
+            stated = read_text(file, []).strip()
+        if stated:
+            yield file, stated
+
+
+def _in_matsim_config(path: Path) -> str | None:
+    try:
+        config = ElementTree.parse(path)
+    except ElementTree.ParseError as error:
+        raise InputError(f"{path}, beside the map, is not well-formed XML ({error}). Mend or move it.") from error
+    for module, name in (("network", "inputCRS"), ("global", "coordinateSystem")):
+        setting = config.find(f"module[@name='{module}']/param[@name='{name}']")
+        if setting is not None and setting.get("value") != "null":
+            return setting.get("value")
+    return None

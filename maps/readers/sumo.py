@@ -1,0 +1,111 @@
+"""Read a SUMO network (.net.xml). Each edge is one direction, in metres and metres a second."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+from pyproj import CRS
+
+from ..common.errors import InputError
+from .coordinate_system import crs_for, missing_crs, stated_crs
+from .draft import Draft, Point
+from .map_files import MapFiles
+from .xml_stream import elements, number_of, text_of
+
+_WITHIN_JUNCTIONS = ("internal", "crossing", "walkingarea")
+_CAR_CLASSES = {"passenger", "all"}
+
+
+class _Road(NamedTuple):
+    tail: str
+    head: str
+    lane_m: float
+    lane_shape: list[Point]
+    tags: dict[str, object]
+
+
+def read_sumo(files: MapFiles, crs: CRS | None) -> Draft:
+    path = files.main
+    draft = Draft(str(path))
+    offset = (0.0, 0.0)
+    projection = None
+    junctions: dict[str, Point] = {}
+    roads: list[_Road] = []
+    has_internal_lanes = False
+    for element in elements(path, ("location", "edge", "junction")):
+        if element.tag == "location":
+            offset = next(iter(_points(element, "netOffset", path)), offset)
+            projection = element.get("projParameter")
+        elif element.tag == "junction":
+            if element.get("type") != "internal":
+                junctions[text_of(element, "id", path)] = (number_of(element, "x", path), number_of(element, "y", path))
+        elif element.get("function") in _WITHIN_JUNCTIONS:
+            has_internal_lanes |= element.get("function") == "internal"
+        elif element.get("function") == "connector":
+            draft.edges_cut["not a road for cars"] += 1
+        elif road := _road(element, path):
+            roads.append(road)
+        else:
+            draft.edges_cut["closed to cars"] += 1
+
+    def projected(point: Point) -> Point:
+        return point[0] - offset[0], point[1] - offset[1]
+
+    for name, point in junctions.items():
+        draft.add_node(name, projected(point))
+    for road in roads:
+        length_m = road.lane_m + (_within_junctions_m(road, junctions) if has_internal_lanes else 0)
+        draft.add_edge(road.tail, road.head, length_m, road.tags, [projected(bend) for bend in road.lane_shape[1:-1]])
+    crs = stated_crs(None if projection == "!" else projection, files, crs, draft.notes)
+    if crs is None:  # SUMO's coordinates are metres, however small they are.
+        raise missing_crs(path, draft.notes)
+    draft.crs = crs_for(draft.nodes.values(), crs, path, draft.notes)
+    return draft
+
+
+def _road(edge: Element, path: Path) -> _Road | None:
+    """Describe an edge by the fastest lane that a car may use. Return None if there is none."""
+    lanes = [lane for lane in edge.iter("lane") if _admits_cars(lane)]
+    if not lanes:
+        return None
+    lane = max(lanes, key=lambda lane: number_of(lane, "speed", path))
+    own = {param.get("key"): param.get("value") for param in edge.findall("param")}
+    tags: dict[str, object] = {
+        "highway": edge.get("type", "").replace("highway.", ""),
+        "speed_kph": number_of(lane, "speed", path) * 3.6,
+    }
+    tags |= {key: text for key, text in (("name", edge.get("name")), ("tunnel", own.get("tunnel"))) if text}
+    tail, head = text_of(edge, "from", path), text_of(edge, "to", path)
+    return _Road(tail, head, number_of(lane, "length", path, lowest=0), _points(lane, "shape", path), tags)
+
+
+def _admits_cars(lane: Element) -> bool:
+    allowed = lane.get("allow", "").split()
+    if allowed:
+        return bool(_CAR_CLASSES.intersection(allowed))
+    return _CAR_CLASSES.isdisjoint(lane.get("disallow", "").split())
+
+
+def _points(element: Element, name: str, path: Path) -> list[Point]:
+    """Read positions written as "x,y x,y". A third number is the height."""
+    positions = [position.split(",") for position in element.get(name, "").replace(", ", ",").split()]
+    try:
+        return [(float(x), float(y)) for x, y, *_ in positions]
+    except ValueError:
+        raise InputError(f"{path}: the {name} {element.get(name)!r} is not a list of x,y. Mend it.") from None
+
+
+def _within_junctions_m(road: _Road, junctions: dict[str, Point]) -> float:
+    """Return the way from both ends of a lane on to the middle of their junctions, which its length leaves out."""
+    shape = road.lane_shape
+    if len(shape) < 2 or road.tail not in junctions or road.head not in junctions:
+        return 0
+    return _ahead_m(shape[1], shape[0], junctions[road.tail]) + _ahead_m(shape[-2], shape[-1], junctions[road.head])
+
+
+def _ahead_m(before: Point, end: Point, junction: Point) -> float:
+    """Return how far a junction lies beyond a lane's end, measured in the lane's direction."""
+    step_m = math.dist(before, end)
+    along = sum((e - b) * (j - e) for b, e, j in zip(before, end, junction))
+    return max(along / step_m, 0) if step_m else 0
