@@ -17,6 +17,7 @@ from .rows import find_column, read_rows, read_text, simplified
 
 _MATSIM_NAMES = {"gk4": 31468, "dhdngk4": 31468, "ch1903lv03": 21781, "ch1903lv03plus": 2056, "wgs84svy21": 3414}
 _WIDEST_MAP_DEGREES = 20
+_NOT_KNOWN = "which is not known."
 
 
 def parse_crs(stated: Any) -> CRS | None:
@@ -50,7 +51,7 @@ def stated_crs(own: object, files: MapFiles, given: CRS | None, notes: list[str]
     for file, stated in _statements(own, files):
         crs = parse_crs(stated)
         if crs is None:
-            notes.append(f"{file.name} names the coordinate system {str(stated)[:60]!r}, which is not known.")
+            notes.append(f"{file.name} names the coordinate system {str(stated)[:60]!r}, {_NOT_KNOWN}")
             continue
         if given is not None and not crs.equals(given, ignore_axis_order=True):
             notes.append(f"map.crs is not used, because {file.name} states the coordinate system.")
@@ -83,7 +84,8 @@ def are_degrees(points: Collection[Point]) -> bool:
 def missing_crs(source: Path, notes: list[str]) -> InputError:
     cause = f"{source}: the coordinates are not degrees, and nothing says what they are."
     cure = "Set map.crs to their projection, such as 'EPSG:32632', or to 'EPSG:3857' for a made-up town in metres."
-    return InputError(" ".join([cause, *notes, cure]))
+    unknown_systems = [note for note in notes if note.endswith(_NOT_KNOWN)]
+    return InputError(" ".join([cause, *unknown_systems, cure]))
 
 
 def gmns_config(files: MapFiles) -> dict[str, str]:

@@ -5,7 +5,7 @@ import re
 import networkx as nx
 
 from ..common.errors import InputError
-from .osm_tags import ROAD_CLASSES
+from .osm_tags import ROAD_CLASSES, directions
 from .rows import Row, Rows, simplified
 
 Ends = tuple[str, str]
@@ -67,7 +67,10 @@ def stated_ways(edges: Rows, notes: list[str]) -> list[Ways] | None:
         raise InputError(
             f"{edges.where(unknown[0])}: `{column}` is {words[unknown[0]]!r}. Choose from: {', '.join(meanings)}."
         )
-    return [meanings.get(word, _FORWARD) for word in words]
+    if is_osm:
+        return [meanings.get(word) or directions(row) for word, row in zip(words, edges.rows)]
+    unmarked = _BOTH if "oneway" in simplified(column) else _FORWARD
+    return [meanings.get(word, unmarked) for word in words]
 
 
 def likely_ways(ends: list[Ends], notes: list[str]) -> list[Ways]:

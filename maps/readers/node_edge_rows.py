@@ -86,7 +86,8 @@ def draft_from_rows(found: NodeEdgeRows, given_crs: CRS | None) -> Draft:
     graph.graph.update(found.attributes, crs=crs)
     graph.add_nodes_from(nodes.items())
     tags = _edge_tags(found, _straight_m(points, ends, crs), lines)
-    if undirected:
+    by_osmnx = {"osmid", "highway", "reversed"} <= set(edges.columns) or "created_with" in found.attributes
+    if undirected or by_osmnx:  # The rules for graphs settle the directions.
         graph.add_edges_from((*pair, row) for pair, row in zip(ends, tags))
     else:
         _add_directed(graph, found, ends, tags)
@@ -226,10 +227,11 @@ def _add_directed(graph: nx.MultiDiGraph, found: NodeEdgeRows, ends: list[Ends],
     listed = {pair for pair, row in zip(ends, tags) if row.get("motorcar") != "no"}
     arcs = []
     for (tail, head), row, (forward, backward) in zip(ends, tags, ways):
+        settled = row | {"oneway": not (forward and backward)}
         if forward:
-            arcs.append((tail, head, row))
-        if backward and not forward:
-            arcs.append((head, tail, row | {"oneway": True}))
-        elif backward and (head, tail) not in listed:
-            arcs.append((head, tail, row))
+            arcs.append((tail, head, settled))
+        if backward and not (forward and (head, tail) in listed):
+            arcs.append((head, tail, settled))
+        if not (forward or backward):
+            arcs.append((tail, head, row | {"motorcar": "no"}))  # So that it is counted as cut.
     graph.add_edges_from(arcs)

@@ -66,7 +66,8 @@ class Rows:
         """Return a column of numbers, with None for an empty cell. The whole column tells its decimal mark."""
         if column is None:
             return [None] * len(self.rows)
-        texts = [re.sub(r"[\s'’]", "", str(row.get(column, ""))).replace("−", "-") for row in self.rows]
+        texts = [unicodedata.normalize("NFKC", str(row.get(column, ""))) for row in self.rows]
+        texts = [re.sub(r"[\s'’]", "", text).replace("−", "-") for text in texts]
         with_comma = [text for text in texts if "," in text]
         may_be_grouped = self.delimiter == "," or any("." in text for text in texts)
         decimal_comma = bool(with_comma) and not (may_be_grouped and all(map(_GROUPED.fullmatch, with_comma)))

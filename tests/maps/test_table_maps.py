@@ -104,6 +104,13 @@ def test_streets_that_are_listed_once_run_both_ways_unless_a_column_says_otherwi
     assert set(lengths_m(roads)) == set(LENGTHS_M)
 
 
+def test_an_empty_oneway_cell_means_two_way_except_on_a_roundabout(tmp_path):
+    edges = "u,v,highway,oneway,junction\n1,2,primary,,\n2,3,primary,,roundabout\n3,1,primary,yes,\n"
+    roads = load_map(write(tmp_path, nodes=NODES, edges=edges))
+    assert set(lengths_m(roads)) == set(LENGTHS_M)
+    assert len(roads.tail) == 4
+
+
 def test_nodes_are_known_by_the_column_that_the_edges_use(tmp_path):
     nodes = "id,osmid,x,y\n0,1,5.0,50.0\n1,2,5.0,50.00135\n2,3,5.0021,50.00135\n"
     roads = load_map(write(tmp_path, nodes=nodes, edges=EDGES))
