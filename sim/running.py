@@ -135,5 +135,5 @@ def with_graph(scenario: Scenario, graph: Any) -> Scenario:
         raise InputError(
             f"graph must be an OSMnx or NetworkX graph, not {type(graph).__name__}. A file goes in map.file."
         )
-    roads = graph if isinstance(graph, RoadMap) else load_map(graph, bbox=scenario.map.bbox)
+    roads = graph if isinstance(graph, RoadMap) else load_map(graph, bbox=scenario.map.bbox, crs=scenario.map.crs)
     return load_scenario(scenario, {"map.file": store_map(roads), "map.bbox": None})

@@ -40,7 +40,7 @@ MOVED = {
     "scenarios.schema": "scenarios.definition.schema",
     "scenarios.tables": "scenarios.readers.table_file",
     "scenarios.template": "scenarios.definition.template",
-    "scenarios.text": "scenarios.readers.text_encoding",
+    "scenarios.text": "maps.readers.text_encoding",
     "scenarios.times": "scenarios.readers.times",
     "scenarios.trip_file": "scenarios.readers.trip_file",
     "scenarios.zones": "scenarios.readers.zones",

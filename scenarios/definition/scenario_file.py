@@ -16,7 +16,7 @@ from pydantic import ValidationError
 from ...maps.common.call_checks import SETTINGS, checked, of_type
 from ...maps.common.errors import InputError, suggest
 from ...maps.common.storage import check_file
-from ..readers.text_encoding import guess_code_page, unicode_encoding
+from ...maps.readers.text_encoding import guess_code_page, unicode_encoding
 from .keys import (
     FUNCTION_KEYS,
     KEYS,

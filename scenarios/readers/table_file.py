@@ -23,8 +23,8 @@ from pyarrow import parquet
 from ...maps.common.arrays import Bools, Ints
 from ...maps.common.errors import InputError
 from ...maps.common.storage import DAMAGED, check_file, open_unpacked
+from ...maps.readers.text_encoding import guess_code_page, unicode_encoding
 from .row_account import Account
-from .text_encoding import guess_code_page, unicode_encoding
 
 MAX_TABLE_BYTES = 50e9
 MAX_XLSX_BYTES = 300e6
