@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from pyproj import Proj
 from scipy.spatial import KDTree
 
-from .common.arrays import Array, Floats, Ints
+from .common.arrays import Array, Bools, Floats, Ints
 from .common.storage import hash_values
 from .routing.network import Route
+from .snapping import Snapping
 
 if TYPE_CHECKING:
     from .routing.router import Router
@@ -43,6 +44,10 @@ class RoadMap:
     bends: Floats
     account: dict[str, Any] = field(default_factory=dict)  # Where the map came from, and what was cut.
     route: Route = "shortest"
+    # A map saved by an earlier release has none of the following.
+    no_stopping: Bools | None = None  # For each edge: is it a motorway or in a tunnel?
+    names: Array | None = None  # The distinct names of edges. Several names of one edge are joined by ";".
+    edge_name: Ints | None = None  # For each edge, a position in `names`.
 
     def __post_init__(self) -> None:
         for array in self._arrays().values():
@@ -73,6 +78,9 @@ class RoadMap:
             length_mm=np.tile(self.length_mm, 2),
             time_ms=np.tile(self.time_ms, 2),
             route="shortest",
+            no_stopping=None,
+            names=None,
+            edge_name=None,
         )
         return Router(both_ways)
 
@@ -121,7 +129,7 @@ class RoadMap:
         return lon, lat
 
     def snap(self, x: ArrayLike, y: ArrayLike, *, give_up_m: float = np.inf) -> tuple[Ints, Floats]:
-        """Find the node nearest to each point.
+        """Find the nearest node at which a car may stop: one that is not only on motorways or in tunnels.
 
         Args:
             x: Metres east of the map's middle.
@@ -132,13 +140,32 @@ class RoadMap:
             The nodes, as positions in `ids`, and how many metres away each is in a straight line. Beyond `give_up_m`
             the distance is infinite, and the node is none of the map's.
         """
-        gap_m, nodes = self.tree.query(np.stack([x, y], axis=-1), distance_upper_bound=give_up_m)
-        return nodes, gap_m
+        return self.snapping.snap(x, y, give_up_m)
+
+    @cached_property
+    def snapping(self) -> Snapping:
+        """The nodes at which cars may stop, and the ground that snaps to them."""
+        return Snapping(self)
 
     @cached_property
     def tree(self) -> KDTree:
-        """A search tree of the nodes' `x` and `y`, in metres."""
+        """A search tree of all nodes' `x` and `y`, in metres."""
         return KDTree(self._xy.T)
+
+    def street_names(self, node: int) -> list[str]:
+        """Return the names of the streets that meet at a node.
+
+        Args:
+            node: A position in `ids`.
+
+        Returns:
+            The names in alphabetical order. The list is empty if the map's source gives none there.
+        """
+        if self.names is None or self.edge_name is None:
+            return []
+        at_node = (self.tail == node) | (self.head == node)
+        labels = self.names[self.edge_name[at_node]].tolist()
+        return sorted({name for label in labels for name in label.split(";") if name})
 
     def lines(self, edges: Ints | slice = slice(None)) -> list[Floats]:
         """Return the edges' courses, for drawing.
@@ -191,7 +218,8 @@ class RoadMap:
         return cls(account=json.loads(arrays.pop("account").item()), route=route, **arrays)
 
     def _arrays(self) -> dict[str, Array]:
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("account", "route")}
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("account", "route")}
+        return {name: array for name, array in values.items() if array is not None}
 
     @cached_property
     def _projection(self) -> Proj:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from statistics import harmonic_mean
 
 import numpy as np
 from pyproj import Geod, Transformer
@@ -13,7 +14,8 @@ from ..common.arrays import Array, Bools, Floats, Ints
 from ..common.errors import InputError
 from ..roadmap import RoadMap
 from .draft import Draft, Edge
-from .osm_tags import ROAD_CLASSES
+from .osm_tags import ROAD_CLASSES, is_believable
+from .swapped_axes import swapped_axes_warning
 
 MAX_ROUTE_KM = 1000  # Routers pack a route's millimetres and milliseconds into one 64-bit number.
 _MAX_ROUTE_MS = 1e9
@@ -60,16 +62,26 @@ def clean(draft: Draft, bbox: Sequence[float] | None = None) -> RoadMap:
     names = [name for name, kept in zip(draft.nodes, node_kept) if kept]
     bend_start = np.cumsum([0, *(len(edge.bends) for edge in edges)])
     bends = _degrees(draft, [bend for edge in edges for bend in edge.bends])
-    _point_forward(bends, bend_start, points[tail], points[head])
+    if not draft.bends_in_order:
+        _point_forward(bends, bend_start, points[tail], points[head])
 
     length_m = np.array([edge.length_m for edge in edges], dtype=float)
     notes = list(draft.notes)
+    warnings = list(draft.warnings)
+    if swapped := swapped_axes_warning(points[tail], points[head], length_m):
+        warnings.append(swapped)
+    no_stopping = np.array([edge.no_stopping for edge in edges])
+    if no_stopping.all():
+        no_stopping[:] = False
+        warnings.append("Every road of the map is a motorway or in a tunnel, so trips start and end on those.")
+    street_names = sorted({edge.name for edge in edges})
+    name_position = {name: i for i, name in enumerate(street_names)}
     unknown = np.isnan(length_m)
     if unknown.any():
         length_m[unknown] = _course_m(points[tail], bends, bend_start, points[head])[unknown]
         if not unknown.all():
             notes.append(f"{unknown.sum():,} edges state no length; it is measured from their coordinates.")
-    speed_kph, guessed = _speeds(edges)
+    speed_kph, guessed = _speeds(edges, length_m)
     length_mm = np.rint(length_m * 1000)
     time_ms = np.rint(length_m / speed_kph * 3600)
     _check_extent(draft.source, tail, head, length_mm, time_ms)
@@ -83,6 +95,7 @@ def clean(draft: Draft, bbox: Sequence[float] | None = None) -> RoadMap:
         "edges_cut": dict(+edges_cut),
         "guessed_speed_share": float(guessed.mean()),
         "notes": notes,
+        "warnings": warnings,
     }
     return RoadMap(
         ids=_own_ids(names),
@@ -96,6 +109,9 @@ def clean(draft: Draft, bbox: Sequence[float] | None = None) -> RoadMap:
         bend_start=bend_start,
         bends=bends,
         account=account,
+        no_stopping=no_stopping,
+        names=np.array(street_names, dtype=str),
+        edge_name=np.array([name_position[edge.name] for edge in edges], np.int32),
     )
 
 
@@ -107,7 +123,9 @@ def _degrees(draft: Draft, points: list[tuple[float, float]]) -> Floats:
     transformer = Transformer.from_crs(draft.crs, 4326, always_xy=True)
     result = np.column_stack(transformer.transform([x for x, _ in points], [y for _, y in points])).astype(float)
     if not (np.abs(result) <= [180, 90]).all():
-        raise InputError(f"{draft.source}: some coordinates are not on the globe under its CRS ({draft.crs}).")
+        raise InputError(
+            f"{draft.source}: some coordinates are not on the globe under its CRS ({draft.crs}). Are x and y swapped?"
+        )
     return result
 
 
@@ -145,16 +163,29 @@ def _course_m(tails: Floats, bends: Floats, start: Ints, heads: Floats) -> Float
     return np.add.reduceat(steps, start[:-1] + np.arange(len(tails)))
 
 
-def _speeds(edges: list[Edge]) -> tuple[Floats, Bools]:
-    """Give an edge with no speed the median of its class on this map, or the class's default if few have one."""
-    speed = np.array([edge.speed_kph for edge in edges], dtype=float)
+def _speeds(edges: list[Edge], length_m: Floats) -> tuple[Floats, Bools]:
+    """Give an edge with no speed the median of its class on this map, or the class's default if few have one.
+
+    An edge that was merged from several classes is taken to have an equal length of each.
+    """
+    speed = np.array([_own_speed_kph(*each) for each in zip(edges, length_m.tolist())], dtype=float)
     guessed = np.isnan(speed)
     codes = {name: code for code, name in enumerate(ROAD_CLASSES)}
     classes = np.array([codes[edge.road_class] for edge in edges])
-    for code, (default, _) in enumerate(ROAD_CLASSES.values()):
+    usual_kph = {}
+    for code, (name, (default, _)) in enumerate(ROAD_CLASSES.items()):
         known = speed[(classes == code) & ~guessed]
-        speed[(classes == code) & guessed] = np.median(known) if len(known) >= _ENOUGH_TO_LEARN_FROM else default
+        usual_kph[name] = float(np.median(known)) if len(known) >= _ENOUGH_TO_LEARN_FROM else default
+        speed[(classes == code) & guessed] = usual_kph[name]
+    for i, edge in enumerate(edges):
+        if edge.other_classes and guessed[i]:
+            speed[i] = harmonic_mean([usual_kph[name] for name in (edge.road_class, *edge.other_classes)])
     return speed, guessed
+
+
+def _own_speed_kph(edge: Edge, length_m: float) -> float | None:
+    timed_kph = 3.6 * length_m / edge.time_s if edge.time_s else None
+    return timed_kph if is_believable(timed_kph, edge.road_class) else edge.speed_kph
 
 
 def _check_extent(source: str, tail: Ints, head: Ints, length_mm: Floats, time_ms: Floats) -> None:

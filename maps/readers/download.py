@@ -1,6 +1,7 @@
-"""Download a place's drivable roads through OSMnx, once.
+"""Download a place's drivable roads, once.
 
-OSMnx retries a busy server without end and keeps its settings in globals, so it runs in a process of its own.
+OSMnx finds the place's outline. It retries a busy server without end and keeps its settings in globals, so the download
+runs in a process of its own.
 """
 
 import os
@@ -37,17 +38,20 @@ def fetch_place(place: str, *, deadline_s: float = DEADLINE_S, refresh: bool = F
 def _download(place: str, path: str, deadline_s: float) -> None:
     import osmnx as ox
 
+    from .overpass import OverpassError, fetch_elements, road_graph
+
     ox.settings.use_cache = False
     ox.settings.doh_url_template = None
     ox.settings.requests_timeout = max(int(deadline_s), 1)
-    ox.settings.useful_tags_way = [*ox.settings.useful_tags_way, "motorcar", "motor_vehicle", "vehicle"]
     ox.settings.nominatim_url = os.environ.get("CLOAKRIDE_NOMINATIM_URL", ox.settings.nominatim_url)
-    mirror = os.environ.get("CLOAKRIDE_OVERPASS_URL")
-    if mirror:
-        ox.settings.overpass_url = mirror
-        ox.settings.overpass_rate_limit = False
+    url = os.environ.get("CLOAKRIDE_OVERPASS_URL") or ox.settings.overpass_url
     try:
-        graph = ox.graph_from_place(place, network_type="drive", retain_all=True)
+        area = ox.geocode_to_gdf(place).union_all()
+        graph = road_graph(fetch_elements(url, area, max(int(deadline_s), 1), ox.settings.http_user_agent), area)
+        if not graph.number_of_edges():
+            raise ValueError("none lies inside its outline")
+    except OverpassError as error:
+        sys.exit(f"the server did not send all of its roads ({' '.join(str(error).split())[:200]}). Try later.")
     except OSError as error:
         sys.exit(f"the OpenStreetMap servers cannot be reached ({type(error).__name__}). Are you offline?")
     except (ValueError, TypeError, KeyError) as error:

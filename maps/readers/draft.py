@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..common.errors import InputError
-from .osm_tags import Tags, road_class, stated_speed_kph
+from .osm_tags import Tags, forbids_stopping, is_believable, number, road_classes, stated_speed_kph, street_name
 
 MAX_NODES = 3_000_000
 MAX_EDGES = 12_000_000
@@ -20,6 +20,10 @@ class Edge(NamedTuple):
     road_class: str
     speed_kph: float | None  # None asks for a guess.
     bends: Sequence[Point]
+    other_classes: tuple[str, ...] = ()  # Of an edge that was merged from several roads.
+    time_s: float | None = None  # A stated time that gives the speed once the length is measured.
+    no_stopping: bool = False
+    name: str = ""
 
 
 @dataclass
@@ -33,6 +37,8 @@ class Draft:
     edges: list[Edge] = field(default_factory=list)
     edges_cut: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    bends_in_order: bool = False  # Do all bends run from tail to head? If not, cleaning guesses their direction.
 
     def add_node(self, name: str, point: Point) -> None:
         self.nodes[name] = point
@@ -40,6 +46,20 @@ class Draft:
             raise InputError(f"{self.source} has more than {MAX_NODES:,} nodes. Cut an extract of the city first.")
 
     def add_edge(self, tail: str, head: str, length_m: float | None, tags: Tags, bends: Sequence[Point] = ()) -> None:
-        self.edges.append(Edge(tail, head, length_m, road_class(tags), stated_speed_kph(tags, length_m or 0), bends))
+        classes = road_classes(tags)
+        needs_time = length_m is None and not is_believable(number(tags.get("speed_kph")), classes[0])
+        edge = Edge(
+            tail,
+            head,
+            length_m,
+            road_class=classes[0],
+            speed_kph=stated_speed_kph(tags, length_m or 0),
+            bends=bends,
+            other_classes=classes[1:],
+            time_s=number(tags.get("travel_time")) if needs_time else None,
+            no_stopping=forbids_stopping(tags),
+            name=street_name(tags),
+        )
+        self.edges.append(edge)
         if len(self.edges) > MAX_EDGES:
             raise InputError(f"{self.source} has more than {MAX_EDGES:,} edges. Cut an extract of the city first.")

@@ -1,8 +1,8 @@
 """Read GraphML files and NetworkX graphs."""
 
 import ast
+import json
 import math
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -16,7 +16,8 @@ from pyproj.exceptions import CRSError
 from ..common.errors import InputError
 from ..common.storage import open_unpacked
 from .draft import Draft, Point
-from .osm_tags import is_borderline, number, values, why_not_drivable
+from .graph_roads import GRAPH_KEYS, GraphEdge, add_roads
+from .osm_tags import number, stops_cars
 
 Attributes = dict[str, Any]
 # ("graph", (), ...), ("node", (id,), ...), ("edge", (tail, head), ...) or ("undirected", (one end, the other), ...)
@@ -79,11 +80,15 @@ def _draft(source: str, records: Iterable[Record]) -> Draft:
     draft = Draft(source)
     crs = None
     degrees: dict[str, Point] = {}
-    doubts: Counter[str] = Counter()
-    borderline: list[tuple[str, Record]] = []
+    edges: list[GraphEdge] = []
+    barriers: set[str] = set()
+    by_osmnx = False
     for kind, ends, data in records:
         if kind == "graph":
             crs = data.get("crs")
+            by_osmnx = "osmnx" in str(data.get("created_with")).lower()
+            with suppress(KeyError, ValueError, TypeError, AttributeError):  # What a download has already cut.
+                draft.edges_cut.update({why: int(count) for why, count in json.loads(data["edges_cut"]).items()})
         elif kind == "node":
             in_degrees = next(filter(None, (_point(data, *keys) for keys in _DEGREE_KEYS)), None)
             if in_degrees:
@@ -94,34 +99,27 @@ def _draft(source: str, records: Iterable[Record]) -> Draft:
             people = number(data.get("population"))
             if people:
                 draft.population[ends[0]] = max(people, 0)
-        elif (reason := why_not_drivable(data)) is None:
-            _add_road(draft, (kind, ends, data), doubts)
-        elif is_borderline(data):
-            borderline.append((reason, (kind, ends, data)))
+            if stops_cars(data):
+                barriers.add(ends[0])
         else:
-            draft.edges_cut[reason] += 1
-    # A graph with nothing plainly closed to cars was filtered by its maker, who saw more tags than the file holds.
-    for reason, record in borderline:
-        if draft.edges_cut:
-            draft.edges_cut[reason] += 1
-        else:
-            _add_road(draft, record, doubts)
-            doubts["tracks or access=no edges are kept, because the graph is already cut to roads for cars"] += 1
+            edges.append(_edge(source, (kind, ends, data)))
     if not draft.nodes:
         raise InputError(f"{source} has no nodes with coordinates. Nodes need `x` and `y`, or `lon` and `lat`.")
-    draft.notes += [f"{count:,} {doubt}." for doubt, count in doubts.items()]
+    for i, edge in enumerate(edges):
+        edges[i] = edge._replace(bends=_bends(edge, draft.nodes))
+    draft.bends_in_order = True
+    add_roads(draft, edges, barriers, by_osmnx)
     _settle_crs(draft, crs, degrees)
     return draft
 
 
-def _add_road(draft: Draft, record: Record, doubts: Counter[str]) -> None:
-    kind, ends, data = record
+def _edge(source: str, record: Record) -> GraphEdge:
+    kind, (tail, head), data = record
     length_m = number(data.get("length"))
-    bends = _course(data.get("geometry"))
+    tags = {key: value for key, value in data.items() if key in GRAPH_KEYS}
     if length_m is not None and length_m < 0:
-        raise InputError(f"{draft.source}: the edge {ends[0]} -> {ends[1]} has length {length_m}. Mend or remove it.")
-    for tail, head in [ends] if kind == "edge" else _ways(ends, data, doubts):
-        draft.add_edge(tail, head, length_m, data, bends)
+        raise InputError(f"{source}: the edge {tail} -> {head} has length {length_m}. Mend or remove it.")
+    return GraphEdge(tail, head, kind == "edge", length_m, _course(data.get("geometry")), tags)
 
 
 def _point(data: Attributes, x_key: str, y_key: str) -> Point | None:
@@ -130,23 +128,22 @@ def _point(data: Attributes, x_key: str, y_key: str) -> Point | None:
 
 
 def _course(geometry: object) -> list[Point]:
-    """Return the inner points of an edge's line. They serve for drawing, so an unreadable line counts as straight."""
+    """Return the points of an edge's line. An unreadable line counts as straight."""
     if geometry is None:
         return []
     line = shapely.from_wkt(geometry, on_invalid="ignore") if isinstance(geometry, str) else geometry
     if not isinstance(line, shapely.LineString):
         return []
-    return [(x, y) for x, y in shapely.get_coordinates(line)[1:-1].tolist() if math.isfinite(x + y)]
+    return [(x, y) for x, y in shapely.get_coordinates(line).tolist() if math.isfinite(x + y)]
 
 
-def _ways(ends: tuple[str, ...], data: Attributes, doubts: Counter[str]) -> list[tuple[str, ...]]:
-    """Return the directions of an undirected edge. OSMnx keeps a one-way street's direction in `from` and `to`."""
-    if {"true", "yes", "1"}.intersection(values(data.get("oneway"))):
-        stated = (str(data.get("from")), str(data.get("to")))
-        if set(stated) == set(ends):
-            return [stated]
-        doubts["one-way edges of this undirected graph do not say which way; they are open both ways"] += 1
-    return [ends, ends[::-1]]
+def _bends(edge: GraphEdge, nodes: dict[str, Point]) -> list[Point]:
+    """Return the inner points of an edge's whole line, from tail to head. It may be stored the other way round."""
+    line = list(edge.bends)
+    tail = nodes.get(edge.tail)
+    if line and tail and math.dist(line[-1], tail) < math.dist(line[0], tail):
+        line.reverse()
+    return line[1:-1]
 
 
 def _settle_crs(draft: Draft, stated: object, degrees: dict[str, Point]) -> None:
@@ -164,6 +161,11 @@ def _settle_crs(draft: Draft, stated: object, degrees: dict[str, Point]) -> None
         draft.nodes = degrees
     elif like_degrees:
         draft.notes.append("The map names no readable CRS; its coordinates are taken as longitude and latitude.")
+    elif all(abs(x) <= 90 and 90 < abs(y) <= 180 for x, y in draft.nodes.values()):
+        raise InputError(
+            f"{draft.source}: x and y seem to be swapped, since y is beyond 90 and so is no latitude. Give each node "
+            "its longitude as x and its latitude as y. If they are not degrees, name their projection in `crs`."
+        )
     else:
         raise InputError(
             f"{draft.source}: the coordinates are not degrees, and the graph's `crs` ({stated!r}) does not say what "

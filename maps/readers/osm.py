@@ -1,10 +1,11 @@
-"""Read raw OpenStreetMap data, XML or PBF, into a graph of junctions."""
+"""Read raw OpenStreetMap data, XML or PBF."""
 
 import re
-from collections import Counter
+import shutil
 from collections.abc import Iterator
-from itertools import groupby, pairwise
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import osmium
@@ -12,49 +13,48 @@ import osmium
 from ..common.errors import InputError
 from ..common.storage import open_unpacked
 from .draft import Draft, Point
-from .osm_tags import directions, road_class, why_not_drivable
+from .osm_tags import stops_cars, why_left_out
+from .osm_ways import Way, add_ways
 
-Way = tuple[list[int], dict[str, str]]
-_LEFT_OUT = {"": "not a road for cars", "service": "service road"}  # As in OSMnx's drivable network.
+_ROOT = re.compile(rb"<osm(\s[^>]*)?>")
+_HEAD_BYTES = 65536
+# Osmium's filter of ids takes up to 1.6 GB when they are far apart, however few they are. Holding every node of a
+# file takes less, up to about these sizes.
+_LARGE_BYTES = {"osm": 2e9}
+_LARGE_PACKED_BYTES = 1.5e8
 
 
 def read_osm(path: Path, file_format: str) -> Draft:
     """Read the roads first and then their nodes, which spares memory and works in any order of the two."""
     draft = Draft(str(path))
+    is_large = path.stat().st_size > _LARGE_BYTES.get(file_format, _LARGE_PACKED_BYTES)
+    points: dict[int, Point] = {}
     try:
         deleted = set() if file_format == "pbf" else _deleted_in_an_editor(path)
-        ways = list(_drivable_ways(osmium.io.File(str(path), file_format), deleted, draft))
-        points = _locate(osmium.io.File(str(path), file_format), {node for nodes, _ in ways for node in nodes})
+        with _as_osmium_reads_it(path, file_format) as file:
+            ways = list(_drivable_ways(file, deleted, draft, points))
+            barriers = _read_nodes(file, {node for nodes, _ in ways for node in nodes}, points, is_large)
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         raise InputError(f"{path} is not readable OpenStreetMap data ({error}). Is the file cut short?") from error
-
-    clipped = sum(any(node not in points for node in nodes) for nodes, _ in ways)
-    if clipped:
-        draft.notes.append(f"{clipped:,} roads run past the edge of the extract; their parts inside are kept.")
-    stretches = []
-    for nodes, tags in ways:
-        for inside, run in groupby(nodes, lambda node: node in points):
-            if inside:
-                stretches.append((list(run), tags))
-    # An end counts twice, so every end is a junction.
-    visits = Counter(node for nodes, _ in stretches for node in (nodes[0], *nodes, nodes[-1]))
-    for nodes, tags in stretches:
-        forward, backward = directions(tags)
-        for first, last in pairwise(i for i, node in enumerate(nodes) if visits[node] > 1):
-            tail, head = str(nodes[first]), str(nodes[last])
-            draft.add_node(tail, points[nodes[first]])
-            draft.add_node(head, points[nodes[last]])
-            bends = [points[node] for node in nodes[first + 1 : last]]
-            if forward:
-                draft.add_edge(tail, head, None, _one_way(tags, "forward"), bends)
-            if backward:
-                draft.add_edge(head, tail, None, _one_way(tags, "backward"), bends[::-1])
+    add_ways(draft, ways, points, barriers)
     return draft
 
 
-def _one_way(tags: dict[str, str], direction: str) -> dict[str, str]:
-    limit = tags.get(f"maxspeed:{direction}")
-    return tags | {"maxspeed": limit} if limit else tags
+@contextmanager
+def _as_osmium_reads_it(path: Path, file_format: str) -> Iterator[osmium.io.File]:
+    """Osmium takes only XML that calls itself version 0.6. OSMnx and others write the same under another number."""
+    with open_unpacked(path) as source:
+        head = source.read(_HEAD_BYTES)
+        root = None if file_format == "pbf" else _ROOT.search(head)
+        if root is None or re.search(rb"\sversion=.0\.6['\"]", root[0]):
+            yield osmium.io.File(str(path), file_format)
+            return
+        with TemporaryDirectory() as folder:
+            copy = Path(folder, "map.osm")
+            with copy.open("wb") as target:
+                target.write(_ROOT.sub(b'<osm version="0.6">', head, count=1))
+                shutil.copyfileobj(source, target)
+            yield osmium.io.File(str(copy), "osm")
 
 
 def _deleted_in_an_editor(path: Path) -> set[int]:
@@ -66,20 +66,43 @@ def _deleted_in_an_editor(path: Path) -> set[int]:
     return {int(number) for tag in tags for number in re.findall(rb" id=.(-?\d+)", tag)}
 
 
-def _drivable_ways(file: osmium.io.File, deleted: set[int], draft: Draft) -> Iterator[Way]:
+def _drivable_ways(file: osmium.io.File, deleted: set[int], draft: Draft, points: dict[int, Point]) -> Iterator[Way]:
+    """Yield the roads. Coordinates that stand in a way itself, as after Overpass's `out geom`, go into `points`."""
     way: Any
     for way in osmium.FileProcessor(file, osmium.osm.WAY).with_filter(osmium.filter.KeyFilter("highway")):
         tags = dict(way.tags)
         if way.deleted or way.id in deleted:
             draft.edges_cut["deleted"] += 1
-        elif reason := why_not_drivable(tags) or _LEFT_OUT.get(road_class(tags)):
+        elif reason := why_left_out(tags):
             draft.edges_cut[reason] += 1
         else:
-            yield [node.ref for node in way.nodes], tags
+            nodes = list(way.nodes)
+            points.update((node.ref, (node.lon, node.lat)) for node in nodes if node.location.valid())
+            yield [node.ref for node in nodes], tags
 
 
-def _locate(file: osmium.io.File, wanted: set[int]) -> dict[int, Point]:
+def _read_nodes(file: osmium.io.File, wanted: set[int], points: dict[int, Point], is_large: bool) -> set[int]:
+    """Put the wanted nodes into `points`, and return those that stop a car."""
     nodes: Any = osmium.FileProcessor(file, osmium.osm.NODE)
-    if wanted and min(wanted) > 0:  # The filter cannot hold the negative ids that editors give to new nodes.
+    if min(wanted, default=1) <= 0:  # Neither filter nor index can hold the negative ids that editors give new nodes.
+        barriers = set()
+        for node in nodes:
+            if node.id in wanted and node.location.valid():
+                points[node.id] = (node.lon, node.lat)
+                if stops_cars(dict(node.tags)):
+                    barriers.add(node.id)
+        return barriers
+
+    if is_large:
         nodes = nodes.with_filter(osmium.filter.IdFilter(wanted))
-    return {node.id: (node.lon, node.lat) for node in nodes if node.id in wanted and node.location.valid()}
+    index = osmium.index.create_map("sparse_mem_map")
+    nodes = nodes.with_filter(osmium.NodeLocationsForWays(index)).with_filter(osmium.filter.KeyFilter("barrier"))
+    barriers = {node.id for node in nodes if node.id in wanted and stops_cars(dict(node.tags))}
+    for name in wanted:
+        try:
+            location = index.get(name)
+        except KeyError:  # It lies outside the extract.
+            continue
+        if location.valid():
+            points[name] = (location.lon, location.lat)
+    return barriers

@@ -1,9 +1,13 @@
 """What OpenStreetMap tags say about a road: whether a car may use it, which way, and how fast."""
 
+import ast
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
 from statistics import fmean
+
+from .speed_limits import limit_kph
 
 Tags = Mapping[str, object]
 
@@ -26,16 +30,32 @@ ROAD_CLASSES = {
     "tertiary_link": (30, 105),
     "": (30, 140),  # A graph that has no road classes.
 }
-_NOT_FOR_CARS = frozenset(
+NOT_FOR_CARS = frozenset(
     "abandoned bridleway bus_guideway bus_stop busway construction corridor cycleway disused elevator emergency_bay "  # noqa: SIM905
     "escalator escape footway no path pedestrian planned platform proposed raceway razed rest_area services steps "
     "track via_ferrata".split()
 )
-_CLOSED = {"no", "private", "agricultural", "forestry", "emergency", "military", "bus", "psv"}
+_CLOSED = {"no", "private", "agricultural", "forestry", "emergency", "military", "bus", "psv", "permit"}
 _YARDS = {"driveway", "parking", "parking_aisle", "private", "emergency_access", "drive-through"}
 _ACCESS_KEYS = ("motorcar", "motor_vehicle", "vehicle", "access")  # The most specific one present decides.
-_NAMED_SPEEDS_KPH = {"walk": 7, "living_street": 15, "urban": 50}
-_KPH_PER_UNIT = {"mph": 1.609344, "knots": 1.852}
+_ONEWAY_KEYS = ("oneway:motorcar", "oneway:motor_vehicle", "oneway:vehicle", "oneway")  # Likewise.
+_ACCESS_KEYS_GOING = {
+    direction: tuple(name for key in _ACCESS_KEYS for name in (f"{key}:{direction}", key))
+    for direction in ("forward", "backward")
+}
+_MOTORWAYS = {"motorway", "motorway_link"}
+_NO_TUNNEL = {"no", "false", "0", "none", "building_passage"}
+# These stop a car unless their tags let it through. Any other barrier, such as a gate, is open unless they close it.
+_SOLID_BARRIERS = frozenset(
+    "barrier_board block bollard bus_trap chain cycle_barrier debris fence full-height_turnstile guard_rail "  # noqa: SIM905
+    "horse_stile jersey_barrier kissing_gate log motorcycle_barrier planter rope stile sump_buster tank_trap "
+    "turnstile wall".split()
+)
+# Every tag of a road that a rule reads.
+ROAD_KEYS = frozenset(
+    ["highway", "area", "service", "junction", "tunnel", "name", "speed_kph", "travel_time", *_ONEWAY_KEYS]
+    + [key + side for key in (*_ACCESS_KEYS, "maxspeed") for side in ("", ":forward", ":backward")]
+)
 _SLOWEST_LIMIT_KPH = 5
 
 
@@ -51,21 +71,35 @@ def _split(text: str) -> tuple[str, ...]:
     return tuple(part for part in cleaned if part not in ("", "nan"))
 
 
+def road_classes(tags: Tags) -> tuple[str, ...]:
+    """Return a road's classes in the order of `ROAD_CLASSES`. OSMnx lists those of a merged edge in any order."""
+    return _known_classes(values(tags.get("highway")))
+
+
+@lru_cache(maxsize=1024)
+def _known_classes(stated: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name for name in ROAD_CLASSES if name in stated) or ("",)
+
+
 def road_class(tags: Tags) -> str:
-    return next((name for name in values(tags.get("highway")) if name in ROAD_CLASSES), "")
+    return road_classes(tags)[0]
 
 
 def why_not_drivable(tags: Tags) -> str | None:
     """Return the reason for which a car may not use this way, or None if it may."""
-    if _NOT_FOR_CARS.intersection(values(tags.get("highway"))) or "yes" in values(tags.get("area")):
+    if NOT_FOR_CARS.intersection(values(tags.get("highway"))) or "yes" in values(tags.get("area")):
         return "not a road for cars"
     if _YARDS.intersection(values(tags.get("service"))):
         return "driveway or car park"
-    for key in _ACCESS_KEYS:
-        access = values(tags.get(key))
-        if access:
-            return "closed to cars" if _CLOSED.issuperset(access) else None
-    return None
+    if "reversible" in _oneway(tags):
+        return "direction changes with the time of day"
+    return None if any(directions(tags)) else "closed to cars"
+
+
+def why_left_out(tags: Tags) -> str | None:
+    """As `why_not_drivable`, for OpenStreetMap's own ways. Like OSMnx's drivable network, this has no service roads."""
+    reasons = {"": "not a road for cars", "service": "service road"}
+    return why_not_drivable(tags) or reasons.get(road_class(tags))
 
 
 def is_borderline(tags: Tags) -> bool:
@@ -81,37 +115,94 @@ def is_borderline(tags: Tags) -> bool:
     return why_not_drivable(rest) is None
 
 
+def stops_cars(tags: Tags) -> bool:
+    """Tell whether a node is a barrier that a car cannot pass."""
+    barrier = values(tags.get("barrier"))
+    if not barrier or barrier == ("no",):
+        return False
+    is_open = _is_open(tags, _ACCESS_KEYS)
+    if is_open is not None:
+        return not is_open
+    return bool(_SOLID_BARRIERS.intersection(barrier)) or "yes" in values(tags.get("locked"))
+
+
+def forbids_stopping(tags: Tags) -> bool:
+    """Tell whether a road is a motorway or in a tunnel, where nobody gets in or out."""
+    in_tunnel = not _NO_TUNNEL.issuperset(values(tags.get("tunnel")))
+    return in_tunnel or not _MOTORWAYS.isdisjoint(values(tags.get("highway")))
+
+
+def street_name(tags: Tags) -> str:
+    """Return a road's name, or its several names in alphabetical order and joined by `;`."""
+    name = tags.get("name")
+    return "" if name is None else _names(str(name))
+
+
+@lru_cache(maxsize=4096)
+def _names(text: str) -> str:
+    names = [text]
+    if text.startswith("["):
+        with suppress(ValueError, SyntaxError, TypeError):
+            names = [str(name) for name in ast.literal_eval(text)]
+    return ";".join(sorted({part.strip() for name in names for part in name.split(";")} - {"", "nan"}))
+
+
 def directions(tags: Tags) -> tuple[bool, bool]:
     """Return whether a way may be driven forward, and whether backward."""
-    oneway = set(values(tags.get("oneway:motorcar") or tags.get("oneway:motor_vehicle") or tags.get("oneway")))
+    forward, backward = _flow(tags)
+    return forward and _is_open_going(tags, "forward"), backward and _is_open_going(tags, "backward")
+
+
+def going(tags: Tags, direction: str) -> Tags:
+    """Return a way's tags as they hold "forward" or "backward"."""
+    limit = tags.get(f"maxspeed:{direction}")
+    return {**tags, "maxspeed": limit} if values(limit) else tags
+
+
+def _oneway(tags: Tags) -> set[str]:
+    stated = (values(tags[key]) for key in _ONEWAY_KEYS if key in tags)
+    return set(next(filter(None, stated), ()))
+
+
+def _flow(tags: Tags) -> tuple[bool, bool]:
+    oneway = _oneway(tags)
     if oneway & {"-1", "reverse"}:
         return False, True
     if oneway & {"yes", "true", "1"}:
         return True, False
-    if oneway & {"no", "false", "0", "alternating", "reversible"}:
+    if oneway & {"no", "false", "0", "alternating"}:
         return True, True
     circular = {"roundabout", "circular"}.intersection(values(tags.get("junction")))
     return True, not (circular or "motorway" in values(tags.get("highway")))
 
 
+def _is_open_going(tags: Tags, direction: str) -> bool:
+    return _is_open(tags, _ACCESS_KEYS_GOING[direction]) is not False
+
+
+def _is_open(tags: Tags, keys: tuple[str, ...]) -> bool | None:
+    """Return what the first of the keys that is present says, or None if none is."""
+    for key in keys:
+        if key in tags and (access := values(tags[key])):
+            return not _CLOSED.issuperset(access)
+    return None
+
+
 def stated_speed_kph(tags: Tags, length_m: float) -> float | None:
     """Return the first believable one of `speed_kph`, length over `travel_time`, and `maxspeed`."""
-    highest = ROAD_CLASSES[road_class(tags)][1]
+    kind = road_class(tags)
     own = number(tags.get("speed_kph"))
     seconds = number(tags.get("travel_time"))
     for speed in (own, 3.6 * length_m / seconds if seconds else None):
-        if speed is not None and 1 <= speed <= highest:
+        if is_believable(speed, kind):
             return speed
-    limits = [kph for kph in map(_limit_kph, values(tags.get("maxspeed"))) if _SLOWEST_LIMIT_KPH <= kph <= highest]
+    highest = ROAD_CLASSES[kind][1]
+    limits = [kph for kph in map(limit_kph, values(tags.get("maxspeed"))) if _SLOWEST_LIMIT_KPH <= kph <= highest]
     return fmean(limits) if limits else None
 
 
-@lru_cache(maxsize=1024)
-def _limit_kph(text: str) -> float:
-    found = re.fullmatch(r"(?:\w\w:zone:?)?(\d+(?:[.,]\d+)?)\s*(mph|knots|km/?h|kph)?", text)
-    if found:
-        return float(found[1].replace(",", ".")) * _KPH_PER_UNIT.get(found[2], 1)
-    return _NAMED_SPEEDS_KPH.get(text.rpartition(":")[2], 0)
+def is_believable(speed_kph: float | None, kind: str) -> bool:
+    return speed_kph is not None and 1 <= speed_kph <= ROAD_CLASSES[kind][1]
 
 
 def number(value: object) -> float | None:

@@ -1,0 +1,170 @@
+"""Apply the rules of raw OpenStreetMap data to a graph's edges, as far as the tags that it kept allow."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from .draft import Draft, Point
+from .osm_tags import (
+    NOT_FOR_CARS,
+    ROAD_CLASSES,
+    ROAD_KEYS,
+    Tags,
+    directions,
+    going,
+    is_borderline,
+    values,
+    why_left_out,
+    why_not_drivable,
+)
+
+GRAPH_KEYS = ROAD_KEYS | {"osmid", "reversed", "from", "to"}
+_CAR_KEYS = ("motorcar", "motor_vehicle", "vehicle")
+_OSMNX_FLAGS = ("True", "False")  # OSMnx writes its own verdict over the tag `oneway`, unless `all_oneway` is set.
+_FEW_TWINS = 0.2  # With one edge a street, only the halves of a ring join the same two nodes both ways.
+_OTHER_DIRECTION = {"forward": "backward", "backward": "forward"}
+
+
+class GraphEdge(NamedTuple):
+    tail: str
+    head: str
+    is_directed: bool
+    length_m: float | None
+    bends: Sequence[Point]
+    tags: dict[str, Any]
+
+
+def add_roads(draft: Draft, edges: list[GraphEdge], barriers: set[str], by_osmnx: bool) -> None:
+    """Add the edges that a car may drive to the draft, each in the directions in which it may."""
+    doubts: Counter[str] = Counter()
+    one_edge_a_street = _has_one_edge_a_street(edges, by_osmnx)
+    if one_edge_a_street:
+        draft.notes.append("The graph has one edge for each street, so its two-way streets get the other direction.")
+    for edge in _drivable(draft, edges, barriers, doubts):
+        if not edge.is_directed:
+            ways = _undirected_ways(edge, doubts)
+        elif one_edge_a_street:
+            ways = _street_ways(edge, by_osmnx)
+        else:
+            ways = _directed_ways(edge, doubts)
+        if not ways:
+            draft.edges_cut["closed in this direction"] += 1
+        for is_along, tags in ways:
+            if is_along:
+                draft.add_edge(edge.tail, edge.head, edge.length_m, tags, edge.bends)
+            else:
+                draft.add_edge(edge.head, edge.tail, edge.length_m, tags, edge.bends[::-1])
+    draft.notes += [f"{count:,} {doubt}." for doubt, count in doubts.items()]
+
+
+def _drivable(draft: Draft, edges: list[GraphEdge], barriers: set[str], doubts: Counter[str]) -> list[GraphEdge]:
+    reasons = [_why_cut(edge, barriers) for edge in edges]
+    borderline = [
+        i for i, edge in enumerate(edges) if reasons[i] and is_borderline(edge.tags) and barriers.isdisjoint(edge[:2])
+    ]
+    # An old graph with nothing plainly closed to cars was filtered by its maker, who saw more tags than it holds.
+    kept_tags = any(_is_osmnx_way(edge.tags) or any(key in edge.tags for key in _CAR_KEYS) for edge in edges)
+    if not kept_tags and len(borderline) == sum(map(bool, reasons)):
+        for i in borderline:
+            reasons[i] = None
+            doubts["tracks or access=no edges are kept, because the graph is already cut to roads for cars"] += 1
+    for i in list(_partly_drivable_dead_ends(edges, reasons, barriers)):
+        reasons[i] = None
+        doubts["dead-end edges are kept whole, though OSMnx merged a street in them with a way not for cars"] += 1
+    draft.edges_cut.update(filter(None, reasons))
+    return [edge for edge, reason in zip(edges, reasons) if reason is None]
+
+
+def _is_osmnx_way(tags: Tags) -> bool:
+    """Tell whether an edge has the marks that OSMnx, from version 1.2 on, gives an OpenStreetMap way."""
+    return "reversed" in tags and "osmid" in tags and "highway" in tags
+
+
+def _why_cut(edge: GraphEdge, barriers: set[str]) -> str | None:
+    tags = edge.tags
+    if _is_osmnx_way(tags):
+        reasons = (why_left_out(tags | {"highway": kind}) for kind in sorted(values(tags["highway"])))
+        reason = next(filter(None, reasons), None)
+    else:
+        reason = why_not_drivable(tags)
+    return reason or ("at a barrier" if edge.tail in barriers or edge.head in barriers else None)
+
+
+def _partly_drivable_dead_ends(edges: list[GraphEdge], reasons: list[str | None], barriers: set[str]) -> Iterator[int]:
+    """Yield the merged edges that start as a street and lead to no other road. Keeping them opens no short cut."""
+    mixed = []
+    for i, edge in enumerate(edges):
+        kinds = set(values(edge.tags.get("highway"))) if reasons[i] else set()
+        streets = sorted(kinds.intersection(ROAD_CLASSES) - {"service"})
+        if streets and kinds & (NOT_FOR_CARS | {"service"}):
+            as_street = edge._replace(tags=edge.tags | {"highway": streets, "service": None})
+            if _why_cut(as_street, barriers) is None:
+                mixed.append(i)
+    if not mixed:
+        return
+    neighbours = defaultdict(set)
+    for i in [*mixed, *(i for i, reason in enumerate(reasons) if reason is None)]:
+        neighbours[edges[i].tail].add(edges[i].head)
+        neighbours[edges[i].head].add(edges[i].tail)
+    on_streets = {end for edge, reason in zip(edges, reasons) if reason is None for end in edge[:2]}
+    for i in mixed:
+        if any(len(neighbours[end]) == 1 and end not in on_streets for end in edges[i][:2]):
+            yield i
+
+
+def _has_one_edge_a_street(edges: list[GraphEdge], by_osmnx: bool) -> bool:
+    """Tell whether two-way streets are stored in one direction only, as under OSMnx's `all_oneway`."""
+    if not edges or not all(edge.is_directed for edge in edges):
+        return False
+    if any(str(edge.tags.get("oneway")) in _OSMNX_FLAGS for edge in edges):
+        return False
+    if any("true" in values(edge.tags.get("reversed")) for edge in edges):
+        return False
+    if all(_is_osmnx_way(edge.tags) for edge in edges):
+        return True
+    if not (by_osmnx or any(values(edge.tags.get("oneway")) == ("no",) for edge in edges)):
+        return False
+    ends = {edge[:2] for edge in edges}
+    return sum((head, tail) in ends for tail, head in ends) <= _FEW_TWINS * len(ends)
+
+
+# Each of the following returns the ways to drive an edge: whether from its tail to its head, and the tags that hold.
+
+
+def _street_ways(edge: GraphEdge, by_osmnx: bool) -> list[tuple[bool, Tags]]:
+    """The edge stands for both directions of its street."""
+    tags = edge.tags
+    turned = {"-1", "reverse"}.intersection(values(tags.get("oneway")))
+    # OSMnx has turned such a street round, and left its tag.
+    along = "backward" if turned and (by_osmnx or _is_osmnx_way(tags)) else "forward"
+    is_open = dict(zip(("forward", "backward"), directions(tags)))
+    sides = ((True, along), (False, _OTHER_DIRECTION[along]))
+    return [(is_along, going(tags, direction)) for is_along, direction in sides if is_open[direction]]
+
+
+def _directed_ways(edge: GraphEdge, doubts: Counter[str]) -> list[tuple[bool, Tags]]:
+    """The edge is one direction of its street. OSMnx opens some that tags other than `oneway` close."""
+    tags = edge.tags
+    is_reversed = str(tags.get("reversed"))
+    oneway = str(tags.get("oneway"))
+    if is_reversed not in _OSMNX_FLAGS or oneway not in _OSMNX_FLAGS:
+        return [(True, tags)]
+    if oneway == "True":
+        # A tag such as `oneway:motor_vehicle=no` may open the other direction to cars.
+        return _street_ways(edge, by_osmnx=False) if all(directions(tags)) else [(True, going(tags, "forward"))]
+    direction = "backward" if is_reversed == "True" else "forward"
+    is_open = directions(tags | {"oneway": None})[direction == "backward"]
+    if not is_open and directions(tags)[direction == "backward"]:
+        doubts["edges against a motorway or a circular junction are cut, since those are one-way by default"] += 1
+    return [(True, going(tags, direction))] if is_open else []
+
+
+def _undirected_ways(edge: GraphEdge, doubts: Counter[str]) -> list[tuple[bool, Tags]]:
+    """OSMnx keeps a one-way street's direction in `from` and `to`."""
+    tags = edge.tags
+    if {"true", "yes", "1"}.intersection(values(tags.get("oneway"))):
+        start, end = str(tags.get("from")), str(tags.get("to"))
+        if {start, end} == {edge.tail, edge.head}:
+            return [(start == edge.tail, tags)]
+        doubts["one-way edges of this undirected graph do not say which way; they are open both ways"] += 1
+    return [(True, tags), (False, tags)]
