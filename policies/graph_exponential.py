@@ -95,6 +95,8 @@ class _Walks:
             self._around.clear()
             self._kept = 0
         _, nodes, metres = self.roads.footpaths.within(node, np.arange(len(self.roads)), reach_m)
+        can_stop = self.roads.snapping.can_stop[nodes]  # Any other node would snap elsewhere once it is reported.
+        nodes, metres = nodes[can_stop], metres[can_stop]
         order = np.argsort(metres, kind="stable")
         self._kept += len(nodes) - (len(self._around[node][1]) if node in self._around else 0)
         self._around[node] = reach_m, nodes[order].astype(np.int32), metres[order].astype(np.float32)

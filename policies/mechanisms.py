@@ -61,7 +61,7 @@ class ComputedLikelihoods:
         name: What messages call the mechanism.
         mechanism: The mechanism.
         roads: The map.
-        margin_m: How far beyond the map's outermost nodes a passenger may stand.
+        margin_m: How far beyond the map's outermost roads a passenger may stand.
     """
 
     def __init__(self, name: str, mechanism: Mechanism, roads: RoadMap, margin_m: float) -> None:
@@ -69,12 +69,8 @@ class ComputedLikelihoods:
         self.mechanism = mechanism
         self._roads = roads
         margin_m += 1
-        self._limits = (
-            roads.x.min() - margin_m,
-            roads.y.min() - margin_m,
-            roads.x.max() + margin_m,
-            roads.y.max() + margin_m,
-        )
+        west, south, east, north = roads.snapping.bounds
+        self._limits = (west - margin_m, south - margin_m, east + margin_m, north + margin_m)
         self._tabulated = {
             cells: lru_cache(kept)(partial(self._tabulate, cells=cells)) for cells, kept in _TABLES_KEPT.items()
         }

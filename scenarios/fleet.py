@@ -43,7 +43,7 @@ def load_drivers(
     else:
         assert fleet.size is not None
         ids = np.array([f"d{number + 1}" for number in range(fleet.size)], dtype=object)
-        node = rng.choice(origin if len(origin) else len(roads), fleet.size)
+        node = rng.choice(origin if len(origin) else roads.snapping.stops, fleet.size)
         if fleet.start == "near-demand" and len(origin) and len(node):
             node = _near_demand(node, origin, scenario, clock, roads)
     if shifts is not None and fleet.shifts != "all-day":
@@ -70,16 +70,18 @@ def _near_demand(at_requests: Ints, origin: Ints, scenario: Scenario, clock: Clo
     if not scenario.demand.file:
         return generate_trips(scenario, clock, roads, len(at_requests), "other demand").origin.to_numpy()
     if len(origin) <= _BLUR_REQUESTS:
-        return rng.choice(len(roads), len(at_requests))
+        return rng.choice(roads.snapping.stops, len(at_requests))
     nodes, counts = np.unique(origin, return_counts=True)
-    spots = roads.tree.data[at_requests]
+    stops, _ = roads.snap(roads.x[at_requests], roads.y[at_requests])
+    spots = roads.tree.data[stops]
     gap_m, nearest = KDTree(roads.tree.data[nodes]).query(spots, np.arange(1, min(_BLUR_REQUESTS, len(nodes)) + 1))
     has_enough = counts[nearest].cumsum(axis=1) >= _BLUR_REQUESTS
     radius_m = gap_m[np.arange(len(spots)), has_enough.argmax(axis=1)]
     around = (
         roads.tree.query_ball_point(spot, radius + 1, return_sorted=True) for spot, radius in zip(spots, radius_m)
     )
-    return np.array([near[rng.integers(len(near))] for near in around])
+    stops_around = (np.compress(roads.snapping.can_stop[near], near) for near in around)
+    return np.array([near[rng.integers(len(near))] for near in stops_around])
 
 
 def _all_day(count: int) -> tuple[Floats, Floats]:

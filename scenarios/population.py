@@ -103,11 +103,15 @@ def _one_round(commutes: np.ndarray, rng: np.random.Generator) -> tuple[Floats, 
 
 def _places(people: int, roads: RoadMap, door_m: float, rng: np.random.Generator) -> tuple[Floats, Floats, Ints]:
     """Return x, y and node of each person's four places. Homes follow the population; the rest lean inward."""
-    lives = roads.population if roads.population.any() else np.ones(len(roads))
+    can_stop = roads.snapping.can_stop
+    lives = can_stop.astype(float)
+    if roads.population.any():
+        nearest_stop = np.where(can_stop, np.arange(len(roads)), roads.snap(roads.x, roads.y)[0])
+        lives = np.bincount(nearest_stop, roads.population, len(roads)).astype(float)
     middle_x = np.average(roads.x, weights=lives)
     middle_y = np.average(roads.y, weights=lives)
     from_middle = np.hypot(roads.x - middle_x, roads.y - middle_y)
-    draws = np.exp(-from_middle / (np.average(from_middle, weights=lives) + 1)) + 1e-9
+    draws = can_stop * (np.exp(-from_middle / (np.average(from_middle, weights=lives) + 1)) + 1e-9)
     home = rng.choice(len(roads), people, p=lives / lives.sum())
     candidates = rng.choice(len(roads), (people, 3, _CANDIDATES), p=draws / draws.sum())
     away_m = np.hypot(roads.x[candidates] - roads.x[home, None, None], roads.y[candidates] - roads.y[home, None, None])

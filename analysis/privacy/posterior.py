@@ -30,15 +30,14 @@ class Posterior:
 
     @classmethod
     def of_cloak(cls, cloak: Cloaks, roads: RoadMap, max_snap_m: float, points: int = POINTS) -> "Posterior":
-        """Start from one cloak, and a uniform prior over the places within `max_snap_m` of a node.
+        """Start from one cloak, and a uniform prior over the places within `max_snap_m` of a road.
 
-        The weights are those of the cloak's own density: they add up to 1 if all of it is near a node.
+        The weights are those of the cloak's own density: they add up to 1 if all of it is near a road.
         """
         (x,), (y,) = cloak.points(points)
         density = cloak.density(x, y)
         peak = density.max()
-        snapped, gap_m = roads.snap(x, y)
-        near = gap_m <= max_snap_m
+        snapped, _, near = roads.snapping.snap_near_roads(x, y, max_snap_m)
         nodes = np.union1d(_nodes_in_reach(cloak, roads, max_snap_m), snapped[near])
         node = np.searchsorted(nodes, snapped[near])
 
@@ -140,6 +139,4 @@ def _nodes_in_reach(cloak: Cloaks, roads: RoadMap, max_snap_m: float) -> Ints:
     west, south, east, north = cloak.bounds()
     middle = np.array([west + east, south + north]) / 2
     reach_m = np.hypot(east - west, north - south) / 2
-    nearest, gap_m = roads.snap(*middle)
-    to_node_m = min(max_snap_m, reach_m + gap_m) + 1
-    return np.array([nearest, *roads.tree.query_ball_point(middle, reach_m + to_node_m)], np.int64)
+    return roads.snapping.stops_in_reach(middle, reach_m, max_snap_m)

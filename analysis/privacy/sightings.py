@@ -15,7 +15,6 @@ from .ride_clues import RideClues
 
 Level = Literal["cloak", "books", "tracking"]  # How much of a request's own record is used.
 _NODE_POINTS = 256
-_NEIGHBOURS = 7  # The ground that snaps to a node is looked for within twice the distance of so many.
 _MAX_CELLS = 120  # Along a side of a blurred belief.
 _KEPT = 512  # Sightings are worked out when they are needed, and the latest so many are kept.
 
@@ -169,7 +168,6 @@ class Sightings:
 
     def _disc_around(self, node: int) -> Cloaks:
         roads = self._seen.roads
-        gaps_m, _ = roads.tree.query(roads.tree.data[node], _NEIGHBOURS)
-        radius_m = min(2 * gaps_m[-1], self._seen.scenario.demand.max_snap_m) + 1
+        radius_m = roads.snapping.ground_radius_m(node, self._seen.scenario.demand.max_snap_m) + 1
         area_km2 = np.array([np.pi * radius_m**2 / 1e6])
         return Cloaks("circle", roads.x[[node]], roads.y[[node]], area_km2, np.array([node]))

@@ -14,7 +14,7 @@ from ..clock import ANY_MONDAY, Clock
 from ..definition.schema import MAX_FLEET, Fleet, FleetField, Scenario
 from .column_names import FLEET_NAMES, candidates, listed, taken_for, the_one
 from .numbers_and_ids import grouping_mark, is_blank, numbers, texts
-from .placing import NO_NODE, nodes_by_id, snap_to_roads, why_far
+from .placing import NO_NODE, nodes_by_id, why_far
 from .row_account import Account
 from .table_file import Header, NoHeaderError, locate, open_table, simplified
 from .times import TimeReader
@@ -76,12 +76,12 @@ def _snapped(
         if cause:
             raise InputError(f"{path}: the drivers are not on the map. {cause}")
     refuse(~(np.abs(lat) <= 90), "lat", "not a latitude in decimal degrees")
-    node, gap_m = snap_to_roads(roads, *roads.project(lon, lat))
-    far = gap_m > scenario.demand.max_snap_m
+    node, gap_m, near = roads.snapping.snap_near_roads(*roads.project(lon, lat), scenario.demand.max_snap_m)
+    far = ~near
     if far.any():
         account.warn(
             f"{path}: {far.sum():,} drivers start further than demand.max_snap_m from the map, and are put on its "
-            f"nearest node. The furthest is in row {lines[gap_m.argmax()]}, {gap_m.max():,.0f} m away."
+            f"nearest node. The furthest is in row {lines[(gap_m * far).argmax()]}, {gap_m[far].max():,.0f} m away."
         )
     return node
 

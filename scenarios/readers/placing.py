@@ -78,11 +78,6 @@ def place_trips(
     return rows.assign(**placed)[sieve.kept].reset_index(drop=True)
 
 
-def snap_to_roads(roads: RoadMap, x: Floats, y: Floats, give_up_m: float = np.inf) -> tuple[Ints, Floats]:
-    """Return the node at which a car stops for each point, and the point's distance from the map in metres."""
-    return roads.snap(x, y, give_up_m=give_up_m)
-
-
 def nodes_by_id(roads: RoadMap, ids: pd.Series) -> Ints:
     """Return the node that has each of the map's own ids, or NO_NODE."""
     nodes = {str(name): node for node, name in enumerate(roads.ids.tolist())}
@@ -149,11 +144,12 @@ def _by_coordinates(
     sieve.drop(np.isnan([*pickup, *dropoff]).any(axis=0), "a coordinate is missing or unreadable")
     sieve.drop(~(_on_globe(*pickup) & _on_globe(*dropoff)), "a coordinate is not on the globe")
     x, y = roads.project(*pickup)
-    give_up_m = scenario.demand.max_snap_m + _DATUM_SHIFT_M
-    origin, origin_gap = snap_to_roads(roads, x, y, give_up_m)
+    max_snap_m = scenario.demand.max_snap_m
+    give_up_m = max_snap_m + _DATUM_SHIFT_M
+    origin, origin_gap, origin_near = roads.snapping.snap_near_roads(x, y, max_snap_m, give_up_m)
     end_x, end_y = roads.project(*dropoff)
-    destination, destination_gap = snap_to_roads(roads, end_x, end_y, give_up_m)
-    too_far = np.maximum(origin_gap, destination_gap) > scenario.demand.max_snap_m
+    destination, destination_gap, destination_near = roads.snapping.snap_near_roads(end_x, end_y, max_snap_m, give_up_m)
+    too_far = ~(origin_near & destination_near)
     has_zero = (np.array([*pickup, *dropoff]) == 0).any(axis=0)
     sieve.drop(too_far & has_zero, "a coordinate is zero")
     usable = sieve.kept.copy()
@@ -200,6 +196,9 @@ def _drawn(
         account.note(f"The polygons of zones {', '.join(zones.mended_ids)} repeat another's id, and go by OBJECTID.")
     sieve.drop((origin == NO_POLYGON) | (destination == NO_POLYGON), "a zone has no polygon")
     sieve.drop((origin == NO_ROADS) | (destination == NO_ROADS), OFF_MAP_ZONE)
+    for nodes in (origin, destination):
+        no_stop = (nodes >= 0) & ~roads.snapping.can_stop[nodes]
+        nodes[no_stop] = roads.snap(roads.x[nodes[no_stop]], roads.y[nodes[no_stop]])[0]
     return _at_nodes(roads, origin, destination)
 
 
@@ -236,8 +235,10 @@ def _likely_cause(rows: pd.DataFrame, roads: RoadMap, max_snap_m: float) -> str:
 
 def why_far(roads: RoadMap, lon: Floats, lat: Floats, near_m: float) -> str | None:
     """Name the likely reason for which these points miss the map, or return None if most do not."""
-    gap_m = _median_gap_m(roads, lon, lat)
-    if gap_m <= near_m:
+    some = slice(None, None, len(lon) // _ENOUGH_FOR_A_MEDIAN + 1)
+    _, gaps_m, near = roads.snapping.snap_near_roads(*roads.project(lon[some], lat[some]), near_m)
+    gap_m = float(np.median(gaps_m))
+    if gap_m <= near_m or near.mean() > 0.5:
         return None
     if _median_gap_m(roads, lat, lon) < min(gap_m / 10, 50_000):
         return "Latitude and longitude seem to be swapped."
