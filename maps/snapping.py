@@ -7,7 +7,7 @@ that node is.
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,14 +15,30 @@ from scipy.spatial import KDTree
 
 from .common.arrays import Bools, Floats, Ints
 
-if TYPE_CHECKING:
-    from .roadmap import RoadMap
-
 _HALF_PIECE_M = 25.0  # Roads are cut into straight pieces, so that a tree of their middles can find them.
 _NEIGHBOURS = 24  # So many nodes fence in the ground of another. Fewer only loosen the bound.
 _ANGLES = np.linspace(0, 2 * np.pi, 65)
 _RAYS = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
 _EARLIER_NEIGHBOURS = 7
+
+
+class _Roads(Protocol):
+    """What snapping needs of a `RoadMap`."""
+
+    @property
+    def tail(self) -> Ints: ...
+    @property
+    def head(self) -> Ints: ...
+    @property
+    def bend_start(self) -> Ints: ...
+    @property
+    def bends(self) -> Floats: ...
+    @property
+    def no_stopping(self) -> Bools | None: ...
+    @property
+    def tree(self) -> KDTree: ...
+    def __len__(self) -> int: ...
+    def project(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]: ...
 
 
 class _Pieces(NamedTuple):
@@ -43,7 +59,7 @@ class Snapping:
         stops: The nodes for which that is so.
     """
 
-    def __init__(self, roads: RoadMap) -> None:
+    def __init__(self, roads: _Roads) -> None:
         self._roads = roads
         self._to_nodes_only = roads.no_stopping is None
         self.can_stop: Bools = np.full(len(roads), self._to_nodes_only)
