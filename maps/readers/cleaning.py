@@ -190,8 +190,9 @@ def _own_speed_kph(edge: Edge, length_m: float) -> float | None:
 
 def _check_extent(source: str, tail: Ints, head: Ints, length_mm: Floats, time_ms: Floats) -> None:
     """Bound every route by the way to node 0 and on from there."""
+    ends = tail.astype(np.int32), head.astype(np.int32)  # SciPy 1.14's Dijkstra takes no wider ones.
     for weight, limit in ((length_mm, MAX_ROUTE_KM * 1e6), (time_ms, _MAX_ROUTE_MS)):
-        graph = csr_array((weight + 1, (tail, head)))  # Parallel edges add up here, which only loosens the bound.
+        graph = csr_array((weight + 1, ends))  # Parallel edges add up here, which only loosens the bound.
         outward = dijkstra(graph, indices=0).max()
         inward = dijkstra(graph.T, indices=0).max()
         if max(weight.max(), outward + inward) > limit:

@@ -134,7 +134,7 @@ class Demand(Section):
     )
     sample: Number = key(1.0, "The share of the trips to keep.", gt=0, le=1)
     patience_s: Seconds = key(300.0, "How long a request waits for a match.")
-    max_snap_m: Number = key(200.0, "A trip with an end further from a node is left out.", ge=0, le=100_000)
+    max_snap_m: Number = key(200.0, "A trip with an end further from a road is left out.", ge=0, le=100_000)
     zones: Path | None = key(None, "Polygons, for trips by zone id or by areas' centres.", example="taxi_zones.shp")
     zone_id: str | None = key(None, "The polygons' id column, if it has an unusual name.", example="LocationID")
     datum: Literal["wgs84", "gcj02"] | None = key(

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from ...maps import InputError
 from ...maps.common.arrays import Bools
+from ...maps.common.pandas_versions import TEXT_DTYPE
 from ..clock import Clock
 from ..definition.schema import Scenario
 from .column_names import taken_for
@@ -207,7 +208,7 @@ class TripFile:
             values["duration_s"] = (numbers(pc.count_substring(line, "[")) - 2) * _POLYLINE_STEP_S
         for name, column in columns.items():
             if name in _IDS:
-                values[name] = pd.array(texts(column), dtype="str")
+                values[name] = pd.array(texts(column), dtype=TEXT_DTYPE)
             elif name in ("pickup_time", "dropoff_time"):
                 if recorded:
                     values[name.replace("_time", "_s")] = clock.seconds(self._times.read(columns, name))

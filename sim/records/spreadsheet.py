@@ -19,7 +19,7 @@ def write_csv(table: pd.DataFrame, path: Path, *, for_excel: bool = False) -> No
 
 
 def _as_text(column: pd.Series) -> pd.Series:
-    text = column.astype(TEXT_DTYPE)
+    text = column.astype(TEXT_DTYPE).fillna("")
     negative_number = text.str.fullmatch(r"-\d+(\.\d+)?")
     risky = text.str.contains(_FORMULA) & ~negative_number
     return text.mask(risky, "'" + text)
