@@ -213,7 +213,7 @@ def _on_globe(lon: Floats, lat: Floats) -> Bools:
 
 def _median_gap_m(roads: RoadMap, lon: Floats, lat: Floats) -> float:
     some = slice(None, None, len(lon) // _ENOUGH_FOR_A_MEDIAN + 1)
-    _, gap_m = snap_to_roads(roads, *roads.project(lon[some], lat[some]))
+    _, gap_m = roads.snap(*roads.project(lon[some], lat[some]))
     return float(np.median(gap_m))
 
 
