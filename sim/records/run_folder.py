@@ -227,7 +227,8 @@ def check_free(out: Path, force: bool) -> Path:
 def _read_parquet(path: Path) -> pd.DataFrame:
     """Give text the same type whichever version of pandas wrote it, or reads it."""
     text = dict.fromkeys([pa.string(), pa.large_string()], TEXT_DTYPE)
-    return pq.read_table(path).to_pandas(types_mapper=text.get)
+    with pq.ParquetFile(path) as file:  # Not read_table, which makes a column of a folder named like seed=1.
+        return file.read().to_pandas(types_mapper=text.get)
 
 
 def write_parquet(frame: pd.DataFrame, path: Path) -> None:
