@@ -17,7 +17,7 @@ from ..maps.routing.sparse import Sparse
 from .cloaks import Cloaks
 from .matching import Matching, Stands
 from .matching_kernels import find
-from .offers import Offer, Passengers
+from .offers import Costs, Offer, Passengers, route_costs
 from .settings import Dispatch
 
 Pairs = Iterable[Any]  # Of two whole numbers each: a list, a generator, or an array with two columns.
@@ -61,6 +61,7 @@ class Batch:
     _ids: Callable[[], tuple[Array, Array]] = field(repr=False)
     _so_far: Callable[[str], Array] | None = field(default=None, repr=False)
     _is_open: Callable[[], bool] | None = field(default=None, repr=False)
+    _given_costs: Costs | None = field(default=None, repr=False)
 
     @cached_property
     def passenger_ids(self) -> Array:
@@ -105,7 +106,10 @@ class Batch:
 
     @cached_property
     def cost(self) -> Floats:
-        """cost[passenger, driver] of the route to the cloak's centre; infinite for a pair that is not on offer."""
+        """cost[passenger, driver] of the route to the cloak's centre; infinite for a pair that is not on offer.
+
+        With shared rides it is what the request's best insertion adds to that driver's plan.
+        """
         return read_only(self.offered.dense(len(self.stands.nodes)).take(self.stands.of_driver, axis=1))
 
     @property
@@ -121,13 +125,12 @@ class Batch:
     @cached_property
     def best(self) -> Matching:
         """The best matching on the cloaks' centres: most matches, then least cost."""
-        return Matching(self.offered, self.stands, self.roads.router.dearest(self.settings.max_pickup_m))
+        return Matching(self.offered, self.stands, self._costs.dearest)
 
     @cached_property
     def point_costs(self) -> Array:
         """Thousandths of cost[point, entry]: for each entry of `offered`, the cost to each of the cloak's points."""
-        first, stand, _ = self.offered
-        return read_only(self.roads.router.fan(self._point_nodes(), first, self.stands.nodes[stand]))
+        return read_only(self._costs.at(self._point_nodes()))
 
     def entries(self, passengers: Ints, drivers: Ints) -> Ints:
         """Return where each pair stands in `offered`, or -1."""
@@ -149,6 +152,11 @@ class Batch:
         """Make the default offer to every passenger in order of request, and return (passenger, choice) pairs."""
         self._check_open("make offers")
         return self._answer_in_turn(beta)
+
+    @property
+    def _costs(self) -> Costs:
+        dearest = self.roads.router.dearest(self.settings.max_pickup_m)
+        return self._given_costs or route_costs(self.roads, self.stands, self.offered, dearest)
 
     def _total(self, name: str, agents: int) -> Array:
         """A batch that is no part of a day has no past."""
@@ -176,16 +184,19 @@ def open_batch(
     index: int = 0,
     time_s: float = 0.0,
     request_s: Floats | None = None,
+    costs: Costs | None = None,
 ) -> tuple[Batch, list[Offer]]:
-    """Build a policy's view, and the list in which its offers gather. `rngs` are the policy's and the passengers'."""
-    stands = Stands.of(driver_nodes)
-    if len(cloaks) * len(stands.nodes) > MAX_PAIRS:
-        raise InputError(
-            f"A batch has {len(cloaks):,} passengers and drivers at {len(stands.nodes):,} nodes; the limit is "
-            f"{MAX_PAIRS:,} pairs. Lower dispatch.window_s, demand.patience_s or demand.sample."
-        )
-    offered = roads.router.within(cloaks.node, stands.nodes, settings.max_pickup_m)
-    passengers = Passengers(roads, true_nodes, stands, offered, rngs[1])
+    """Build a policy's view, and the list in which its offers gather. `rngs` are the policy's and the passengers'.
+
+    Unless `costs` are given, a pair costs the route from the driver to the cloak's centre.
+    """
+    if costs is None:
+        stands = Stands.of(driver_nodes)
+        check_size(len(cloaks), len(stands.nodes))
+        offered = roads.router.within(cloaks.node, stands.nodes, settings.max_pickup_m)
+    else:
+        stands, offered = costs.stands, costs.offered
+    passengers = Passengers(roads, true_nodes, stands, offered, rngs[1], costs.at if costs else None)
     batch = Batch(
         roads=roads,
         settings=settings,
@@ -201,11 +212,20 @@ def open_batch(
         _ids=ids or (lambda: (np.arange(len(cloaks)), np.arange(len(driver_nodes)))),
         _so_far=so_far,
         _is_open=is_open,
+        _given_costs=costs,
         index=index,
         time_s=time_s,
         request_s=read_only(np.zeros(len(cloaks)) if request_s is None else request_s),
     )
     return batch, passengers.offers
+
+
+def check_size(passengers: int, stands: int) -> None:
+    if passengers * stands > MAX_PAIRS:
+        raise InputError(
+            f"A batch has {passengers:,} passengers and drivers at {stands:,} nodes; the limit is "
+            f"{MAX_PAIRS:,} pairs. Lower dispatch.window_s, demand.patience_s or demand.sample."
+        )
 
 
 def read_pairs(answer: Any, first: str, second: str) -> Ints:
@@ -249,7 +269,6 @@ def check_pairs(answer: Pairs, batch: Batch) -> tuple[Ints, Ints]:
     check_positions(drivers, batch.n_drivers, "driver")
     if (too_far := batch.entries(passengers, drivers) < 0).any():
         passenger, driver = passengers[too_far][0], drivers[too_far][0]
-        raise ValueError(
-            f"it paired passenger {passenger} with driver {driver}, who is beyond max_pickup_m: not on offer"
-        )
+        why = "has no room in their plan" if batch._given_costs else "is beyond max_pickup_m"
+        raise ValueError(f"it paired passenger {passenger} with driver {driver}, who {why}: not on offer")
     return passengers, drivers

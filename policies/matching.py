@@ -57,6 +57,12 @@ class Stands:
         of_driver[queue] = np.cumsum(starts[:-1]) - 1
         return cls(*map(read_only, (nodes[bounds[:-1]], bounds[1:] - bounds[:-1], of_driver, queue, bounds[:-1])))
 
+    @classmethod
+    def apart(cls, driver_nodes: Ints) -> Stands:
+        """Give each driver a stand of their own, as when they differ in more than their node."""
+        each = np.arange(len(driver_nodes))
+        return cls(*map(read_only, (driver_nodes, np.ones_like(each), each, each, each)))
+
     def drivers(self, stands: Ints, already_taken: Ints | int = 0) -> Ints:
         """Hand out a different driver for each entry of `stands`, from the front of that stand's queue."""
         order = np.argsort(stands, kind="stable")

@@ -1,12 +1,14 @@
 """The passengers' side of a batch, where true positions stay: they are shown drivers, and name one."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..maps import RoadMap
-from ..maps.common.arrays import Floats, Ints
+from ..maps.common.arrays import Array, Floats, Ints
 from ..maps.common.compiling import compiled
 from ..maps.routing.sparse import Sparse
 from .matching import Stands
@@ -15,13 +17,37 @@ from .matching import Stands
 Offer = tuple[int, Ints | None, float, int]
 
 
+class Costs(NamedTuple):
+    """The pairs on offer in a batch, and what they cost."""
+
+    stands: Stands
+    offered: Sparse  # cost[passenger, stand], with each passenger at their cloak's centre.
+    at: Callable[[Ints], Array]  # From node[passenger, point] to thousandths of cost[point, entry of `offered`].
+    dearest: float | None  # A cost that none exceeds, if one is known.
+
+
+def route_costs(roads: RoadMap, stands: Stands, offered: Sparse, dearest: float | None = None) -> Costs:
+    """Return the costs of the paper's scheme, where a pair costs the route from the driver to the passenger."""
+    return Costs(stands, offered, lambda to: roads.router.fan(to, offered.first, stands.nodes[offered.column]), dearest)
+
+
 class Passengers:
     """Answers a policy's offers, and keeps them in `offers`."""
 
     def __init__(
-        self, roads: RoadMap, true_nodes: Ints, stands: Stands, offered: Sparse, rng: np.random.Generator
+        self,
+        roads: RoadMap,
+        true_nodes: Ints,
+        stands: Stands,
+        offered: Sparse,
+        rng: np.random.Generator,
+        cost_at: Callable[[Ints], Array] | None = None,
     ) -> None:
-        self._roads, self._true_nodes, self._stands, self._offered, self._rng = roads, true_nodes, stands, offered, rng
+        self._true_nodes = true_nodes
+        self._stands = stands
+        self._offered = offered
+        self._rng = rng
+        self._cost_at = cost_at or route_costs(roads, stands, offered).at
         self._asked: set[int] = set()
         self.offers: list[Offer] = []
 
@@ -85,7 +111,7 @@ class Passengers:
     def _in_reach(self) -> tuple[Ints, Ints, Floats]:
         """Passenger p has stands[first[p] : first[p + 1]] on offer, each with its cost to the true position."""
         first, stands, _ = self._offered
-        cost = self._roads.router.fan(self._true_nodes[:, None], first, self._stands.nodes[stands])
+        cost = self._cost_at(self._true_nodes[:, None])
         return first, stands, cost[0] / 1000
 
     @cached_property

@@ -64,6 +64,16 @@ class Dispatch(Section):
     policy: Function = key("global-cloaked", "A built-in or installed policy, or file.py:name.")
     window_s: Number = key(30.0, "Time between batches.", ge=0.01, le=86_400)
     max_pickup_m: Metres = key(2500.0, "Longest route from a driver to a cloak's centre that is on offer.")
+    lookahead_s: Seconds = key(0.0, "A one-seat car that will be free within this time can be given its next ride.")
+    max_wait_s: Seconds | None = key(
+        None, "With shared or next rides: the longest wait that is promised. Unset: 600 if shared.", example=600
+    )
+    max_delay_s: Seconds | None = key(
+        None, "With shared rides: the most that a ride may take over the direct trip. Unset: 600.", example=600
+    )
+    booking_lead_s: Seconds | None = key(
+        None, "A booking enters the batches this early. Unset: the time to drive max_pickup_m.", example=600
+    )
     shortlist_size: Whole = key(3, "k, the most drivers on a list of shortlist-cloaked.", ge=1, le=50)
     choice_beta: Number | None = key(
         None, "Beta of random-cloaked, per unit of cost. Unset: 0.005 a metre or 0.04 a second.", example=0.005, ge=0
@@ -143,6 +153,7 @@ class Pricing(Section):
     base_fare: Price = key(2.5, "Fare for getting in.")
     fare_per_km: Price = key(1.2, "Fare for each kilometre on board.")
     fare_per_minute: Price = key(0.3, "Fare for each minute driven with the passenger.")
+    shared_discount: Share = key(0.0, "The part taken off the fare of a ride that was shared.")
     commission: Share = key(0.25, "The platform's part of each fare.")
     surge_max: Number = key(1.0, "Highest fare multiplier; 1 turns surge off.", ge=1, le=100)
     surge_slope: Number = key(0.5, "Rise of the multiplier for each request per idle driver above 1.", ge=0, le=100)

@@ -60,9 +60,17 @@ class Clock:
 
     def hour_of(self, seconds: Floats) -> Ints:
         """Return the hour that the local clock shows."""
-        into_quarter = (self.origin.minute * 60 + self.origin.second) % _QUARTER_S
         seconds = seconds % self.day_s if self.days > 1 else seconds
-        return self._hours.take(((seconds + into_quarter) // _QUARTER_S).astype(np.int64), mode="clip")
+        return self._hours.take(((seconds + self._into_quarter_s) // _QUARTER_S).astype(np.int64), mode="clip")
+
+    def quarters(self) -> tuple[float, Floats]:
+        """Return how far into a quarter of an hour the run starts, and a time in each from then until well after."""
+        count = (self.close_s + 2 * 86_400) // _QUARTER_S
+        return float(self._into_quarter_s), (np.arange(count) * _QUARTER_S - self._into_quarter_s).clip(min=0)
+
+    @cached_property
+    def _into_quarter_s(self) -> int:
+        return (self.origin.minute * 60 + self.origin.second) % _QUARTER_S
 
     @cached_property
     def _hours(self) -> Ints:

@@ -1,6 +1,7 @@
 """Everything that a run starts from. None of it depends on the policy."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from .definition.scenario_file import SCENARIO, ScenarioLike, load_scenario
 from .definition.schema import MAX_REQUESTS, Map, Scenario
 from .fleet import Drivers, load_drivers
 from .population import generate_trips
+from .promises import Promises, warn_of_unused_keys, with_parties
 from .readers.placing import place_trips
 from .readers.row_account import Account
 from .readers.trip_file import TripFile
@@ -33,6 +35,19 @@ class Day:
     requests: Requests
     drivers: Drivers
     account: Account
+
+    @cached_property
+    def shares_rides(self) -> bool:
+        return bool((self.drivers.seats > 1).any())
+
+    @property
+    def shows_stops(self) -> bool:
+        """Whether cars are on offer while they are under way, which shows the provider their stops."""
+        return self.shares_rides or self.scenario.dispatch.lookahead_s > 0
+
+    @property
+    def promises(self) -> Promises:
+        return Promises.of(self.scenario, self.shares_rides)
 
 
 def load_roads(settings: Map) -> RoadMap:
@@ -88,6 +103,9 @@ def _load_day(scenario: Scenario, account: Account) -> Day:
         account.note(f"The clocks change, so these {scenario.hours:g} hours last {clock.open_s / 3600:g}.")
 
     drivers = load_drivers(scenario, clock, roads, trips.request_s.to_numpy(), trips.origin.to_numpy(), account)
+    most_seats = int(drivers.seats.max(initial=1))
+    warn_of_unused_keys(scenario, most_seats > 1, account)
+    trips = with_parties(trips, scenario, most_seats, account)
     requests = make_requests(trips, scenario, clock, roads, account)
     settled = scenario.model_copy(update={"start": clock.start, "timezone": clock.zone})
     return Day(settled, roads, clock, requests, drivers, account)

@@ -1,6 +1,6 @@
 """The fleet: who drives, where they start, and when."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -26,6 +26,7 @@ class Drivers:
     node: Ints
     start_s: Floats
     end_s: Floats
+    seats: Ints = field(default_factory=lambda: np.ones(0, np.int64))
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -39,10 +40,11 @@ def load_drivers(
     rng = stream(scenario.seed, "fleet")
     shifts = None
     if fleet.file:
-        ids, node, shifts = read_fleet(fleet.file, scenario, roads, account, clock)
+        ids, node, seats, shifts = read_fleet(fleet.file, scenario, roads, account, clock)
     else:
         assert fleet.size is not None
         ids = np.array([f"d{number + 1}" for number in range(fleet.size)], dtype=object)
+        seats = np.full(fleet.size, fleet.seats)
         node = rng.choice(origin if len(origin) else roads.snapping.stops, fleet.size)
         if fleet.start == "near-demand" and len(origin) and len(node):
             node = _near_demand(node, origin, scenario, clock, roads)
@@ -57,7 +59,7 @@ def load_drivers(
     overnight = (end_s > clock.day_s) & (end_s < np.inf)
     if scenario.days > 1 and overnight.any():
         account.warn("With several days each shift repeats daily, so those that run past a day's end are cut there.")
-    return Drivers(ids, node, start_s, end_s)
+    return Drivers(ids, node, start_s, end_s, seats)
 
 
 def _near_demand(at_requests: Ints, origin: Ints, scenario: Scenario, clock: Clock, roads: RoadMap) -> Ints:

@@ -8,6 +8,7 @@ import pandas as pd
 from ..maps import RoadMap
 from ..maps.common.arrays import Array, Floats, Ints
 from ..policies.cloaks import Cloaks
+from .bookings import booked_at_s
 from .cloaking import Places, Recorded, draw_cloaks
 from .clock import Clock
 from .definition.schema import Scenario
@@ -30,6 +31,8 @@ class Requests:
     dropoff_cloaks: Cloaks | None = None  # Only where passengers leave the car at a cloak's node.
     destination_x: Floats = field(default_factory=lambda: np.empty(0))  # The true drop-off.
     destination_y: Floats = field(default_factory=lambda: np.empty(0))
+    party: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # The seats that each request needs.
+    booked_at_s: Floats | None = None  # NaN for a request that is no booking. None if there is no booking at all.
 
     def __len__(self) -> int:
         return len(self.request_s)
@@ -61,6 +64,8 @@ def make_requests(trips: pd.DataFrame, scenario: Scenario, clock: Clock, roads: 
         dropoff_cloaks=dropoff_cloaks,
         destination_x=dropoffs.x,
         destination_y=dropoffs.y,
+        party=_daily(trips, "party_size", days).astype(np.int64) if "party_size" in trips else np.ones_like(day),
+        booked_at_s=booked_at_s(scenario, request_s, _daily(trips, "booked_at_s", days) + day * clock.day_s),
     )
 
 

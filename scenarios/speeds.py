@@ -24,13 +24,20 @@ class Speeds:
 
     def durations_s(self, start_s: Floats, routes: Routes) -> Floats:
         """Return how long routes take, as planned."""
-        amount = routes.metres if self._by_length else routes.seconds
-        return amount / self._rate[self._clock.hour_of(start_s)]
+        return self.amounts(routes) / self.rate(start_s)
+
+    def amounts(self, routes: Routes) -> Floats:
+        """Return what routes' times follow from: their metres if speeds are given, or else their free-flow seconds."""
+        return routes.metres if self._by_length else routes.seconds
+
+    def rate(self, start_s: Floats) -> Floats:
+        """Return the amount that is covered each second on routes that start at these times."""
+        return self._rate[self._clock.hour_of(start_s)]
 
     def duration_s(self, start_s: float, metres: float, free_flow_s: float) -> float:
         """As `durations_s`, for one route. Quickest when asked in order of time."""
         minute = (start_s + self._clock.start.second) // 60
         if minute != self._minute:
             self._minute = minute
-            self._minute_rate = self._rate[self._clock.hour_of(np.array([start_s]))].item()
+            self._minute_rate = self.rate(np.array([start_s])).item()
         return (metres if self._by_length else free_flow_s) / self._minute_rate

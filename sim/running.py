@@ -104,6 +104,7 @@ def record(scenario: Scenario, day: Day, played: Simulation, inputs: Hashes) -> 
         "inputs": inputs,
         "fingerprint": fingerprint(scenario, inputs),
         "oracle": played.is_oracle,
+        "shows_stops": day.shows_stops,
         "policy_read_money": played.dispatcher.policy_read_money,
         "tables": list(tables),
         "map": day.roads.account,

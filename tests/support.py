@@ -122,7 +122,10 @@ def assert_consistent(run):
     served = trips.outcome == "served"
     assert trips.trip_id.is_unique and trips.request_s.is_monotonic_increasing and trips.outcome.notna().all()
     assert (trips.reason.isna() == served).all() and (trips.dropoff_s.notna() == served).all()
-    times = trips.loc[served, ["request_s", "matched_s", "pickup_s", "dropoff_s"]].to_numpy()
+    times = trips.loc[served, ["request_s", "matched_s", "pickup_s", "dropoff_s"]].to_numpy(copy=True)
+    assert (times[:, 0] <= times[:, 2]).all()
+    if "booked_at_s" in trips:
+        times[:, 0] = np.fmin(times[:, 0], trips.booked_at_s[served])
     assert (np.diff(times) >= 0).all() and (trips.loss.dropna() >= 0).all()
 
     assert (ledger.groupby("batch").amount_cents.sum() == 0).all() and ledger.time_s.is_monotonic_increasing
@@ -146,6 +149,19 @@ def assert_consistent(run):
     assert by_driver.ngroups == len(run.drivers) and by_driver.end_s.max().nunique() <= 1
     standing = legs.state.isin(["idle", "off", "boarding", "waiting", "held"])
     assert (legs.from_node == legs.to_node)[standing].all() and (legs.distance_m[standing] == 0).all()
+    if "trips_on_board" in legs:
+        assert_riders_stay_on_board(trips[served].set_index("trip_id"), legs)
+        return
     carried = legs[legs.state == "occupied"].astype({"trip_id": int}).merge(trips, on="trip_id")
     assert len(carried) == served.sum() and (carried.end_s == carried.dropoff_s).all()
     assert (carried.from_node == carried.pickup_node).all() and (carried.to_node == carried.dropoff_node).all()
+
+
+def assert_riders_stay_on_board(served, legs):
+    rides = legs.explode("trips_on_board").dropna(subset="trips_on_board").groupby("trips_on_board")
+    first, last = rides.first(), rides.last()
+    assert first.index.tolist() == served.index.tolist() and (rides.driver_id.nunique() == 1).all()
+    assert first.start_s.tolist() == served.pickup_s.tolist() and last.end_s.tolist() == served.dropoff_s.tolist()
+    assert first.from_node.tolist() == served.pickup_node.tolist()
+    assert last.to_node.tolist() == served.dropoff_node.tolist()
+    assert ((legs.state == "occupied") == (legs.on_board > 0))[legs.distance_m > 0].all()

@@ -1,6 +1,6 @@
 """The routers that trade preparation for speed, and the choice between them."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from ..common.arrays import Array, Ints, read_only
 from ..common.storage import cached_arrays
 from . import hub_kernels, table_kernels
 from .network import Network
-from .router import NO_LIMIT_MM, Router
+from .router import NO_LIMIT_MM, Lookups, Router, Routes
 from .sparse import Sparse
 
 MAX_TABLE_NODES = 6_000  # 8 bytes a pair, so 288 MB.
@@ -48,6 +48,29 @@ class TableRouter(Router):
     def fan(self, targets: Ints, first: Ints, sources: Ints) -> Array:
         return table_kernels.fan(self._costs_of, self._nodes(targets), first, self._nodes(sources))
 
+    def totals(self, source: int, target: int) -> tuple[float, float]:
+        cost, other = self._costs_of.item(target, source) / 1000, self._others.item(target, source) / 1000
+        return (cost, other) if self._shift else (other, cost)
+
+    def lookups(self, ends: Ints, others: Ints) -> Lookups:
+        inward = self._as_routes(self._costs_of, self._others)
+        return Lookups(inward, self._outward, self._nodes(ends), self._nodes(others))
+
+    @cached_property
+    def _outward(self) -> Routes:
+        return self._as_routes(*(read_only(table.T.copy()) for table in (self._costs_of, self._others)))
+
+    def _paths(self, sources: Ints, targets: Ints) -> tuple[Ints, Ints, Ints]:
+        first, nodes, weights = table_kernels.trace(self._forward, self._costs_of, self._others, sources, targets)
+        counts = np.diff(first)
+        tied = np.flatnonzero(counts == 0)
+        if not len(tied):
+            return first, nodes, weights
+        tied_first, tied_nodes, tied_weights = super()._paths(sources[tied], targets[tied])
+        counts[tied] = np.diff(tied_first)
+        before = first[tied].repeat(counts[tied])
+        return np.r_[0, counts.cumsum()], np.insert(nodes, before, tied_nodes), np.insert(weights, before, tied_weights)
+
     def _pairs(self, sources: Ints, targets: Ints) -> Ints:
         return self._costs_of[targets, sources].astype(np.int64) << 32 | self._others[targets, sources]
 
@@ -79,6 +102,10 @@ class HubRouter(Router):
 
     def _matrix(self, targets: Ints, sources: Ints, max_mm: int) -> Ints:
         return hub_kernels.matrix(*self._labels, sources, targets, self._heaviest(max_mm), self._scratch)
+
+    def _matrix_from(self, sources: Ints, targets: Ints) -> Ints:
+        outward, inward = self._labels  # With the two swapped, every route runs backward.
+        return hub_kernels.matrix(inward, outward, targets, sources, self._heaviest(NO_LIMIT_MM), self._scratch)
 
     def _nearest(self, targets: Ints, sources: Ints) -> Ints:
         return hub_kernels.nearest(*self._labels, sources, targets, self._scratch)

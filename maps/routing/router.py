@@ -23,6 +23,18 @@ class Routes(NamedTuple):
     seconds: Floats  # At each edge's free-flow speed.
 
 
+class Lookups(NamedTuple):
+    """Tables of routes between two sets of nodes, in whole thousandths: millimetres and milliseconds.
+
+    For the i-th end and the j-th other node, read each at [rows[i], columns[j]].
+    """
+
+    inward: Routes  # From the other node to the end.
+    outward: Routes
+    rows: Ints
+    columns: Ints
+
+
 class Router:
     """Answers for best routes along one-way streets. Of routes that cost the same, the other measure decides.
 
@@ -108,6 +120,44 @@ class Router:
         nodes, weights = self._path(*self._nodes([source, target]))
         return nodes, self._unpack(weights)
 
+    def paths(self, sources: Ints, targets: Ints) -> tuple[Ints, Ints, Routes]:
+        """As `path`, for many routes.
+
+        Args:
+            sources: The nodes at which routes start.
+            targets: The nodes at which they end.
+
+        Returns:
+            `first`, the nodes and their totals. Route r has the entries from `first[r]` up to `first[r + 1]`.
+        """
+        first, nodes, weights = self._paths(self._nodes(sources), self._nodes(targets))
+        return first, nodes, self._unpack(weights)
+
+    def totals(self, source: int, target: int) -> tuple[float, float]:
+        """Return one route's metres and free-flow seconds.
+
+        Args:
+            source: The node at which the route starts.
+            target: The node at which it ends.
+        """
+        route = self.between(source, target)
+        return route.metres.item(), route.seconds.item()
+
+    def lookups(self, ends: Ints, others: Ints) -> Lookups:
+        """Return the routes in both directions between a few nodes and many.
+
+        Args:
+            ends: The few nodes.
+            others: The many.
+        """
+        ends, rows = np.unique(self._nodes(ends), return_inverse=True)
+        others, columns = np.unique(self._nodes(others), return_inverse=True)
+        inward, outward = (
+            self._as_routes((weights >> 32).astype(np.int32), weights.astype(np.int32))
+            for weights in (self._matrix(ends, others, NO_LIMIT_MM), self._matrix_from(ends, others))
+        )
+        return Lookups(inward, outward, rows, columns)
+
     def fan(self, targets: Ints, first: Ints, sources: Ints) -> Array:
         """Return costs for groups of points that each have their own sources.
 
@@ -143,6 +193,9 @@ class Router:
     def _matrix(self, targets: Ints, sources: Ints, max_mm: int) -> Ints:
         return search_many(self._backward, targets, sources, False, self._shift, max_mm, self._scratch)
 
+    def _matrix_from(self, sources: Ints, targets: Ints) -> Ints:
+        return search_many(self._forward, sources, targets, False, self._shift, NO_LIMIT_MM, self._scratch)
+
     def _nearest(self, targets: Ints, sources: Ints) -> Ints:
         return search_many(self._backward, targets, sources, True, self._shift, NO_LIMIT_MM, self._scratch).min(axis=1)
 
@@ -156,12 +209,18 @@ class Router:
     def _path(self, source: int, target: int) -> tuple[Ints, Ints]:
         return search_one(self._forward, source, target, self._potential, self._scratch, self._previous)
 
+    def _paths(self, sources: Ints, targets: Ints) -> tuple[Ints, Ints, Ints]:
+        nodes, weights = zip(*map(self._path, sources, targets))
+        return np.cumsum([0, *map(len, nodes)]), np.concatenate(nodes), np.concatenate(weights)
+
     def _heaviest(self, max_mm: int) -> int:
         """Return a weight that no route of at most `max_mm` exceeds."""
         return min(int(max_mm * self._dearest_mm + 1) << 32 | LOW, FAR - 1)
 
     def _unpack(self, weights: Ints) -> Routes:
-        cost, other = (weights >> 32) / 1000, (weights & LOW) / 1000
+        return self._as_routes((weights >> 32) / 1000, (weights & LOW) / 1000)
+
+    def _as_routes(self, cost: Array, other: Array) -> Routes:
         return Routes(cost, cost, other) if self._shift else Routes(cost, other, cost)
 
     def _nodes(self, nodes: ArrayLike) -> Ints:

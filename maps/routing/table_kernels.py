@@ -7,6 +7,7 @@ import numpy as np
 
 from ..common.arrays import Array, Floats, Ints
 from ..common.compiling import compiled
+from .search_kernels import Graph
 
 
 @compiled
@@ -51,3 +52,36 @@ def fan(cost: Array, targets: Ints, first: Ints, sources: Ints) -> Array:
             for column in range(len(own)):
                 row[column] = to_target[np.uint32(own[column])]
     return result
+
+
+@compiled
+def trace(forward: Graph, cost: Array, other: Array, sources: Ints, targets: Ints) -> tuple[Ints, Ints, Ints]:
+    """Follow the tables along each route. Return where each starts in the nodes, those nodes, and their weights.
+
+    A route that is not the only best one gets no nodes, so that one rule alone, the search's, settles ties.
+    """
+    first, far_end, weight = forward
+    starts = np.zeros(len(sources) + 1, np.int64)
+    nodes = [0][:0]  # Empty, with a type that Numba can see.
+    weights = [0][:0]
+    for route in range(len(sources)):
+        node, target = sources[route], targets[route]
+        whole = left = np.int64(cost[target, node]) << 32 | other[target, node]
+        while True:
+            nodes.append(node)
+            weights.append(whole - left)
+            if node == target:
+                break
+            ways_on, best_edge = 0, 0
+            for edge in range(first[node], first[node + 1]):
+                beyond = np.int64(cost[target, far_end[edge]]) << 32 | other[target, far_end[edge]]
+                if weight[edge] + beyond == left:
+                    ways_on, best_edge = ways_on + 1, edge
+            if ways_on > 1 or weight[best_edge] == 0:
+                del nodes[starts[route] :]
+                del weights[starts[route] :]
+                break
+            node = far_end[best_edge]
+            left -= weight[best_edge]
+        starts[route + 1] = len(nodes)
+    return starts, np.array(nodes), np.array(weights)

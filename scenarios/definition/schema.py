@@ -18,12 +18,14 @@ from ...policies.settings import (
     Privacy,
     Seconds,
     Section,
+    Share,
     Whole,
     key,
 )
 
 MAX_REQUESTS = 20_000_000
 MAX_FLEET = 500_000
+MAX_SEATS = 100
 MAX_BATCHES = 2_000_000
 TripField = Literal[
     "request_time",
@@ -39,6 +41,8 @@ TripField = Literal[
     "polyline",
     "count",
     "passenger_id",
+    "party_size",
+    "earliest_pickup_time",
     "cloak_area_km2",
     "cloak_lon",
     "cloak_lat",
@@ -47,7 +51,7 @@ TripField = Literal[
     "duration_s",
     "metered_miles",
 ]
-FleetField = Literal["driver_id", "lon", "lat", "node", "start_s", "end_s"]
+FleetField = Literal["driver_id", "lon", "lat", "node", "start_s", "end_s", "seats"]
 
 
 def _by_hour(lowest: float, highest: float) -> Any:
@@ -133,6 +137,9 @@ class Demand(Section):
         None, "With no file: requests to generate. Unset: 2000.", example=2000, ge=0, le=MAX_REQUESTS
     )
     sample: Number = key(1.0, "The share of the trips to keep.", gt=0, le=1)
+    booked_share: Share = key(0.0, "The share of requests that are booked ahead.")
+    book_ahead_s: Seconds = key(3600.0, "How long before their time those are booked.")
+    max_party: Whole | None = key(None, "With shared rides: count a larger party as this many.", example=4, ge=1)
     patience_s: Seconds = key(300.0, "How long a request waits for a match.")
     max_snap_m: Number = key(200.0, "A trip with an end further from a road is left out.", ge=0, le=100_000)
     zones: Path | None = key(None, "Polygons, for trips by zone id or by areas' centres.", example="taxi_zones.shp")
@@ -162,6 +169,7 @@ class Fleet(Section):
         "near-demand", "Where generated drivers start: near-demand, or at-requests, on the nodes of future requests."
     )
     shifts: Literal["all-day", "follow-demand"] = key("all-day", "all-day or follow-demand, unless the file has times.")
+    seats: Whole = key(1, "Passenger seats in a car. With more than 1, rides are shared.", ge=1, le=MAX_SEATS)
     shift_hours: Number = key(8.0, "Length of a follow-demand shift.", ge=0.5, le=24)
     boarding_s: Seconds = key(30.0, "Time standing at the pick-up.")
     reposition: Function = key("stay", "What idle drivers do: stay, cruise, rebalance or file.py:name.")

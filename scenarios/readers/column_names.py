@@ -69,7 +69,6 @@ TRIP_NAMES: Vocabulary = {
     "pickup_time": [names("- tpep lpep", "pickup", _TIME)],
     "dropoff_time": [names("- trip tpep lpep", f"{_END} ended", _TIME)],
     "duration_s": [names("- trip", "duration travel_time", "s sec secs seconds") | names("trip_seconds")],
-    # Known, so that they are taken for nothing else, but not read.
     "party_size": [
         names("passenger_count party_size group_size passengers pax")
         | names("n no num number number_of", "passenger passengers pax")
@@ -89,8 +88,7 @@ FLEET_NAMES: Vocabulary = {
     "node": [names(_HOME, _NODE) | names("pos")],
     "start_s": [names("start_s"), names("shift service", "start begin", "- s time") | names("start_time")],
     "end_s": [names("end_s"), names("shift service", "end", "- s time") | names("end_time")],
-    # Known, so that it is taken for nothing else, but not read.
-    "seats": [names("- n num number_of", "seats") | names("- vehicle seat", "capacity")],
+    "seats": [names("- n num number_of", "seats")],
 }
 
 

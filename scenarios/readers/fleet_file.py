@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from ...maps import InputError, RoadMap
 from ...maps.common.arrays import Array, Bools, Floats, Ints
-from ..clock import ANY_MONDAY, Clock
-from ..definition.schema import MAX_FLEET, Fleet, FleetField, Scenario
+from ..clock import Clock
+from ..definition.schema import MAX_FLEET, MAX_SEATS, Fleet, FleetField, Scenario
 from .column_names import FLEET_NAMES, candidates, listed, taken_for, the_one
 from .numbers_and_ids import grouping_mark, is_blank, numbers, texts
 from .placing import NO_NODE, nodes_by_id, why_far
@@ -29,15 +29,15 @@ _FAR_M = 5000.0
 _LATEST_S = 1e8
 
 
-def read_fleet(
-    path: Path, scenario: Scenario, roads: RoadMap, account: Account, clock: Clock | None = None
-) -> tuple[Array, Ints, tuple[Floats, Floats] | None]:
-    """Read a fleet file. It is small and made by hand, so a bad row is an error and not a row left out.
+class FleetRows(NamedTuple):
+    ids: Array
+    node: Ints
+    seats: Ints
+    shifts: tuple[Floats, Floats] | None  # Starts and ends in seconds from the run's start, if the file has times.
 
-    Returns:
-        The drivers' ids, their starting nodes, and their shifts' starts and ends in seconds from the run's start.
-        The shifts are None if the file has no times.
-    """
+
+def read_fleet(path: Path, scenario: Scenario, roads: RoadMap, account: Account, clock: Clock) -> FleetRows:
+    """Read a fleet file. It is small and made by hand, so a bad row is an error and not a row left out."""
     columns, lines, header = _columns(path, scenario.fleet, account)
     if "driver_id" not in columns:
         account.note("The fleet file has no ids, so its drivers are named d1, d2 and so on.")
@@ -59,11 +59,15 @@ def read_fleet(
         refuse(node == NO_NODE, "node", "which is not a node of the map")
     else:
         node = _snapped(path, columns, lines, scenario, roads, refuse, account)
+    seats = np.full(len(ids), scenario.fleet.seats)
+    if "seats" in columns:
+        given = np.where(is_blank(columns["seats"]), seats, numbers(columns["seats"]))
+        refuse(~np.isin(given, np.arange(1, MAX_SEATS + 1)), "seats", f"not a whole number from 1 to {MAX_SEATS}")
+        seats = given.astype(np.int64)
     if not columns.keys() & set(_SHIFT):
-        return ids, node, None
-    clock = clock or Clock(scenario.start or ANY_MONDAY, scenario.hours, zone=scenario.timezone)
+        return FleetRows(ids, node, seats, None)
     _check_counted_from(path, columns, header, scenario.fleet, clock)
-    return ids, node, _shifts(path, columns, scenario, clock, refuse, account)
+    return FleetRows(ids, node, seats, _shifts(path, columns, scenario, clock, refuse, account))
 
 
 def _snapped(

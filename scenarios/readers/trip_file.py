@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...maps import InputError
-from ...maps.common.arrays import Bools
+from ...maps.common.arrays import Bools, Floats
 from ...maps.common.pandas_versions import TEXT_DTYPE
 from ..clock import Clock
 from ..definition.schema import Scenario
@@ -25,6 +25,7 @@ from .trip_layouts import (
     BY_MEANING,
     COORDINATES,
     EXTRAS,
+    IF_CLEAR,
     NODES,
     RECORDED,
     TIMES,
@@ -52,6 +53,8 @@ class TripFile:
         self.path = demand.file
         self._scenario = scenario
         self._account = account
+        may_share = scenario.fleet.seats > 1 or scenario.fleet.file is not None
+        self._unused = () if may_share else ("party_size",)
         self._tables = [self._open(path) for path in trip_files(self.path)]
         self._check_alike()
         header = self._tables[0].header
@@ -86,7 +89,8 @@ class TripFile:
         except NoHeaderError as error:
             raise explain_unrecognised(error.args[0], demand, path) from None
         header = table.header
-        if header.meaning is BY_MEANING and (taken := taken_for(header.cells, header.positions)):
+        used = {field: at for field, at in header.positions.items() if field not in self._unused}
+        if header.meaning is BY_MEANING and (taken := taken_for(header.cells, used)):
             self._account.note(f"The trips' columns are read so: {taken}. [demand.columns] can say otherwise.")
         if "count" in header.positions and not header.is_data:
             self._account.note(
@@ -101,7 +105,7 @@ class TripFile:
     def _check_alike(self) -> None:
         first, *others = self._tables
         for other in others:
-            differing = (first.header.positions.keys() ^ other.header.positions.keys()) - set(RECORDED)
+            differing = (first.header.positions.keys() ^ other.header.positions.keys()) - {*RECORDED, *IF_CLEAR}
             clocks = {(table.header.meaning.timezone, table.header.meaning.datum) for table in (first, other)}
             if differing or len(clocks) > 1:
                 raise InputError(
@@ -137,6 +141,7 @@ class TripFile:
         With `recorded`, add the durations and meter readings, and leave rounded times as they are written.
         """
         fields = [*TIMES, "pickup_time", *COORDINATES, *ZONES, *NODES, "polyline", *EXTRAS, *(RECORDED * recorded)]
+        fields += [field for field in IF_CLEAR if field not in self._unused]
         parts = []
         count = 0
         any_clock_time = False
@@ -147,6 +152,10 @@ class TripFile:
             shown_s = round_times.add(times)
             any_clock_time = any_clock_time or bool((times.notna() & (shown_s % LONGEST_STEP_S != 0)).any())
             readable = self._screen(path, chunk, times)
+            booked_at_s = None
+            if "earliest_pickup_time" in chunk.columns and not recorded:
+                seconds, booked_at_s = self._bookings(chunk, clock, seconds)
+                shown_s = np.where(np.isnan(booked_at_s), shown_s, NOT_ROUND)
             # A rounded time before the start may stand for one after it.
             may_reach = (shown_s != NOT_ROUND) & (seconds > -LONGEST_STEP_S)
             wanted = readable & ((seconds >= 0) | may_reach) & (seconds < clock.open_s)
@@ -158,6 +167,8 @@ class TripFile:
                 if not wanted.all():
                     columns = {name: column.filter(wanted) for name, column in columns.items()}
                 values = self._values(columns, clock, recorded)
+                if booked_at_s is not None:
+                    values["booked_at_s"] = booked_at_s[wanted]
                 parts.append(values.assign(request_s=seconds[wanted], shown_s=shown_s[wanted]))
         if self._unreadable:
             self._account.note(f"The first unreadable time is {self._unreadable}.")
@@ -180,6 +191,14 @@ class TripFile:
             self._account.note("Where a row has no request time, its pick-up time is used.")
             times = times.where(times.notna(), self._times.read(chunk.columns, "pickup_time"))
         return times
+
+    def _bookings(self, chunk: Chunk, clock: Clock, asked_s: Floats) -> tuple[Floats, Floats]:
+        """Return the time for which each row wants its pick-up, and when it was booked, or NaN if it was not."""
+        earliest_s = clock.seconds(self._times.read(chunk.columns, "earliest_pickup_time"))
+        if (np.isnan(earliest_s) & ~is_blank(chunk.columns["earliest_pickup_time"])).any():
+            self._account.warn(f"{self.path}: some earliest pick-up times cannot be read. Those trips are not booked.")
+        is_booked = earliest_s > asked_s
+        return np.where(is_booked, earliest_s, asked_s), np.where(is_booked, asked_s, np.nan)
 
     def _screen(self, path: Path, chunk: Chunk, times: pd.DatetimeIndex) -> Bools:
         """Count the rows, and those that cannot be placed in time. Return the others."""
@@ -214,7 +233,7 @@ class TripFile:
                     values[name.replace("_time", "_s")] = clock.seconds(self._times.read(columns, name))
             elif name in _GROUPED:
                 values[name] = numbers(column, grouping=grouping_mark(columns, [name]))
-            elif name not in (*TIMES, "polyline"):
+            elif name not in (*TIMES, "earliest_pickup_time", "polyline"):
                 values[name] = numbers(column)
                 if name in EXTRAS:  # These may be blank, so a value that is there but unreadable needs another mark.
                     values[name][np.isnan(values[name]) & ~is_blank(column)] = np.inf

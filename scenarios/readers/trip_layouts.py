@@ -17,6 +17,7 @@ ZONES = ("pickup_zone", "dropoff_zone")
 NODES = ("pickup_node", "dropoff_node")
 TIMES = ("request_time", "request_date")
 # Optional columns. A new one needs its name here and in TripField, and its usual names in TRIP_NAMES.
+IF_CLEAR = ("party_size", "earliest_pickup_time")  # Left unread if two columns could be meant.
 EXTRAS = ("count", "passenger_id", "cloak_area_km2", "cloak_lon", "cloak_lat")
 RECORDED = ("pickup_time", "dropoff_time", "duration_s", "metered_miles")
 
@@ -74,7 +75,7 @@ _LAYOUTS = (
 )
 _DIDI_ROW = re.compile(r"[^ ]+( \d{10}){2}( \d{2,3}[.,]\d+ \d\d[.,]\d+){2}( [^ ]*)?")
 _DIDI_POSITIONS = {"request_time": 1, "dropoff_time": 2} | dict(zip(COORDINATES, range(3, 7)))
-_FIELDS = (*TIMES, *COORDINATES, *ZONES, *NODES, "polyline", *EXTRAS, *RECORDED)
+_FIELDS = (*TIMES, *COORDINATES, *ZONES, *NODES, "polyline", *EXTRAS, *IF_CLEAR, *RECORDED)
 _NUMBER_OR_TIME = re.compile(r"\d{2}|^\s*\d([.,]\d*)?\s*$")
 
 Candidates = dict[str, list[int]]
@@ -102,6 +103,11 @@ def recognise(cells: list[str], demand: Demand, path: Path) -> Header | None:
                 found.pop("count", None)
             used = (field for field in found if field in (*TIMES, *way, *EXTRAS, *RECORDED))
             positions = {field: the_one(found[field], cells, f"demand.columns.{field}", path) for field in used}
+            meant = candidates(cells, TRIP_NAMES, positions.values())
+            for field in IF_CLEAR:
+                own = found.get(field, []) if field in demand.columns else meant.get(field, [])
+                if len(own) == 1:
+                    positions[field] = own[0]
             return Header(positions, False, layout)
     return None
 
@@ -160,7 +166,7 @@ def _numbered(cells: list[str], demand: Demand) -> Header | None:
     telling = numbered.get("request_time", numbered.get("count"))
     if not way or telling is None or max(numbered.values()) >= len(cells) or not _NUMBER_OR_TIME.search(cells[telling]):
         return None
-    used = {field: at for field, at in numbered.items() if field in (*TIMES, *way, *EXTRAS, *RECORDED)}
+    used = {field: at for field, at in numbered.items() if field in (*TIMES, *way, *EXTRAS, *IF_CLEAR, *RECORDED)}
     return Header(used, True, OURS)
 
 

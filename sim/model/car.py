@@ -1,8 +1,6 @@
 """A car on the road: where it is, where it is heading, and the legs that it logs."""
 
-from bisect import bisect_left
 from collections.abc import Generator
-from typing import NamedTuple
 
 import numpy as np
 import simpy
@@ -11,20 +9,8 @@ from ...maps.routing.router import Router
 from ...scenarios.speeds import Speeds
 from .logbook import EN_ROUTE, IDLE, OCCUPIED, OFF, REPOSITIONING, Logbook, leg
 from .plans import CALLED_OFF, Ride, Stop
+from .ways import Ways
 from .world import World
-
-
-class Way(NamedTuple):
-    """A drive node by node, with the time and the metres up to each."""
-
-    nodes: list[int]
-    arrival_s: list[float]
-    metres: list[float]
-
-    def next_node(self, time_s: float) -> tuple[int, float, float]:
-        """Return the first node reached at or after `time_s`, with its time and the metres up to it."""
-        step = bisect_left(self.arrival_s, time_s) if time_s < self.arrival_s[-1] else -1
-        return self.nodes[step], self.arrival_s[step], self.metres[step]
 
 
 class Car:
@@ -32,10 +18,13 @@ class Car:
 
     driver: simpy.Process
 
-    def __init__(self, world: World, router: Router, speeds: Speeds, log: Logbook, number: int, node: int) -> None:
+    def __init__(
+        self, world: World, router: Router, speeds: Speeds, ways: Ways, log: Logbook, number: int, node: int
+    ) -> None:
         self._world = world
         self._router = router
         self._speeds = speeds
+        self._ways = ways
         self._log = log
         self.number = number
         self.node = node
@@ -44,13 +33,17 @@ class Car:
         self.plan: list[Stop] = []
         self.on_board = 0
         self.heading: Stop | None = None
-        self._way: Way | None = None  # Worked out only when somebody asks where the car is.
         self._is_halting = False
         self._call: simpy.Event | None = None
 
     @property
     def is_at_rest(self) -> bool:
         return not self.plan and self.heading is None and self.state in (IDLE, OFF)
+
+    @property
+    def on_course_for(self) -> Ride | None:
+        """The ride to whose stop the car is driving, unless it is about to turn."""
+        return None if self.heading is None or self._is_halting else self.heading.ride
 
     def wait_for_call(self) -> simpy.Event:
         """Return the event that happens when the car is next given a plan."""
@@ -80,9 +73,10 @@ class Car:
         """Drive to a stop, or to the next node if the plan changes on the way. Return whether the car got there."""
         self.stood(self.state)
         if stop.source != self.node:
-            route = self._router.between(self.node, stop.node)
-            stop.source, stop.metres, stop.seconds = self.node, route.metres.item(), route.seconds.item()
+            stop.source = self.node
+            stop.metres, stop.seconds = self._router.totals(self.node, stop.node)
         self.heading = stop
+        self._ways.begin(self.number, self.node, stop.node, self.since_s, stop.pace)
         node, metres = stop.node, stop.metres
         planned_s = self._speeds.duration_s(self.since_s, metres, stop.seconds)
         try:
@@ -91,7 +85,7 @@ class Car:
             node, halt_s, metres = self.next_node()
             now_s = yield self._world.at(halt_s)
         has_arrived = not self._is_halting
-        self.heading = self._way = None
+        self.heading = None
         self._is_halting = False
         if stop.ride is None:
             self._log_leg(REPOSITIONING, now_s, node, metres, -1)
@@ -103,11 +97,8 @@ class Car:
         """Return the next node at which the car can turn, when it gets there, and the metres of this leg up to it."""
         if self.heading is None:
             return self.node, self._world.now_s, 0.0
-        if self._way is None:
-            nodes, routes = self._router.path(self.node, self.heading.node)
-            arrival_s = self._speeds.arrival_s(np.array([self.since_s]), routes, self.heading.pace)
-            self._way = Way(nodes.tolist(), arrival_s.tolist(), routes.metres.tolist())
-        return self._way.next_node(self._world.now_s)
+        node, arrival_s, metres = self._ways.locate(np.array([self.number]))
+        return node.item(), arrival_s.item(), metres.item()
 
     def stood(self, state: int, trip: int = -1) -> None:
         """Log the time since the last leg, if there was any, as standing in `state`."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...maps.common.arrays import Array, Floats, Ints
+from ...maps.common.arrays import Array, Bools, Floats, Ints
 from ...policies import discounts
 from ...policies.batch import Batch, open_batch
-from ...policies.offers import Offer
+from ...policies.offers import Costs, Offer
 from ...scenarios.day import Day
 from ...scenarios.streams import stream
 from .idle_pool import IdlePool
@@ -44,23 +44,25 @@ class Dispatcher:
         self.policy_read_money = False
         # The batch that is open: its index, its trips and drivers, and the offers made in it.
         self._index = -1
+        self._idle_drivers = 0
         self._trips = self._drivers = np.empty(0, np.int64)
         self._offers: list[Offer] = []
 
     def open(self, index: int, trips: Ints, answers: Answers) -> Batch | None:
         """Return the policy's view of the waiting trips, or None if there is nobody to match."""
         log = self._log
-        drivers = self._pool.drivers()
-        nodes = self._pool.node[drivers]
+        idle = self._pool.drivers()
+        self._idle_drivers = len(idle)
         if len(trips):
+            drivers, nodes = self._cars_on_offer(idle)
             if self._quotes.in_use:
                 leaving = self._quotes.priced_out(index, trips, nodes)
                 answers.update(dict.fromkeys(leaving.tolist(), Ending.PRICED_OUT))
                 trips = np.setdiff1d(trips, leaving, assume_unique=True)
             log.note_waiting(index, trips)
-            log.note_idle(index, drivers, nodes)
+            log.note_idle(index, idle, nodes[: len(idle)])
         if not len(trips) or not len(drivers):
-            log.batches.append(BatchRow(index, self._world.now_s, len(trips), len(drivers)))
+            log.batches.append(BatchRow(index, self._world.now_s, len(trips), len(idle)))
             return None
 
         requests = self._day.requests
@@ -81,6 +83,7 @@ class Dispatcher:
             ids=lambda: self._ids(trips, drivers),
             so_far=lambda name: self._so_far(name),
             is_open=lambda: self._index == index,
+            costs=self._costs(trips, nodes),
         )
         return batch
 
@@ -94,25 +97,24 @@ class Dispatcher:
         log.note_offers(batch.index, self._offers, trips, drivers)
         if len(rows) < len(trips):
             in_reach = np.diff(batch.offered.first) > 0
-            log.setback[trips] = np.where(in_reach, Ending.PASSED_OVER, Ending.OUT_OF_REACH)
+            log.setback[trips] = np.where(in_reach, Ending.PASSED_OVER, self._why_no_offer(trips))
 
-        agreed, pickup_cost = self._rides.start(batch.index, trips[rows], drivers[columns], answers)
+        agreed, pickup_cost = self._start_rides(batch, rows, columns, answers)
         rows, columns = rows[agreed], columns[agreed]
         if len(rows):
             self._measure(batch, trips[rows], rows, columns, pickup_cost)
             self._ledger.enter(trips[rows])
         centre_cost = batch.offered.cost[batch.entries(rows, columns)].sum()
         totals = len(rows), centre_cost, pickup_cost.sum(), len(batch.best), batch.best.total
-        log.batches.append(BatchRow(batch.index, batch.time_s, len(trips), len(drivers), *totals))
+        log.batches.append(BatchRow(batch.index, batch.time_s, len(trips), self._idle_drivers, *totals))
 
     def _measure(self, batch: Batch, trips: Ints, rows: Ints, columns: Ints, pickup_cost: Floats) -> None:
         """Log each match's loss, what the provider learns of it, and both agents' contributions."""
-        log, roads, pricing = self._log, self._day.roads, self._day.scenario.pricing
-        loss = discounts.loss_at(roads, self._journeys.pickup_node[trips], pickup_cost, batch.stands.nodes)
+        log, pricing = self._log, self._day.scenario.pricing
+        loss = self._loss(batch, rows, columns, pickup_cost)
         log.loss[trips] = loss
         if pricing.loss_report == "estimated":
-            points = self._journeys.possible_pickups(trips)
-            loss = discounts.expected_loss(roads, points, batch.driver_nodes[columns], batch.stands.nodes)
+            loss = self._expected_loss(batch, rows, columns)
         elif pricing.loss_report == "bucketed":
             assert pricing.loss_step is not None
             loss = discounts.bucketed(loss, pricing.loss_step)
@@ -120,6 +122,31 @@ class Dispatcher:
         by_passenger, by_driver = batch.best.contributions()
         log.contribution[trips] = by_passenger[rows]
         log.driver_contribution[trips] = by_driver[columns]
+
+    # Shared rides replace the next six.
+
+    def _cars_on_offer(self, idle: Ints) -> tuple[Ints, Ints]:
+        """Return the batch's drivers, the idle ones first, and their nodes."""
+        return idle, self._pool.node[idle]
+
+    def _costs(self, trips: Ints, nodes: Ints) -> Costs | None:
+        """Return the pairs' costs, or None for those of the routes to the cloaks."""
+        return None
+
+    def _why_no_offer(self, trips: Ints) -> Ints | Ending:
+        return Ending.OUT_OF_REACH
+
+    def _start_rides(self, batch: Batch, rows: Ints, columns: Ints, answers: Answers) -> tuple[Bools, Floats]:
+        """Return the pairs to which both sides agree, and their true costs."""
+        return self._rides.start(batch.index, self._trips[rows], self._drivers[columns], answers)
+
+    def _loss(self, batch: Batch, rows: Ints, columns: Ints, true_cost: Floats) -> Floats:
+        nodes = self._journeys.pickup_node[self._trips[rows]]
+        return discounts.loss_at(self._day.roads, nodes, true_cost, batch.stands.nodes)
+
+    def _expected_loss(self, batch: Batch, rows: Ints, columns: Ints) -> Floats:
+        points = self._journeys.possible_pickups(self._trips[rows])
+        return discounts.expected_loss(self._day.roads, points, batch.driver_nodes[columns], batch.stands.nodes)
 
     def _ids(self, trips: Ints, drivers: Ints) -> tuple[Array, Array]:
         requests = self._day.requests

@@ -46,7 +46,6 @@ class Driver:
                     self.drop_off(stop.ride)
                     if stop.ride.held_until_s > car.since_s:
                         yield from self.stay_out_of_view(stop.ride)
-                    self.log.back_s[stop.ride.trip] = car.since_s
             self.end_shift(close_s)
 
     def pick_up(self, ride: Ride, pickup_m: float) -> Life:
@@ -66,13 +65,19 @@ class Driver:
     def drop_off(self, ride: Ride) -> None:
         self.car.on_board -= 1
         self.log.dropoff_s[ride.trip] = self.car.since_s
+        if ride.held_until_s <= self.car.since_s:
+            self.log.back_s[ride.trip] = self.car.since_s
         ride.over.succeed()
+
+    def call_off(self, ride: Ride) -> None:
+        self.car.call_off(ride)
 
     def stay_out_of_view(self, ride: Ride) -> Life:
         self.car.state = HELD
         yield self.world.at(ride.held_until_s)
         self.car.stood(HELD, ride.trip)
         self.car.state = IDLE
+        self.log.back_s[ride.trip] = self.car.since_s
 
     def start_shift(self, end_s: float) -> None:
         self.car.stood(OFF)

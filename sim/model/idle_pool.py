@@ -5,6 +5,7 @@ import numpy as np
 from ...maps.common.arrays import Floats, Ints
 from .car import Car
 from .plans import Stop
+from .ways import Ways
 from .world import World
 
 _NO_RIDE_YET = -1
@@ -17,9 +18,10 @@ class IdlePool:
     which they were last matched.
     """
 
-    def __init__(self, world: World, cars: list[Car]) -> None:
+    def __init__(self, world: World, cars: list[Car], ways: Ways) -> None:
         self._world = world
         self.cars = cars
+        self._ways = ways
         self.node = np.zeros(len(cars), np.int64)
         self.ready_s = np.zeros(len(cars))  # When a moving car gets to `node`.
         self.moving: dict[int, Car] = {}
@@ -52,8 +54,8 @@ class IdlePool:
         self._queue = np.concatenate([self._queue[self._is_queued[self._queue]], self._admit_newcomers()])
         if self.moving:
             moving = np.fromiter(self.moving, np.int64, len(self.moving))
-            for driver in moving[self.ready_s[moving] < self._world.now_s].tolist():
-                self.node[driver], self.ready_s[driver], _ = self.cars[driver].next_node()
+            passed = moving[self.ready_s[moving] < self._world.now_s]
+            self.node[passed], self.ready_s[passed], _ = self._ways.locate(passed)
         return self._queue
 
     def take(self, drivers: Ints) -> None:

@@ -28,7 +28,7 @@ class Journeys:
         self.is_oracle = is_oracle
         self.cloaks = _true_positions(day) if is_oracle else requests.cloaks
         self.meets_at_cloak = privacy.meet == "cloak" and not is_oracle
-        self.holds_drivers = privacy.hold == "cloak" and not is_oracle and not self.meets_at_cloak
+        self.holds_drivers = privacy.hold == "cloak" and not (is_oracle or self.meets_at_cloak or day.shows_stops)
         dropoff_cloaks = None if is_oracle else requests.dropoff_cloaks
 
         self.pickup_node = self.cloaks.node if self.meets_at_cloak else requests.origin
@@ -49,7 +49,7 @@ class Journeys:
         self.ready_s = (requests.request_s + walk_in_s).round(6)  # When the passenger can board.
         if self.earliest_s is not None:
             self.ready_s = np.maximum(self.ready_s, self.earliest_s)
-        has_waits = self.walk_m.any() or self.earliest_s is not None
+        has_waits = self.walk_m.any() or self.earliest_s is not None or requests.booked_at_s is not None
         self.is_plain = not (scenario.map.time_noise or self.holds_drivers or has_waits)
 
         self._points = np.empty((len(requests), QUADRATURE_POINTS), np.int32)
@@ -75,6 +75,7 @@ class Journeys:
         to_pickup = router.between(driver_nodes.repeat(points), pickups.ravel())
         onward = router.between(pickups.ravel(), self.dropoff_node[trips].repeat(points))
         pickup_s = self._speeds.arrival_s(set_off_s.repeat(points), to_pickup)
+        pickup_s = np.maximum(pickup_s, self._day.requests.request_s[trips].repeat(points))
         leave_s = (pickup_s + self._day.scenario.fleet.boarding_s).round(6)
         return self._speeds.arrival_s(leave_s, onward).reshape(-1, points).max(axis=1)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...maps.common.arrays import Floats, Ints
+from ...maps.common.arrays import Bools, Floats, Ints
 from ...policies.discounts import STRATEGIES, BatchMatches, Rule, Settlement, settle
 from ...policies.fares import commission_cents, fare_cents
 from ...policies.settings import Pricing
@@ -30,6 +30,8 @@ class TripFacts(NamedTuple):
     dropoff_s: Floats
     back_s: Floats
     cancelled_s: Floats
+    is_shared: Bools
+    direct_s: Floats  # Of a shared ride.
     quoted: tuple[Floats, Floats] | None = None  # Metres and seconds, if fares are quoted.
 
 
@@ -122,9 +124,18 @@ class Ledger:
         """Return what these trips cost if their rides take `ride_s`."""
         facts = self._facts
         if facts.quoted is None:
-            return fare_cents(self._pricing, facts.metered_m[trips], ride_s, facts.surge[trips])
+            return self.metered_fare_cents(trips, ride_s)
         quoted_m, quoted_s = facts.quoted
-        return fare_cents(self._pricing, quoted_m[trips], quoted_s[trips], facts.surge[trips])
+        return fare_cents(self._pricing, quoted_m[trips], quoted_s[trips], self._multipliers(trips))
+
+    def metered_fare_cents(self, trips: Ints, ride_s: Floats) -> Ints:
+        """As `fare_cents`, by the meter. A shared ride pays for the direct trip, whatever it took."""
+        facts = self._facts
+        seconds = np.where(facts.is_shared[trips], facts.direct_s[trips], ride_s)
+        return fare_cents(self._pricing, facts.metered_m[trips], seconds, self._multipliers(trips))
+
+    def _multipliers(self, trips: Ints) -> Floats:
+        return self._facts.surge[trips] * (1 - self._pricing.shared_discount * self._facts.is_shared[trips])
 
     def _catch_up(self) -> None:
         if self._unbooked:

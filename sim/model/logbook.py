@@ -23,6 +23,8 @@ class Ending(IntEnum):
     PRICED_OUT = 9
     STILL_TRAVELLING = 10
     STAYED_AWAY = 11
+    NO_ROOM = 12
+    PARTY_TOO_LARGE = 13
 
 
 OUTCOMES = {
@@ -30,6 +32,8 @@ OUTCOMES = {
     Ending.NO_BATCH: ("expired", "no batch fell within the passenger's patience"),
     Ending.NO_IDLE_DRIVER: ("expired", "no driver was idle"),
     Ending.OUT_OF_REACH: ("expired", "no idle driver was within max_pickup_m"),
+    Ending.NO_ROOM: ("expired", "no car could fit the request into its plan"),
+    Ending.PARTY_TOO_LARGE: ("expired", "the party is larger than any car"),
     Ending.PASSED_OVER: ("expired", "drivers were on offer, but the policy gave none to this request"),
     Ending.DECLINED: ("expired", "the matched driver declined"),
     Ending.REFUSED: ("refused", "the passenger refused the match"),
@@ -40,7 +44,8 @@ OUTCOMES = {
 STATES = ("idle", "en_route", "boarding", "occupied", "repositioning", "waiting", "held", "off")
 IDLE, EN_ROUTE, BOARDING, OCCUPIED, REPOSITIONING, WAITING, HELD, OFF = range(len(STATES))
 LEG_FIELDS = ("driver", "state", "start_s", "end_s", "from_node", "to_node", "distance_m", "trip")
-leg = Struct(f"{len(LEG_FIELDS)}d").pack
+_LEG = Struct(f"{len(LEG_FIELDS)}d")
+leg = _LEG.pack
 
 
 class BatchRow(NamedTuple):
@@ -83,6 +88,11 @@ class Logbook:
         self.back_s = np.full(requests, np.nan)  # When the driver is in the provider's view again.
         self.held_until_s = np.full(requests, np.nan)
         self.cancelled_s = np.full(requests, np.nan)
+        # Only with shared or next rides.
+        self.is_shared = np.zeros(requests, bool)
+        self.direct_s = np.full(requests, np.nan)  # The planned time of the ride without other stops.
+        self.legs_at_leaving = np.zeros(requests, np.int64)  # How many legs had been logged by then.
+        self.legs_at_dropoff = np.zeros(requests, np.int64)
         self.surge = np.ones(requests)
         self.declines = np.zeros(requests, np.int64)
         self.legs = bytearray()  # In the order in which they end, each packed by `leg`.
@@ -93,6 +103,10 @@ class Logbook:
         self._shown = np.full(drivers, -1)
         self._idle_s = np.zeros(drivers)
         self._legs_summed = 0  # In bytes.
+
+    @property
+    def leg_count(self) -> int:
+        return len(self.legs) // _LEG.size
 
     def idle_s(self) -> Floats:
         """Return each driver's time in the idle legs that have ended."""

@@ -1,11 +1,12 @@
 """A passenger's trip, from the request to the drop-off."""
 
+from collections.abc import Iterable
 from math import inf
 
 from ...maps.common.arrays import Floats
 from ...scenarios.day import Day
 from .attendance import Attendance
-from .car import Car
+from .driver import Driver
 from .logbook import Ending, Logbook
 from .plans import Ride
 from .provider import Provider
@@ -13,10 +14,10 @@ from .world import GIVING_UP, Life, World
 
 
 class Passengers:
-    def __init__(self, world: World, provider: Provider, cars: list[Car], log: Logbook) -> None:
+    def __init__(self, world: World, provider: Provider, drivers: list[Driver], log: Logbook) -> None:
         self.world = world
         self.provider = provider
-        self.cars = cars
+        self.drivers = drivers
         self.log = log
         self.on_the_way: set[int] = set()
 
@@ -48,19 +49,22 @@ class Passengers:
             yield ride.over
         else:
             self.log.cancelled_s[ride.trip] = self.world.now_s
-            self.cars[ride.driver].call_off(ride)
+            self.drivers[ride.driver].call_off(ride)
 
-    def arrive(self, day: Day, deadline_s: Floats, attendance: Attendance) -> Life:
-        """Start one process for each request, at its time."""
+    def arrive(self, day: Day, entry_s: Floats, deadline_s: Floats, attendance: Attendance) -> Life:
+        """Start one process for each request, when it enters the batches."""
         requests = day.requests
         # A generated person makes one trip at a time. A file's trips took place, so they stand whatever its ids say.
         people = range(len(requests)) if day.scenario.demand.file else requests.passenger.tolist()
-        arrivals = zip(requests.request_s.tolist(), deadline_s.tolist(), people)
+        arrivals: Iterable[tuple[float, int, float, int]]
+        arrivals = zip(entry_s.tolist(), range(len(requests)), deadline_s.tolist(), people)
+        if requests.booked_at_s is not None:
+            arrivals = sorted(arrivals)
         latest_s = 0.0
-        for trip, (request_s, until_s, person) in enumerate(arrivals):
-            if request_s > latest_s:
-                latest_s = request_s
-                yield self.world.at(request_s)
+        for enters_s, trip, until_s, person in arrivals:
+            if enters_s > latest_s:
+                latest_s = enters_s
+                yield self.world.at(enters_s)
             if trip in attendance.absent_trips:
                 self.log.ending[trip] = Ending.STAYED_AWAY
             elif person in self.on_the_way:

@@ -17,6 +17,7 @@ class Ride:
     give_up_s: float  # When the passenger cancels unless the car has come. Infinite if they never do.
     over: simpy.Event  # Happens at the drop-off.
     car_has_come: bool = False
+    is_called_off: bool = False  # Cancelled, though a shared car may still pass its stops.
     ready_s: float = 0.0  # When the passenger can board.
     held_until_s: float = 0.0  # The driver stays out of view until then.
     walk_on_s: float = 0.0  # The passenger's walk after the drop-off.

@@ -25,7 +25,7 @@ class Provider:
         self.cars = cars
         self.dispatcher = dispatcher
         self.repositioner = repositioner
-        self.waiting: dict[int, None] = {}  # Trips, in order of request.
+        self.waiting: dict[int, None] = {}  # A set of trips.
         self.next_batch_s = 0.0
         self.batch_done = world.event()  # Its value is the batch's Answers.
         self.question = world.event()  # Its value is a Batch, or None once the day is over.
@@ -39,7 +39,7 @@ class Provider:
         while index == 0 or world.now_s < close_s or self.waiting:
             yield world.at(self.next_batch_s, PROVIDER)
             answers = Answers()
-            trips = np.fromiter(self.waiting, np.int64, len(self.waiting))
+            trips = np.sort(np.fromiter(self.waiting, np.int64, len(self.waiting)))  # Bookings come early.
             batch = self.dispatcher.open(index, trips, answers)
             if batch is not None:
                 passengers, drivers = yield self._ask(batch)

@@ -20,6 +20,7 @@ from .plans import DROPOFF, PICKUP, Ride, Stop
 from .world import World
 
 Answers = dict[int, Ride | Ending]  # For each trip that a batch has answered: its ride, or why there will be none.
+RideStops = tuple[Stop, Stop]  # A pick-up and its drop-off.
 _NEVER_S = 1e9
 
 
@@ -54,9 +55,8 @@ class Rides:
         if not len(trips):
             return np.empty(0, bool), np.empty(0)
         log, pool = self._log, self._pool
-        nodes = pool.node[drivers]
+        nodes, set_off_s = self._departures(drivers)
         routes = self._day.roads.router.between(nodes, self._journeys.pickup_node[trips])
-        set_off_s = np.maximum(pool.ready_s[drivers], self._world.now_s)
         self._due_s[trips] = self._speeds.arrival_s(set_off_s, routes)
 
         agreed = np.ones(len(trips), bool)
@@ -70,9 +70,10 @@ class Rides:
         log.driver[trips] = drivers
         log.driver_node[trips] = nodes
         pool.take(drivers)
-        self._hand_out_plans(trips, drivers, routes, answers)
+        rides = self._stops(trips, drivers, nodes, routes, answers)
         if len(trips) and not self._journeys.is_plain:
-            self._add_noise_and_cures(trips, drivers, set_off_s)
+            self._add_noise_and_cures(trips, nodes, set_off_s, rides)
+        self._hand_out(trips, drivers, rides)
         return agreed, routes.cost
 
     def outlook(self, trips: Ints) -> Outlook:
@@ -87,6 +88,15 @@ class Rides:
         ride_s = np.where(np.isnan(ride_s), end_s - leave_s, ride_s)
         return Outlook(np.isnan(log.cancelled_s[trips]) & ~will_cancel, pickup_s, ride_s)
 
+    def _departures(self, drivers: Ints) -> tuple[Ints, Floats]:
+        """Return from where and when these drivers would set off to their pick-ups."""
+        return self._pool.node[drivers], np.maximum(self._pool.ready_s[drivers], self._world.now_s)
+
+    def _hand_out(self, trips: Ints, drivers: Ints, rides: list[RideStops]) -> None:
+        cars = self._pool.cars
+        for driver, stops in zip(drivers.tolist(), rides):
+            cars[driver].follow(list(stops))
+
     def _decide(
         self, batch: int, trips: Ints, nodes: Ints, set_off_s: Floats, pickup_m: Floats, answers: Answers
     ) -> Bools:
@@ -95,9 +105,10 @@ class Rides:
         count, where = len(trips), f"in batch {batch}"
         to_cloak = self._day.roads.router.between(nodes, self._journeys.cloaks.node[trips])
         call = Call(to_cloak.metres, self._calls.random(count))
+        waits_from_s = np.maximum(requests.request_s[trips], now_s)  # Nobody waits before the time that they booked.
         match = Match(
-            waited_s=now_s - requests.request_s[trips],
-            eta_s=self._due_s[trips] - now_s,
+            waited_s=waits_from_s - requests.request_s[trips],
+            eta_s=(self._due_s[trips] - waits_from_s).clip(min=0),
             pickup_m=pickup_m.copy(),
             trip_m=self._journeys.route.metres[trips],
             draw=self._tolerance_draws[requests.passenger[trips]],
@@ -107,7 +118,7 @@ class Rides:
         waiting = replace(match, draw=self._cancel_draws[requests.passenger[trips]])
         patience_s = self._decider.ask("cancel", waiting, count, where)
 
-        self._give_up_s[trips] = np.where(patience_s < _NEVER_S, now_s + patience_s, np.inf).round(6)
+        self._give_up_s[trips] = np.where(patience_s < _NEVER_S, waits_from_s + patience_s, np.inf).round(6)
         log.declines[trips[declined]] += 1
         log.setback[trips[declined]] = Ending.DECLINED
         leaves = refused & ~declined
@@ -116,31 +127,33 @@ class Rides:
         answers.update(dict.fromkeys(trips[leaves].tolist(), Ending.REFUSED))
         return ~declined & ~refused
 
-    def _hand_out_plans(self, trips: Ints, drivers: Ints, to_pickup: Routes, answers: Answers) -> None:
-        journeys, cars, world = self._journeys, self._pool.cars, self._world
+    def _stops(self, trips: Ints, drivers: Ints, nodes: Ints, to_pickup: Routes, answers: Answers) -> list[RideStops]:
+        """Make each match a ride, which is the passenger's answer, and return its two stops."""
+        journeys, world = self._journeys, self._world
         origins = journeys.pickup_node[trips].tolist()
-        pickups = zip(origins, self._pool.node[drivers].tolist(), to_pickup.metres.tolist(), to_pickup.seconds.tolist())
+        pickups = zip(origins, nodes.tolist(), to_pickup.metres.tolist(), to_pickup.seconds.tolist())
         dropoffs = zip(
             journeys.dropoff_node[trips].tolist(),
             journeys.route.metres[trips].tolist(),
             journeys.route.seconds[trips].tolist(),
         )
         matches = zip(trips.tolist(), drivers.tolist(), self._give_up_s[trips].tolist(), pickups, dropoffs)
+        rides = []
         for trip, driver, give_up_s, (origin, node, pickup_m, pickup_s), (destination, trip_m, trip_s) in matches:
             ride = Ride(trip, driver, give_up_s, simpy.Event(world))
             pickup = Stop(PICKUP, origin, ride, node, pickup_m, pickup_s)
             dropoff = Stop(DROPOFF, destination, ride, origin, trip_m, trip_s)
-            cars[driver].follow([pickup, dropoff])
+            rides.append((pickup, dropoff))
             answers[trip] = ride
+        return rides
 
-    def _add_noise_and_cures(self, trips: Ints, drivers: Ints, set_off_s: Floats) -> None:
+    def _add_noise_and_cures(self, trips: Ints, nodes: Ints, set_off_s: Floats, rides: list[RideStops]) -> None:
         journeys = self._journeys
         held_until_s = np.zeros(len(trips))
         if journeys.holds_drivers:
-            held_until_s = journeys.slowest_end_s(trips, self._pool.node[drivers], set_off_s)
+            held_until_s = journeys.slowest_end_s(trips, nodes, set_off_s)
             self._log.held_until_s[trips] = held_until_s
-        for trip, driver, until_s in zip(trips.tolist(), drivers.tolist(), held_until_s.tolist()):
-            pickup, dropoff = self._pool.cars[driver].plan
+        for trip, (pickup, dropoff), until_s in zip(trips.tolist(), rides, held_until_s.tolist()):
             pickup.pace = journeys.pickup_pace.item(trip)
             dropoff.pace = journeys.ride_pace.item(trip)
             assert pickup.ride is not None

@@ -3,13 +3,15 @@
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...maps.common.arrays import Floats, Ints
 from ...policies.batch import Batch, decide
 from ...policies.behaviour import Waiting
+from ...scenarios.bookings import entry_s
 from ...scenarios.day import Day
 from ...scenarios.definition.keys import own_functions
 from ...scenarios.speeds import Speeds
@@ -29,9 +31,18 @@ from .quotes import Quotes
 from .repositioner import Repositioner
 from .rides import Rides
 from .rules import Rules
+from .ways import Ways
 from .world import World
 
 Progress = Callable[[float], None]
+
+
+class _Kinds(NamedTuple):
+    """Makes the parts that differ when cars are on offer while under way."""
+
+    rides: Callable[..., Rides]
+    dispatcher: Callable[..., Dispatcher]
+    driver: Callable[..., Driver]
 
 
 class Simulation:
@@ -47,25 +58,31 @@ class Simulation:
         self.journeys = journeys = Journeys(day, speeds, is_oracle=rules.is_oracle)
         decider = Decider(scenario, rules.decisions)
 
+        router = day.roads.router
+        ways = Ways(world, router, speeds, len(day.drivers))
         starts = enumerate(day.drivers.node.tolist())
-        self.cars = [Car(world, day.roads.router, speeds, log, number, node) for number, node in starts]
-        pool = IdlePool(world, self.cars)
+        self.cars = [Car(world, router, speeds, ways, log, number, node) for number, node in starts]
+        pool = IdlePool(world, self.cars, ways)
+        kinds = _Kinds(Rides, Dispatcher, Driver)
+        if day.shows_stops:
+            kinds = _sharing_kinds(world, day, journeys, speeds, ways, pool, log)
+
         self.ledger = _ledger(day, journeys, speeds, rules, log)
-        rides = Rides(world, day, journeys, pool, speeds, decider, log)
+        rides = kinds.rides(world, day, journeys, pool, speeds, decider, log)
         quotes = Quotes(day, journeys, decider, log)
-        self.dispatcher = Dispatcher(world, day, journeys, pool, quotes, rides, self.ledger, log)
+        self.dispatcher = kinds.dispatcher(world, day, journeys, pool, quotes, rides, self.ledger, log)
         repositioner = Repositioner(world, day, pool, speeds, rules.reposition, journeys.cloaks.node, log)
         self.provider = Provider(world, day, self.cars, self.dispatcher, repositioner)
         self.attendance = Attendance(world, day, decider, rides, self.ledger, log)
-        passengers = Passengers(world, self.provider, self.cars, log)
+        drivers = [kinds.driver(world, car, pool, log, scenario.fleet.boarding_s) for car in self.cars]
+        passengers = Passengers(world, self.provider, drivers, log)
 
         start_s, end_s = self.attendance.shifts()
         closes_s = [number * day.clock.day_s + day.clock.open_s for number in range(scenario.days)]
-        for car, own_starts, own_ends in zip(self.cars, start_s.T.tolist(), end_s.T.tolist()):
-            driver = Driver(world, car, pool, log, scenario.fleet.boarding_s)
-            car.driver = world.process(driver.live(zip(own_starts, own_ends, closes_s), self.attendance))
+        for driver, own_starts, own_ends in zip(drivers, start_s.T.tolist(), end_s.T.tolist()):
+            driver.car.driver = world.process(driver.live(zip(own_starts, own_ends, closes_s), self.attendance))
         world.process(self.attendance.run())
-        world.process(passengers.arrive(day, _deadlines(day, decider), self.attendance))
+        world.process(passengers.arrive(day, _entries(day), _deadlines(day, decider), self.attendance))
         world.process(self.provider.run(progress or (lambda share: None)))
 
     def next_batch(self) -> Batch | None:
@@ -112,6 +129,21 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+def _sharing_kinds(
+    world: World, day: Day, journeys: Journeys, speeds: Speeds, ways: Ways, pool: IdlePool, log: Logbook
+) -> _Kinds:
+    from .sharing.board import Board
+    from .sharing.shared_dispatcher import SharedDispatcher, SharedRides
+    from .sharing.shared_driver import SharedDriver
+
+    board = Board(world, day, journeys, speeds, ways, pool, log)
+    return _Kinds(
+        partial(SharedRides, board),
+        partial(SharedDispatcher, board, speeds),
+        partial(SharedDriver, board, journeys, speeds),
+    )
+
+
 def _ledger(day: Day, journeys: Journeys, speeds: Speeds, rules: Rules, log: Logbook) -> Ledger:
     requests, pricing = day.requests, day.scenario.pricing
     known: dict[str, Any] = {
@@ -127,6 +159,13 @@ def _ledger(day: Day, journeys: Journeys, speeds: Speeds, rules: Rules, log: Log
     agents = len(requests.passenger_ids), len(day.drivers)
     knows_passengers = day.scenario.privacy.knows_passengers
     return Ledger(pricing, TripFacts(**known, **logged), *agents, rules.discount, knows_passengers=knows_passengers)
+
+
+def _entries(day: Day) -> Floats:
+    requests = day.requests
+    if requests.booked_at_s is None:
+        return requests.request_s
+    return entry_s(day.scenario, day.clock, day.roads, requests.request_s, requests.booked_at_s)
 
 
 def _deadlines(day: Day, decider: Decider) -> Floats:

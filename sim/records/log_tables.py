@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...maps.common.arrays import Array, Floats
+from ...maps.common.arrays import Array, Floats, Ints
 from ...maps.common.pandas_versions import TEXT_DTYPE
 from ...scenarios.day import Day
 from ..model.journeys import Journeys
@@ -22,6 +22,7 @@ from ..model.logbook import (
 )
 from ..model.simulation import Simulation
 from .id_columns import labels, node_ids, nullable
+from .shared_columns import leg_columns, trip_columns
 from .warm_up import Periods, Tables
 
 
@@ -29,11 +30,12 @@ def tabulate(day: Day, played: Simulation) -> Tables:
     log = played.log
     passenger_ids = pd.Series(day.requests.passenger_ids, dtype=TEXT_DTYPE)
     trips = _trips(day, played.journeys, log, passenger_ids)
-    legs = _legs(day, log)
+    legs, logged_as = _legs(day, log)
+    on_board = leg_columns(day, log, legs, logged_as) if day.shows_stops else {}
     made = np.frombuffer(log.ending, np.uint8) != Ending.STAYED_AWAY
     tables = {
         "trips": trips if made.all() else trips[made].reset_index(drop=True),
-        "legs": _named_legs(day, legs),
+        "legs": _named_legs(day, legs).assign(**on_board),
         "passengers": _passengers(day, played.journeys, log, passenger_ids, made),
         "drivers": _drivers(day, log, legs),
         "batches": pd.DataFrame(log.batches, columns=BatchRow._fields).astype(BatchRow.__annotations__),
@@ -96,6 +98,10 @@ def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series)
         "warm_up": Periods(day.scenario, day.clock).is_warm_up(requests.request_s),
         "door_to_door_s": (log.dropoff_s + journeys.walk_on_s - requests.request_s).round(6),
     }
+    if day.shows_stops:
+        columns |= trip_columns(day, log)
+    if requests.booked_at_s is not None:
+        columns["booked_at_s"] = requests.booked_at_s
     if journeys.holds_drivers:
         columns["held_until_s"] = log.held_until_s
     if journeys.earliest_s is not None:
@@ -111,14 +117,15 @@ def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series)
     return pd.DataFrame(columns, copy=False)
 
 
-def _legs(day: Day, log: Logbook) -> dict[str, Array]:
-    """Return the legs as columns, in order of driver and time."""
+def _legs(day: Day, log: Logbook) -> tuple[dict[str, Array], Ints]:
+    """Return the legs as columns, in order of driver and time, and each one's place in the log."""
     legs = unpack_legs(log.legs)
     order = np.argsort(legs["driver"].astype(np.min_scalar_type(len(day.drivers))), kind="stable")
-    return {
+    columns = {
         name: column[order] if name.endswith(("_s", "_m")) else column[order].astype(np.int64)
         for name, column in legs.items()
     }
+    return columns, order
 
 
 def _named_legs(day: Day, legs: dict[str, Array]) -> pd.DataFrame:

@@ -7,7 +7,6 @@ import pandas as pd
 
 from ...maps.common.arrays import Floats, Ints
 from ...maps.common.pandas_versions import TEXT_DTYPE
-from ...policies.fares import fare_cents
 from ...policies.settings import Pricing
 from ...scenarios.definition.plugins import find_function
 from ..model.ledger import Adjustments, Charges, Ledger, TripFacts
@@ -46,6 +45,8 @@ def close_books(
         "batch": trips.batch.to_numpy(np.int64, na_value=-1),
         "cloak_area_km2": trips.cloak_area_km2.to_numpy() * (not is_oracle),
         "leave_s": (trips.dropoff_s - trips.ride_s).to_numpy().round(6),
+        "is_shared": trips.shared.to_numpy() if "shared" in trips else np.zeros(len(trips), bool),
+        "direct_s": trips.get("direct_s", trips.ride_s).to_numpy(),
         "quoted": quoted,
     }
     as_logged = {name: trips[name].to_numpy() for name in TripFacts._fields if name not in worked_out}
@@ -99,8 +100,7 @@ def money_tables(pricing: Pricing, tables: Tables, ledger: Ledger, entries: Ints
     ]
     trips = trips.drop(columns="metered_fare_cents", errors="ignore").assign(**paid._asdict())
     if pricing.fare_basis == "quote":
-        metered_m, ride_s = complete_trips(trips).metered_m.to_numpy(), trips.ride_s.fillna(0).to_numpy()
-        trips["metered_fare_cents"] = is_served * fare_cents(pricing, metered_m, ride_s, trips.surge.to_numpy())
+        trips["metered_fare_cents"] = is_served * ledger.metered_fare_cents(entries, trips.ride_s.fillna(0).to_numpy())
     return {
         "trips": trips,
         "ledger": _ledger(movements, agent_ids),

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ...maps.common.arrays import Array, Floats
+from ...maps.common.arrays import Array, Bools, Floats
 from ...policies.discounts import fairness_sigma
 from ...policies.settings import Pricing
 from ...scenarios import Scenario
@@ -32,6 +32,7 @@ def summarise(pricing: Pricing, tables: Mapping[str, pd.DataFrame]) -> Summary:
     names = ("request_s", "matched_s", "pickup_s", "wait_s", "pickup_m", "loss", "surge", "walk_m", "door_to_door_s")
     served = {name: trips[name].to_numpy()[is_served] for name in (*names, *trips.filter(like="_cents"))}
     measures = _passengers(trips, served) | _drivers(drivers) | _scheme(pricing, served)
+    measures |= _sharing(trips, is_served, tables)
     if "attendance" in tables:
         last = tables["attendance"][lambda days: days.day == days.day.max()]
         measures |= {f"{kind}_retention": last.came[last.agent_type == kind].mean() for kind in ("passenger", "driver")}
@@ -60,11 +61,12 @@ def _passengers(trips: pd.DataFrame, served: dict[str, Array]) -> dict[str, floa
     counts = trips.outcome.value_counts()
     measures = {"requests": len(trips), "served_share": _ratio(len(served["wait_s"]), len(trips))}
     measures |= {outcome.replace("-", "_"): counts.get(outcome, 0) for outcome, _ in OUTCOMES.values()}
+    waits_from_s = np.maximum(served["matched_s"], served["request_s"])  # A booking may be matched before its time.
     spreads = {
         "pickup_m": served["pickup_m"],
         "wait_s": served["wait_s"],
-        "matching_wait_s": served["matched_s"] - served["request_s"],
-        "pickup_wait_s": served["pickup_s"] - served["matched_s"],
+        "matching_wait_s": waits_from_s - served["request_s"],
+        "pickup_wait_s": served["pickup_s"] - waits_from_s,
     }
     for name, values in spreads.items():
         median, p90, p95 = np.percentile(values, [50, 90, 95]) if len(values) else [np.nan] * 3
@@ -81,6 +83,24 @@ def _drivers(drivers: pd.DataFrame) -> dict[str, float]:
         **{f"{kind}_km": drivers[f"{kind}_m"].sum() / 1000 for kind in ("empty", "repositioning", "occupied")},
         "earnings_per_hour_cents": _ratio(3600 * drivers.balance_cents.sum(), on_shift_s),
         "earnings_gini": gini(drivers.earnings_per_hour_cents.dropna().to_numpy()),
+    }
+
+
+def _sharing(trips: pd.DataFrame, is_served: Bools, tables: Mapping[str, pd.DataFrame]) -> dict[str, float]:
+    """A one-seat fleet has these too, so that it can be set beside a shared one."""
+    drivers = tables["drivers"]
+    direct_m = trips.trip_m.to_numpy()[is_served].sum()
+    measures = {"vehicle_km_per_passenger_km": _ratio(drivers.empty_m.sum() + drivers.occupied_m.sum(), direct_m)}
+    if "shared" not in trips:
+        alone = {"shared_share": 0.0, "mean_delay_s": 0.0, "mean_occupancy": 1.0}
+        return measures | (alone if is_served.any() else dict.fromkeys(alone, np.nan))
+    legs = tables["legs"]
+    broken = trips.wait_promise_broken | trips.delay_promise_broken
+    return measures | {
+        "shared_share": _mean(trips.shared.to_numpy()[is_served]),
+        "mean_delay_s": _mean(trips.delay_s.to_numpy()[is_served]),
+        "mean_occupancy": _ratio((legs.on_board * legs.distance_m).sum(), drivers.occupied_m.sum()),
+        "broken_promise_share": _mean(broken.to_numpy()[is_served]),
     }
 
 

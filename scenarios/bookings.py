@@ -1,0 +1,38 @@
+"""Requests that are made ahead of their time. A booking's `request_s` is the time for which it was booked."""
+
+import numpy as np
+
+from ..maps import RoadMap
+from ..maps.common.arrays import Floats
+from ..maps.routing.router import Routes
+from .clock import Clock
+from .definition.schema import Scenario
+from .speeds import Speeds
+from .streams import stream
+
+_LONGEST_LEAD_S = 1800.0
+
+
+def booked_at_s(scenario: Scenario, request_s: Floats, recorded_s: Floats) -> Floats | None:
+    """Return when each request was booked, or NaN if it was not. None stands for no bookings at all."""
+    demand = scenario.demand
+    if demand.booked_share:
+        books = stream(scenario.seed, "bookings").random(len(request_s)) < demand.booked_share
+        recorded_s = np.where(books & np.isnan(recorded_s), request_s - demand.book_ahead_s, recorded_s)
+    return None if np.isnan(recorded_s).all() else recorded_s.round(6)
+
+
+def entry_s(scenario: Scenario, clock: Clock, roads: RoadMap, request_s: Floats, booked_s: Floats) -> Floats:
+    """Return when each request enters the batches: a booking in time for the furthest car on offer to meet it."""
+    dispatch = scenario.dispatch
+    lead_s: Floats | float | None = dispatch.booking_lead_s
+    if lead_s is None:
+        metres = np.array([dispatch.max_pickup_m])
+        furthest = Routes(metres, metres, metres * roads.time_ms.sum() / max(roads.length_mm.sum(), 1))
+        speeds = Speeds(scenario.map, clock)
+        earlier_s = (request_s - _LONGEST_LEAD_S).clip(min=0)
+        drive_s = np.maximum(speeds.durations_s(request_s, furthest), speeds.durations_s(earlier_s, furthest))
+        lead_s = np.minimum(drive_s, _LONGEST_LEAD_S) + dispatch.window_s
+    day_start_s = np.minimum(request_s // clock.day_s, clock.days - 1) * clock.day_s
+    early_s = np.maximum(np.maximum(booked_s, request_s - lead_s), day_start_s)
+    return np.where(np.isnan(booked_s), request_s, early_s).round(6)

@@ -1,0 +1,56 @@
+"""What a fleet that shares rides, or takes next rides, promises its passengers, and the seats that they need."""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .definition.schema import MAX_SEATS, Scenario
+from .readers.row_account import Account
+
+_SHARED_LIMIT_S = 600.0
+
+
+class Promises(NamedTuple):
+    max_wait_s: float
+    max_delay_s: float
+
+    @classmethod
+    def of(cls, scenario: Scenario, shares_rides: bool) -> "Promises":
+        usual_s = _SHARED_LIMIT_S if shares_rides else inf
+        limits_s = scenario.dispatch.max_wait_s, scenario.dispatch.max_delay_s
+        return cls(*(usual_s if limit_s is None else limit_s for limit_s in limits_s))
+
+
+def with_parties(trips: pd.DataFrame, scenario: Scenario, most_seats: int, account: Account) -> pd.DataFrame:
+    """Return the trips with a usable `party_size`, or with none if cars have one seat, which then takes any party."""
+    if most_seats == 1:
+        return trips.drop(columns="party_size", errors="ignore")
+    if "party_size" not in trips:
+        if scenario.demand.file:
+            account.note("Each request needs one seat. demand.columns.party_size can name a column of party sizes.")
+        return trips
+    size = trips.party_size.to_numpy()
+    is_usable = np.isin(size, np.arange(1, 10 * MAX_SEATS))
+    if not is_usable.all():
+        account.note(f"{(~is_usable).sum():,} trips have no whole party size of 1 or more, and take one seat each.")
+    size = np.where(is_usable, size, 1).clip(max=scenario.demand.max_party or inf)
+    too_large = (size > most_seats).sum()
+    if too_large:
+        account.warn(
+            f"{too_large:,} of {len(size):,} parties are larger than any car, and cannot be served. "
+            f"demand.max_party = {most_seats} would count them as {most_seats}."
+        )
+    return trips.assign(party_size=size)
+
+
+def warn_of_unused_keys(scenario: Scenario, shares_rides: bool, account: Account) -> None:
+    dispatch, privacy = scenario.dispatch, scenario.privacy
+    if not shares_rides and not dispatch.lookahead_s:
+        if dispatch.max_wait_s is not None or dispatch.max_delay_s is not None:
+            account.warn(
+                "dispatch.max_wait_s and max_delay_s are not used, because cars have one seat and no lookahead_s."
+            )
+    elif privacy.hold == "cloak" and privacy.meet == "door":
+        account.warn("privacy.hold is not used: a car that is on offer while under way cannot stay out of view.")

@@ -1,0 +1,164 @@
+"""Shared rides, next rides and bookings. The street is driven at 10 m a second."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import START, assert_consistent, assert_same_logs, random_graph, settings, small_city, staged_day
+
+from cloakride import analysis, sim
+from cloakride.policies.dispatch import POLICIES
+
+SHARING = {"fleet.seats": 2, "dispatch.policy": "oracle-optimal"}
+EVERY_BEHAVIOUR = {
+    "days": 2,
+    "pricing.surge_max": 2,
+    "behaviour.price_sensitivity": 0.3,
+    "behaviour.patience_spread": 0.8,
+    "behaviour.refuse_after_s": 400,
+    "behaviour.cancel_after_s": 150,
+    "behaviour.decline_at_m": 900,
+    "fleet.shifts": "follow-demand",
+    "fleet.shift_hours": 0.5,
+    "fleet.reposition_every_s": 60,
+    "pricing.shared_discount": 0.3,
+    "demand.booked_share": 0.3,
+}
+
+
+def play(*arguments, **options):
+    assert_consistent(run := sim.run(staged_day(*arguments, **options)))
+    return run
+
+
+def random_run(seed, values):
+    rng = np.random.default_rng(seed)
+    choices = {
+        "map.route": ["shortest", "fastest"],
+        "map.speed_factor": [0.4, [0.25 + 0.3 * (hour % 2) for hour in range(24)]],
+        "fleet.reposition": ["stay", "cruise", "rebalance"],
+        "fleet.boarding_s": [0, 20],
+        "dispatch.window_s": [45, 70],
+        "dispatch.max_delay_s": [40, 250],
+        "pricing.loss_report": ["exact", "bucketed", "estimated"],
+        "pricing.fare_basis": ["meter", "quote"],
+    }
+    chosen = {key: options[rng.integers(len(options))] for key, options in choices.items()}
+    chosen |= {"fleet.seats": 1 + seed % 4, "fleet.size": 12, "demand.trips": 250, "dispatch.lookahead_s": 120}
+    chosen |= {"start": "2024-01-15T07:35:00", "hours": 0.8, "seed": seed, "dispatch.max_wait_s": 300}
+    return sim.run(settings(EVERY_BEHAVIOUR | chosen | values), graph=random_graph(rng, 20))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_seats_order_legs_and_money_hold_with_every_behaviour_on(seed):
+    values = {"dispatch.policy": list(POLICIES)[seed % len(POLICIES)], "map.time_noise": 0.3 * (seed % 2)}
+    if seed > 7:
+        values |= {"privacy.meet": "cloak", "privacy.leave": "cloak", "privacy.hold": "cloak"}
+    run = random_run(seed, values)
+    assert_consistent(run)
+    served = run.trips.query("outcome == 'served'")
+    assert len(served) > 40 and served.shared.any() == (run.scenario.fleet.seats > 1)
+    # Counted from the trips alone: at one instant, those who leave go first.
+    changes = pd.concat([served.assign(s=served.pickup_s, n=1), served.assign(s=served.dropoff_s, n=-1)])
+    on_board = changes.sort_values(["s", "n"]).groupby("driver_id").n.cumsum()
+    assert max(on_board.max(), run.legs.on_board.max()) <= run.scenario.fleet.seats
+    assert_same_logs(run, analysis.resettle(run, {"pricing.rho": run.scenario.pricing.rho}))
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_the_oracle_breaks_no_promise_without_noise(seed):
+    run = random_run(seed, {"dispatch.policy": "oracle-optimal"})
+    served = run.trips.query("outcome == 'served'")
+    assert served.wait_s.max() <= 300.001 and served.delay_s.max() <= run.scenario.dispatch.max_delay_s + 0.001
+    assert run.summary["broken_promise_share"] == 0 and run.summary["cancelled"] > 0
+
+
+def test_a_rider_on_the_way_is_taken_along_and_both_pay_for_the_direct_trip():
+    values = SHARING | {"fleet.boarding_s": 20, "pricing.shared_discount": 0.25}
+    run = play([(0, 0, 1000), (10, 500, 800)], [0], values)
+    assert run.trips[["pickup_s", "dropoff_s", "delay_s"]].to_numpy().tolist() == [[0, 140, 20], [70, 120, 0]]
+    direct = [2.5 + 1.2 * 1 + 0.3 * 100 / 60, 2.5 + 1.2 * 0.3 + 0.3 * 30 / 60]
+    assert run.trips.fare_cents.tolist() == [round(75 * fare) for fare in direct]
+    moving = run.legs.query("distance_m > 0")
+    assert [list(trips) for trips in moving.trips_on_board] == [[0], [0], [0, 1], [0]]
+    measures = [run.summary[name] for name in ("shared_share", "mean_occupancy", "vehicle_km_per_passenger_km")]
+    assert measures == pytest.approx([1, 1.3, 1 / 1.3])
+
+
+def test_a_detour_is_taken_only_within_the_promised_delay():
+    trips = [(0, 300, 1000), (10, 400, 1000)]  # At the second batch the car is at 600, and would have to go back.
+    assert play(trips, [300], SHARING | {"dispatch.max_delay_s": 40}).trips.delay_s.tolist() == [40, 0]
+    assert not play(trips, [300], SHARING | {"dispatch.max_delay_s": 39}).trips.shared.any()
+
+
+def test_parties_need_their_seats_and_one_that_fits_no_car_is_named():
+    trips = [(0, 0, 1000), (10, 500, 1000), (10, 600, 1000)]
+    run = play(trips, [0], SHARING | {"fleet.seats": 3}, passenger_count=[2, 2, 4])
+    assert not run.trips.shared.any() and run.trips.reason[2] == "the party is larger than any car"
+    assert "1 of 3 parties are larger" in run.manifest["warnings"][0]
+    capped = play(trips, [0], SHARING | {"fleet.seats": 3, "demand.max_party": 1}, passenger_count=[2, 2, 4])
+    assert capped.legs.on_board.max() == 3
+    assert play(trips, [0, 0, 0], passenger_count=[2, 2, 4]).summary["served_share"] == 1
+
+
+def test_a_fleet_file_gives_each_car_its_seats():
+    scenario = staged_day([(0, 0, 1000), (10, 500, 1000)], [0])
+    pd.read_csv("drivers.csv").assign(seats=2).to_csv("drivers.csv", index=False)
+    assert sim.run(scenario).trips.shared.all()
+    Path("drivers.csv").write_text(Path("drivers.csv").read_text().replace(",2\n", ",0\n"))
+    with pytest.raises(sim.InputError, match="row 2: seats is '0'"):
+        sim.run(scenario)
+
+
+def test_a_driver_gets_the_next_ride_within_the_lookahead():
+    trips = [(0, 0, 1000), (10, 900, 0)]
+    matched_s = [play(trips, [0], {"dispatch.lookahead_s": ahead}).trips.matched_s[1] for ahead in (0, 40, 70)]
+    assert matched_s == [120, 60, 30]
+    assert play(trips, [0], {"dispatch.lookahead_s": 70}).trips.pickup_s[1] == 110
+
+
+def test_loss_is_what_the_match_adds_beyond_the_best_car_on_offer():
+    def last_on_offer(batch):
+        return [(0, batch.n_drivers - 1)]
+
+    run = play([(0, 200, 900)], [100, 600], {"fleet.seats": 2, "dispatch.policy": last_on_offer})
+    assert run.trips.loss[0] == (400 + 700) - (100 + 700)
+
+
+def test_a_cloak_breaks_a_promise_that_held_on_the_plan():
+    cloak = {"cloak_area_km2": 1, "cloak_lon": 10 + 100 / 111_303, "cloak_lat": 1}
+    run = play([(0, 500, 1000)], [0], {"fleet.seats": 2, "dispatch.max_wait_s": 20}, **cloak)
+    assert (run.trips.wait_s[0], run.summary["broken_promise_share"]) == (50, 1)
+
+
+def test_a_cancelled_stop_is_still_passed_if_a_promise_needs_it():
+    # Fetched early, the second rider would sit in the car through the wait for the third one's booking.
+    trips = [(0, 1000, 0), (0, 800, 0), (0, 500, 0)]
+    values = SHARING | {"fleet.seats": 3, "dispatch.max_delay_s": 30, "dispatch.booking_lead_s": 200}
+    values["dispatch.policy"] = lambda batch: [(0, 0)]
+    values["decisions.cancel"] = lambda facts, settings: np.where(facts.trip_m == 1000, 70, 1e9)
+    run = play(trips, [0], values, earliest_pickup_time=[None, None, START + pd.Timedelta(150, "s")])
+    assert run.trips.outcome.tolist() == ["cancelled", "served", "served"]
+    assert run.trips.delay_s.max() <= 30 and (run.legs.to_node == 10).any()
+
+
+@pytest.mark.parametrize("seats", [1, 2])
+def test_a_booking_is_met_and_waits_from_its_time(seats):
+    run = play([(5, 800, 0)], [0], {"fleet.seats": seats}, earliest_pickup_time=[START + pd.Timedelta(600, "s")])
+    trip = run.trips.iloc[0]
+    assert (trip.booked_at_s, trip.request_s, trip.pickup_s, trip.wait_s) == (5, 600, 600, 0)
+    assert trip.matched_s == 330  # 250 s for max_pickup_m, and a window.
+    assert run.summary["mean_matching_wait_s"] == run.summary["mean_pickup_wait_s"] == 0
+
+
+def test_a_share_books_ahead_and_waits_less():
+    trips = sim.run(small_city({"demand.booked_share": 0.3, "fleet.size": 120})).trips
+    waits = trips.groupby(trips.booked_at_s.notna()).wait_s.mean()
+    assert trips.booked_at_s.notna().mean() == pytest.approx(0.3, abs=0.07) and waits[True] < waits[False] / 3
+
+
+def test_limits_that_a_one_seat_fleet_cannot_use_are_named():
+    run = sim.run(small_city({"dispatch.max_wait_s": 10}))
+    assert_same_logs(run, sim.run(small_city()))
+    assert "max_wait_s and max_delay_s are not used" in run.manifest["warnings"][0]
