@@ -40,6 +40,8 @@ def passenger_day(source: Source, passenger_id: str) -> pd.DataFrame:
     _check(run.passengers.passenger_id, passenger_id := str(passenger_id), "passenger")
     trips = run.trips[lambda trips: trips.passenger_id == passenger_id]
     events = [event for trip in trips.itertuples() for event in _trip_events(trip, run.scenario.dispatch.window_s)]
+    if "shared" in trips:
+        events += [event for trip in trips[trips.shared].itertuples() for event in _company(trip, run.trips)]
     return _with_ledger(run, events, "passenger", passenger_id)
 
 
@@ -59,12 +61,35 @@ def driver_day(source: Source, driver_id: str) -> pd.DataFrame:
     run = one_run(source)
     _check(run.drivers.driver_id, driver_id := str(driver_id), "driver")
     legs = run.legs[lambda legs: legs.driver_id == driver_id]
-    events = [(leg.start_s, leg.trip_id, _DOING[leg.state].format(leg)) for leg in legs.itertuples()]
+    passenger_of = run.trips.set_index("trip_id").passenger_id
+    events = [(leg.start_s, leg.trip_id, _doing(leg, passenger_of)) for leg in legs.itertuples()]
     return _with_ledger(run, events, "driver", driver_id)
 
 
+def _doing(leg: Any, passenger_of: pd.Series) -> str:
+    riders = passenger_of[getattr(leg, "trips_on_board", [])]
+    if riders.empty:
+        return _DOING[leg.state].format(leg)
+    doing = "drives {0.distance_m:,.0f} m to node {0.to_node}" if leg.state == "occupied" else _DOING[leg.state]
+    return f"{doing.format(leg)}, with {', '.join(riders)} on board"
+
+
+def _company(trip: Any, trips: pd.DataFrame) -> Iterator[Event]:
+    """Tell who else is in the car during a shared ride."""
+    others = trips[(trips.driver_id == trip.driver_id) & (trips.trip_id != trip.trip_id)]
+    for other in others[(others.pickup_s < trip.dropoff_s) & (others.dropoff_s > trip.pickup_s)].itertuples():
+        yield max(other.pickup_s, trip.pickup_s), trip.trip_id, f"shares the car with {other.passenger_id}"
+        if other.dropoff_s < trip.dropoff_s:
+            yield other.dropoff_s, trip.trip_id, f"rides on as {other.passenger_id} gets out"
+
+
 def _trip_events(trip: Any, window_s: float) -> Iterator[Event]:
-    yield trip.request_s, trip.trip_id, f"requests a ride of {trip.trip_m:,.0f} m, cloak {trip.cloak_area_km2:.2f} km²"
+    ride = f"a ride of {trip.trip_m:,.0f} m, cloak {trip.cloak_area_km2:.2f} km²"
+    if pd.notna(getattr(trip, "booked_at_s", None)):
+        ahead_min = (trip.request_s - trip.booked_at_s) / 60
+        yield trip.booked_at_s, trip.trip_id, f"books {ride}, {ahead_min:,.0f} minutes ahead"
+    else:
+        yield trip.request_s, trip.trip_id, f"requests {ride}"
     if pd.notna(trip.batch):
         yield trip.matched_s, trip.trip_id, f"is matched with driver {trip.driver_id}"
     if trip.outcome == "served":

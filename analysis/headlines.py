@@ -28,7 +28,7 @@ def answer(results: Results) -> list[str]:
         advice = "This policy sees true positions, so nobody pays for privacy. Compare it with a cloaked one."
         return [facts, advice, *warm_up(results)]
     cost = _cost(results, run)
-    rest = [*over_limit(results), *_payers(run, own), *warm_up(results)]
+    rest = [*_sharing(run, own), *over_limit(results), *_payers(run, own), *warm_up(results)]
     if oracle_beside(results, run) is None:
         return [facts, *cost, *rest]
     return [*cost, facts, *rest]
@@ -102,6 +102,14 @@ def _cost(results: Results, run: Run) -> list[str]:
     if lost or won:
         served += f" Only the oracle served {lost:.1%} of them, and only {run.policy} {won:.1%}."
     return [f"On the trips served both under {subject} and on true positions, {verdict('privacy', shared)}.", served]
+
+
+def _sharing(run: Run, own: pd.Series) -> list[str]:
+    if not run.manifest.get("shows_stops"):
+        return []
+    shared = f"{own.shared_share:.0%} of rides were shared, and the mean delay on board was {own.mean_delay_s:,.0f} s. "
+    broken = f"A promised wait or delay was broken on {own.broken_promise_share:.1%} of rides."
+    return [shared * bool(own.shared_share) + broken]
 
 
 def _payers(run: Run, own: pd.Series) -> list[str]:

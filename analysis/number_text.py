@@ -18,7 +18,11 @@ def number(name: str, value: Any, *, signed: bool = False) -> str:
         return f"{100 * value:+.2f}" if signed else f"{value:.1%}"
     if name.endswith("_cents"):
         return f"{value / 100:{sign},.2f}"
-    digits = 3 if name.endswith(("_km2", "_gini")) or name in ("lon", "lat") else int(signed)
+    digits = (
+        3
+        if name.endswith(("_km2", "_gini", "_occupancy", "_per_passenger_km")) or name in ("lon", "lat")
+        else int(signed)
+    )
     return f"{value:{sign},.{digits}f}"
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ..maps import InputError
 from ..policies.matching import Matching, Stands
 from ..sim import Run
 from ..sim.records.id_columns import positions
@@ -28,6 +29,8 @@ def regret(source: Source) -> pd.DataFrame:
         rules out no pair. Costs are in the unit that the map routes by, metres or seconds.
     """
     run = one_run(source)
+    if run.manifest.get("shows_stops"):
+        raise InputError("Regret is defined for batches of idle drivers. This run also offered cars under way.")
     batches = run.measured.batches.query("passengers > 0 and idle_drivers > 0")
     if run.scenario.warm_up_hours:
         batches = batches[~batches.batch.isin(_with_warm_up_requests(run))]

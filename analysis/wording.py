@@ -25,6 +25,11 @@ MEASURES = {
     "pickup_over_limit_share": "Pick-up beyond max_pickup_m",
     "mean_door_to_door_s": "Door to door, mean (s)",
     "mean_walk_m": "Walk, mean (m)",
+    "shared_share": "Rides shared",
+    "mean_occupancy": "People on board, mean",
+    "mean_delay_s": "Delay on board, mean (s)",
+    "broken_promise_share": "Promises broken",
+    "vehicle_km_per_passenger_km": "Vehicle km a passenger km",
     "expired": "Expired",
     "refused": "Refused",
     "cancelled": "Cancelled",
@@ -90,6 +95,7 @@ _ONLY_IF_ANY = (
     "repositioning_share",
     "repositioning_km",
 )
+_IF_SHARED = ("shared_share", "mean_occupancy", "mean_delay_s")
 _DETAIL = tuple(name for name in MEASURES if name.startswith(("median", "p9")))
 
 
@@ -108,6 +114,8 @@ def side_by_side(results: Results, *, brief: bool = False) -> pd.DataFrame:
         retention = [name for name in table if name.endswith("_retention")]
         return readable(table[[*keys, "policy", *HEADLINE, "sigma_after", *retention]], keys)
     shown = [name for name in MEASURES if name in table and not (brief and name in _DETAIL)]
+    if "shared_share" in table and not table.shared_share.any():
+        shown = [name for name in shown if name not in _IF_SHARED]
     rows = [
         [MEASURES[name], *(number(name, value) for value in table[name])]
         for name in shown

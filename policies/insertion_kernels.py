@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..maps.common.arrays import Array, Floats
+from ..maps.common.arrays import Array, Floats, Ints
 from ..maps.common.compiling import compiled
 
 NO_LIMIT_S = 1e12
@@ -104,19 +104,19 @@ def best_insertions(requests: Any, gaps: Any, stops: Any, cars: int, tables: Tab
     """Return the cheapest insertion of each request into each car that can take it. Of equals, the latest wins."""
     found = np.empty(len(requests) * cars, INSERTION)
     count = 0
+    # Every request looks at every gap, so what it needs for that lies close together.
+    starts = gaps["place"].astype(np.uint32), gaps["leave_s"].copy(), gaps["slowness"].copy()
+    most_seats = gaps["free_seats"].max() if len(gaps) else 0
     for number in range(len(requests)):
         request = requests[number]
-        if request.earliest_s > request.due_s:
+        if request.earliest_s > request.due_s or request.party > most_seats:
             continue
-        in_mm, in_amount = tables.in_mm[request.pickup], tables.in_amount[request.pickup]
         last_car = -1  # The last that could take this request.
-        for at in range(len(gaps)):
+        for at in _gaps_in_reach(request, starts, tables.in_amount[request.pickup]):
             gap = gaps[at]
-            arrival_s = gap.leave_s + in_amount[gap.place] * gap.slowness
-            if arrival_s > request.due_s + _ROUNDING_S:
+            if gap.free_seats < request.party or tables.in_mm[request.pickup, gap.place] > terms.max_pickup_mm:
                 continue
-            if gap.free_seats < request.party or in_mm[gap.place] > terms.max_pickup_mm:
-                continue
+            arrival_s = gap.leave_s + tables.in_amount[request.pickup, gap.place] * gap.slowness
             to_beat = found[count - 1].cost if gap.car == last_car else _NO_COST_YET
             cost, dropoff_before = _best_dropoff(request, gap, arrival_s, to_beat, stops, tables, terms)
             if dropoff_before < 0:
@@ -127,6 +127,19 @@ def best_insertions(requests: Any, gaps: Any, stops: Any, cars: int, tables: Tab
             best.request, best.car, best.gap = number, gap.car, at
             best.cost, best.dropoff_before = cost, dropoff_before
     return found[:count].copy()
+
+
+@compiled
+def _gaps_in_reach(request: Any, starts: tuple[Array, Floats, Floats], in_amount: Array) -> Ints:
+    """Return the gaps from which a car gets to the pick-up in time."""
+    place, leave_s, slowness = starts
+    due_s = request.due_s + _ROUNDING_S
+    found = np.empty(len(place), np.int64)
+    count = np.uint64(0)
+    for at in range(len(place)):
+        found[count] = at  # Written in any case, and kept only if it is in time: a branch would cost more.
+        count += np.uint64(leave_s[at] + in_amount[place[at]] * slowness[at] <= due_s)
+    return found[:count]
 
 
 @compiled

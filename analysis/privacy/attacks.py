@@ -1,5 +1,6 @@
 """The attacks: which clues each adds to a request's cloak."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Literal
 
@@ -11,9 +12,11 @@ from . import clues
 from .evidence import Evidence
 from .linking import Linker
 from .posterior import Posterior
-from .sightings import Sightings
+from .sightings import Level, Sightings
 
 ATTACKS = ("cloak", "voronoi", "loss-report", "repeat", "fare", "timing", "history", "combined", "tracking")
+# These take a ride to be alone and unseen. Where cars show their stops, that tells the provider more than they could.
+_OF_UNSEEN_RIDES = ("voronoi", "loss-report", "fare", "timing")
 Prior = Literal["uniform", "demand"]
 _SMOOTHING_M = 50.0
 _TRUSTS = np.linspace(0, 0.95, 20)  # The weight of past drop-offs in the demand prior. The rest is uniform.
@@ -25,6 +28,7 @@ class Attacker:
         self._prior = prior
         self._sightings = Sightings(evidence)
         self._linker = Linker(evidence, self._sightings)
+        self.names = [name for name in ATTACKS if not (evidence.sees_stops and name in _OF_UNSEEN_RIDES)]
 
     def posteriors(self, request: int) -> dict[str, Posterior]:
         """Return what each attack believes about one request's pick-up."""
@@ -32,17 +36,22 @@ class Attacker:
         start = record.start
         if self._prior == "demand":
             start = start.given_at_nodes(self._log_demand[self._seen.passenger[request] % 2][start.nodes])
-        return {
-            "cloak": start,
-            "voronoi": start.given_at_nodes(record.choice),
-            "loss-report": start.given_at_nodes(record.loss),
-            "repeat": pool(request, start, "cloak", pickups=True, dropoffs=False),
-            "fare": start.given_at_nodes(record.ride.fare if record.ride else None),
-            "timing": start.given_at_nodes(record.ride.timing if record.ride else None),
-            "history": pool(request, start, "cloak", pickups=False, dropoffs=True),
-            "combined": pool(request, record.belief("books", start), "books", pickups=True, dropoffs=True),
-            "tracking": pool(request, record.belief("tracking", start), "tracking", pickups=True, dropoffs=True),
+
+        def everything(level: Level) -> Posterior:
+            return pool(request, record.belief(level, start), level, pickups=True, dropoffs=True)
+
+        attacks: dict[str, Callable[[], Posterior]] = {
+            "cloak": lambda: start,
+            "voronoi": lambda: start.given_at_nodes(record.choice),
+            "loss-report": lambda: start.given_at_nodes(record.loss),
+            "repeat": lambda: pool(request, start, "cloak", pickups=True, dropoffs=False),
+            "fare": lambda: start.given_at_nodes(record.ride.fare if record.ride else None),
+            "timing": lambda: start.given_at_nodes(record.ride.timing if record.ride else None),
+            "history": lambda: pool(request, start, "cloak", pickups=False, dropoffs=True),
+            "combined": lambda: everything("books"),
+            "tracking": lambda: everything("tracking"),
         }
+        return {name: attacks[name]() for name in self.names}
 
     @cached_property
     def _log_demand(self) -> list[Floats]:

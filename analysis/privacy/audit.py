@@ -95,7 +95,6 @@ def audit(
     _check_sample(sample)
     check_choice("prior", prior, ("uniform", "demand"))
     own = find_attacks(attacks)
-    names = [*ATTACKS, *own]
     results = open_results(source)
     run = one_run(results)
     seen = Evidence(run)
@@ -106,6 +105,7 @@ def audit(
     origins = positions(trips.origin_node, run.roads.ids)
 
     attacker = Attacker(seen, prior)
+    names = [*attacker.names, *own]
     scores: list[_Score] = []
     for done, (request, truth, origin) in enumerate(zip(chosen.tolist(), truths, origins), 1):
         if run.is_oracle:  # It is told the true positions.
@@ -228,7 +228,9 @@ def frontier_with(
         advance = part_of(progress, done / len(rows), (done + 1) / len(rows))
         summaries.append(known.get(folder) or saved_or_new(open_run(folder), ceil(sample / count), advance))
         advance(1)
-    errors = {attack: np.array([each[attack]["mean_error_m"] for each in summaries], float) for attack in ATTACKS}
+    errors = {
+        attack: np.array([each.get(attack, {}).get("mean_error_m") for each in summaries], float) for attack in ATTACKS
+    }
     rows = rows.assign(audited=[summary["cloak"]["requests"] for summary in summaries], **errors)
     table = rows.groupby(keys, sort=False).audited.sum().reset_index()
     table = table.merge(means_by(rows, keys, [*ATTACKS, "served_share", "mean_pickup_m", "sigma_after"]))

@@ -33,6 +33,13 @@ def caveats(run: Run) -> list[str]:
             "The trips' places were drawn within their zones, afresh for each trip. The errors are those for drawn "
             "places, and mean little for real homes and habits."
         )
+    if run.manifest.get("shows_stops"):
+        told = (
+            "Those are meeting points, so it learns only who was there first."
+            if scenario.privacy.meet == "cloak"
+            else 'Door-to-door pick-ups are therefore exposed, whatever the cloak. privacy.meet = "cloak" hides them.'
+        )
+        said.append(f"Cars were on offer while under way, which shows the provider their stops. {told}")
     own = [f"decisions.{name}" for name in ("refuse", "cancel") if getattr(scenario.decisions, name)]
     if own:
         said.append(f"The attacks do not model your own {' or '.join(own)}, which may tell the provider more.")

@@ -69,7 +69,8 @@ def patience(seen: Evidence, request: int, nodes: Ints) -> Floats | None:
         return None
     set_off_s = seen.value("refused_set_off_s", request) if has_refused else seen.absences.set_off_s[request]
     matched_s = seen.value("last_batch", request) * scenario.dispatch.window_s
-    eta_s = seen.speeds.arrival_s(np.array([set_off_s]), seen.roads.router.between(start, nodes)) - matched_s
+    arrival_s = seen.speeds.arrival_s(np.array([set_off_s]), seen.roads.router.between(start, nodes))
+    eta_s = (arrival_s - max(matched_s, seen.value("request_s", request))).clip(min=0)  # It may have been booked.
 
     chance = np.ones(len(nodes))
     if refuses:

@@ -21,6 +21,8 @@ SEEN = (
     "passenger_id",
     "request_s",
     "day",
+    "booked_at_s",
+    "party_size",
     "earliest_s",
     "cloak_node",
     "cloak_lon",
@@ -74,7 +76,7 @@ class Absences(NamedTuple):
 
 
 class Tracks(NamedTuple):
-    """What only a provider that watches its cars knows of each request. NaN or -1 if it was not served."""
+    """What only a provider that watches its cars knows of each request. NaN or -1 if it saw no stop."""
 
     pickup_node: Ints
     pickup_s: Floats
@@ -88,6 +90,7 @@ class Evidence:
         self.roads = run.roads
         self.scenario = run.scenario.model_copy(update={"seed": 0})  # The true seed would undo every cloak.
         self.speeds = Speeds(run.scenario.map, run.clock)
+        self.sees_stops = bool(run.manifest.get("shows_stops"))  # Cars were on offer while under way.
         ids, privacy = run.roads.ids, run.scenario.privacy
         trips = complete_trips(run.trips).dropna(subset="first_batch").reset_index(drop=True)
         self.requests = trips[[name for name in SEEN if name in trips]]
@@ -101,8 +104,8 @@ class Evidence:
         self.driver_node = positions(trips.driver_node, ids)
         self.refused_node = positions(trips.refused_node, ids) if "refused_node" in trips else np.full(len(trips), -1)
         self.is_served = (trips.outcome == "served").to_numpy()
-        # A driver comes back into view at the drop-off. A quote needs the drop-off even if no ride follows.
-        knows_dropoff = self.is_served | (run.scenario.pricing.fare_basis == "quote")
+        # A driver comes back into view at the drop-off. A quote or an insertion needs it even if no ride follows.
+        knows_dropoff = self.is_served | (run.scenario.pricing.fare_basis == "quote") | self.sees_stops
         self.dropoff_node = np.where(knows_dropoff, positions(trips.dropoff_node, ids), -1)
         self.absences, self.tracks = _read_legs(run, trips)
 
@@ -171,7 +174,10 @@ def _read_legs(run: Run, trips: pd.DataFrame) -> tuple[Absences, Tracks]:
     back_node = pd.Series(positions(last.to_node, run.roads.ids), last.trip_id).reindex(trips.trip_id, fill_value=-1)
     was_held = (trips.back_s <= trips.get("held_until_s", np.nan)).to_numpy()
     car_waited = trips.trip_id.isin(legs.trip_id[legs.state == "waiting"]).to_numpy()
-    pickup_node = np.where(trips.outcome == "served", positions(trips.pickup_node, run.roads.ids), -1)
+    # A plan shows its pick-up from the match on, so a door is known even if the ride is then cancelled.
+    shows_doors = run.manifest.get("shows_stops") and run.scenario.privacy.meet == "door"
+    is_seen = trips.batch.notna() if shows_doors else trips.outcome == "served"
+    pickup_node = np.where(is_seen, positions(trips.pickup_node, run.roads.ids), -1)
     return (
         Absences(first.to_numpy(), back_node.to_numpy(), was_held),
         Tracks(pickup_node, trips.pickup_s.to_numpy(), car_waited),

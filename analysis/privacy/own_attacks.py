@@ -46,7 +46,7 @@ class Target:
     def chance(self, attack: str = "cloak") -> Floats:
         """Return a built-in attack's belief in each position."""
         if attack not in self._beliefs:
-            raise ValueError(f"there is no attack {attack!r}. {suggest(str(attack), ATTACKS)}")
+            raise ValueError(f"there is no attack {attack!r}. {suggest(str(attack), self._beliefs)}")
         return self._beliefs[attack].chance.copy()
 
 

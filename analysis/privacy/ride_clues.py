@@ -44,11 +44,11 @@ class RideClues:
         set_off_s = seen.absences.set_off_s[request : request + 1]
         pickups = np.full(len(nodes), seen.cloaks.node[request]) if meets_at_cloak(seen) else nodes
 
-        # Planned durations. The walk begins at the request, and so has a head start on the car.
+        # Planned durations. The walk begins at the request, and so has a head start on the car, unless it was booked.
         self._drive_s = seen.speeds.durations_s(set_off_s, router.between(seen.driver_node[request], pickups))[:, None]
         self._walk_s = walk_s(seen, request, nodes)[:, None]
         self._head_start_s = set_off_s.item() - seen.value("request_s", request)
-        self._earliest_s = np.fmax(seen.value("earliest_s", request) - set_off_s.item(), 0)
+        self._earliest_s = np.fmax(seen.value("earliest_s", request) - set_off_s.item(), max(-self._head_start_s, 0))
         route = router.between(pickups, seen.dropoff_node[request])
         leave_s = (set_off_s + self._until_pickup_s(1.0)[:, 0]).round(6) + boarding_s
         self._ride_s = seen.speeds.durations_s(leave_s, route)[:, None]

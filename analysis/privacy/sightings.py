@@ -102,8 +102,10 @@ class Record:
     def _clues(self, level: Level) -> list[Floats | None]:
         if level == "cloak":
             return []
-        if level == "tracking" and self._tracked is not None:
+        if (level == "tracking" or self._seen.sees_stops) and self._tracked is not None:
             return [self._tracked]  # It shows directly what the other clues only hint at.
+        if self._seen.sees_stops:
+            return self._endings  # Of a request that got no ride.
         return [self.choice, self.loss, *self._endings, self.ride.both if self.ride else None]
 
     @cached_property

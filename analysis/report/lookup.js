@@ -16,6 +16,15 @@ function busiest(table) {
   return counts.reduce((best, count, agent) => (count > counts[best] ? agent : best), 0);
 }
 
+function companions(trip) {
+  const [from, to] = agents.on_board_s, driver = agents.driver.of_trip, names = [];
+  driver.forEach((own, other) => {
+    const together = own === driver[trip] && other !== trip && from[other] < to[trip] && from[trip] < to[other];
+    if (together) names.push(agents.passenger.ids[agents.passenger.of_trip[other]]);
+  });
+  return names.join(", ") || "–";
+}
+
 function tell(kind, id) {
   const table = agents[kind], story = byId("story");
   const agent = id === "" ? busiest(table) : Math.max(table.ids.indexOf(id), table.ids.indexOf(id.trim()));
@@ -28,7 +37,7 @@ function tell(kind, id) {
   const money = kind === "driver"
     ? { Fare: (t) => agents.fare_cents[t] - agents.commission_cents[t], Discount: (t) => agents.driver_discount_cents[t] }
     : { Fare: (t) => -agents.fare_cents[t], Fee: (t) => -agents.fee_cents[t], Discount: (t) => agents.discount_cents[t] };
-  const headings = ["Requested", "Outcome", `With ${other}`, "Wait (s)", "Pick-up (m)", "Trip (m)", ...Object.keys(money), "Balance"];
+  const headings = ["Requested", "Outcome", `With ${other}`, ...(agents.on_board_s ? ["Shared with"] : []), "Wait (s)", "Pick-up (m)", "Trip (m)", ...Object.keys(money), "Balance"];
   const head = add(add(story, "thead"), "tr"), body = add(story, "tbody");
   for (const heading of headings) add(head, "th", heading);
   const units = (cents) => (cents / 100 + 0).toFixed(2), trips = tripsOf(table, agent);
@@ -41,6 +50,7 @@ function tell(kind, id) {
       clockText(seconds),
       agents.outcomes[agents.outcome[trip]],
       agents[other].ids[agents[other].of_trip[trip]] ?? "–",
+      ...(agents.on_board_s ? [companions(trip)] : []),
       ...measures.map((value) => (value < 0 ? "–" : value.toLocaleString("en"))),
       ...[...amounts, balance].map(units),
     ];

@@ -62,6 +62,8 @@ def lookup(run: Run) -> tuple[dict[str, Any], str]:
         "outcome": outcome,
         "outcomes": list(outcomes),
         **{name: _whole(trips[name]) for name in whole},
+        # From which the page works out who rode together.
+        "on_board_s": [_whole(trips.pickup_s), _whole(trips.dropoff_s)] if run.summary.get("shared_share") else None,
     }, note
 
 
@@ -112,13 +114,14 @@ def replay(run: Run) -> tuple[dict[str, Any], str]:
             "start_s": legs.start_s.round(1),
             "end_s": legs.end_s.round(1),
             "trip": legs.trip_id.fillna(-1).astype(int),
+            "riders": _riders(legs, trips),
             "x": _whole(roads.x[source]),
             "y": _whole(roads.y[source]),
             "route": [np.searchsorted(drawn, route) for route in routes],
         },
         "cloaks": {
             "trip": shown.trip_id,
-            "request_s": shown.request_s.round(1),
+            "request_s": np.fmin(shown.request_s, shown.matched_s).round(1),  # A booking is matched before its time.
             "matched_s": shown.matched_s.fillna(shown.left_s + 1).round(1),
             "left_s": shown.left_s.round(1),
             "side_m": _whole(side_m(shown.cloak_area_km2.to_numpy()) * (not run.is_oracle)),
@@ -136,6 +139,14 @@ def clock(run: Run) -> list[tuple[float, float]]:
     local = run.clock.readings(seconds)
     offsets = np.round((local - pd.Timestamp(0)).total_seconds().to_numpy() - seconds, 3)
     return [(seconds[at].item(), offsets[at].item()) for at in np.flatnonzero(np.diff(offsets, prepend=np.nan) != 0)]
+
+
+def _riders(legs: pd.DataFrame, trips: pd.DataFrame) -> list[list[str]] | None:
+    """Return the passengers on board in each leg, if rides can be shared."""
+    if "trips_on_board" not in legs:
+        return None
+    passenger_of = dict(zip(trips.trip_id.tolist(), trips.passenger_id.tolist()))
+    return [[passenger_of[trip] for trip in on_board] for on_board in legs.trips_on_board]
 
 
 def _routes(roads: RoadMap, sources: Ints, targets: Ints) -> list[Ints]:

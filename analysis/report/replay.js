@@ -1,10 +1,11 @@
 const COLOURS = {
-  idle: "#8d97a1", en_route: "#d55e00", boarding: "#0072b2", occupied: "#0072b2", repositioning: "#009e73",
-  waiting: "#d55e00", held: "#8d97a1",
+  idle: "#8d97a1", en_route: "#d55e00", occupied: "#0072b2", repositioning: "#009e73",
+  shared: "#111111",
   waiting: "#a23fb0", matched: "#e69f00",
 };
+const DRAWN_AS = { boarding: "occupied", waiting: "en_route", held: "idle" };
 const LEGEND = {
-  idle: "idle", en_route: "en route", occupied: "occupied", repositioning: "repositioning",
+  idle: "idle", en_route: "en route", occupied: "occupied", shared: "shared", repositioning: "repositioning",
   waiting: "cloaked, waiting", matched: "cloaked, matched",
 };
 
@@ -46,6 +47,11 @@ class Replay {
     return points[next].map((value, axis) => points[next - 1][axis] + part * (value - points[next - 1][axis]));
   }
 
+  nameRiders(x, y) {
+    const car = this.cars.find(([, spot, riders]) => riders.length && Math.hypot(spot[0] - x, spot[1] - y) < 8);
+    this.canvas.title = car ? `On board: ${car[2].join(", ")}` : "";
+  }
+
   drawRoads() {
     [this.width, this.height] = [this.canvas.clientWidth, this.canvas.clientHeight];
     this.background = document.createElement("canvas");
@@ -66,9 +72,11 @@ class Replay {
     const count = (name) => (counts[name] = (counts[name] ?? 0) + 1);
     legs.state.forEach((state, leg) => {
       if (legs.start_s[leg] > time || time >= legs.end_s[leg]) return;
-      cars.push([states[state], this.toScreen(this.position(leg))]);
-      count({ boarding: "occupied", waiting: "en_route", held: "idle" }[states[state]] ?? states[state]);
-      if (states[state] === "en_route") coming.set(legs.trip[leg], cars.at(-1)[1]);
+      const riders = legs.riders?.[leg] ?? [];
+      const kind = [null, "occupied", "shared"][Math.min(riders.length, 2)] ?? DRAWN_AS[states[state]] ?? states[state];
+      cars.push([kind, this.toScreen(this.position(leg)), riders]);
+      count(kind);
+      if (["en_route", "occupied"].includes(states[state])) coming.set(legs.trip[leg], cars.at(-1)[1]);
     });
     pen.clearRect(0, 0, this.width, this.height);
     pen.drawImage(this.background, 0, 0, this.width, this.height);
@@ -94,15 +102,17 @@ class Replay {
       pen.fillRect(spot[0] - 1, spot[1] - 1, 2, 2);
     }
     const radius = Math.min(4, Math.max(cars.length > 1500 ? 1.3 : 2.2, 22 * this.scale));
-    for (const [state, [x, y]] of cars) {
+    this.cars = cars;
+    for (const [state, [x, y], riders] of cars) {
       pen.fillStyle = COLOURS[state];
       pen.beginPath();
-      pen.arc(x, y, radius, 0, 2 * Math.PI);
+      pen.arc(x, y, radius * Math.sqrt(riders.length || 1), 0, 2 * Math.PI);
       pen.fill();
     }
     byId("now").textContent = clockText(time);
     byId("census").replaceChildren();
     for (const [name, words] of Object.entries(LEGEND)) {
+      if (name === "shared" && !legs.riders) continue;
       const entry = add(byId("census"), "span");
       add(entry, "i").style.background = COLOURS[name];
       entry.append(`${(counts[name] ?? 0).toLocaleString("en")} ${words}`);
@@ -141,7 +151,7 @@ unpack("replay-data").then((day) => {
     });
   }
   canvas.addEventListener("pointermove", (event) => {
-    if (!event.buttons) return;
+    if (!event.buttons) return replay.nameRiders(event.offsetX, event.offsetY);
     replay.centre = [replay.centre[0] - event.movementX / replay.scale, replay.centre[1] + event.movementY / replay.scale];
     replay.drawRoads();
   });

@@ -162,3 +162,30 @@ def test_limits_that_a_one_seat_fleet_cannot_use_are_named():
     run = sim.run(small_city({"dispatch.max_wait_s": 10}))
     assert_same_logs(run, sim.run(small_city()))
     assert "max_wait_s and max_delay_s are not used" in run.manifest["warnings"][0]
+
+
+def test_an_agents_day_tells_who_is_on_board():
+    run = play([(0, 0, 1000), (10, 500, 800)], [0], SHARING, passenger_id=["ana", "bo"])
+    assert "drives 300 m to node 8, with ana, bo on board" in analysis.driver_day(run, "d0").event.tolist()
+    told = analysis.passenger_day(run, "ana").set_index("event").time_s
+    assert (told["shares the car with bo"], told["rides on as bo gets out"]) == (50, 80)
+
+
+@pytest.mark.parametrize("under_way", [{"fleet.seats": 3}, {"dispatch.lookahead_s": 120}])
+def test_cars_under_way_expose_doors_but_not_meeting_points(under_way):
+    cures = {"pricing.fare_basis": "quote", "privacy.pseudonyms": "per-trip", "privacy.hold": "cloak"}
+    values = under_way | cures | {"fleet.size": 90, "pricing.loss_report": "estimated"}
+    door, meeting = (
+        analysis.audit(sim.run(small_city(values | {"privacy.meet": meet})), sample=80) for meet in ("door", "cloak")
+    )
+    assert door.summary["combined"]["node_hit_share"] == 1 and "exposed" in door.warnings[0]
+    assert meeting.summary["combined"]["mean_error_m"] > 0.9 * meeting.summary["cloak"]["mean_error_m"]
+    assert door.requests.truth_in_support.all() and meeting.requests.truth_in_support.all()
+
+
+@pytest.mark.parametrize("noise", [0, 0.3])
+@pytest.mark.parametrize("cure", [{}, {"privacy.hold": "cloak"}, {"privacy.meet": "cloak"}])
+def test_the_attacks_never_rule_out_the_truth_of_a_booking(noise, cure):
+    values = {"demand.booked_share": 0.6, "dispatch.booking_lead_s": 70, "map.time_noise": noise, "fleet.size": 90}
+    values |= {"behaviour.refuse_after_s": 60, "behaviour.cancel_after_s": 90}
+    assert analysis.audit(sim.run(small_city(values | cure)), sample=60).requests.truth_in_support.all()
