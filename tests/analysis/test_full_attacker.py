@@ -205,9 +205,10 @@ def test_an_audit_of_the_earlier_attacker_is_never_shown():
 def test_the_docs_account_for_every_column_of_the_logs():
     cures = {"privacy.meet": "cloak", "privacy.leave": "cloak", "privacy.hold": "cloak", "pricing.fare_basis": "quote"}
     run = sim.run(small_city(cures | {"behaviour.refuse_after_s": 600, "days": 2}))
+    shared = sim.run(small_city({"fleet.seats": 2, "demand.booked_share": 0.5}))
     page = (ROOT / "docs/privacy.md").read_text(encoding="utf-8")
     named = set(re.findall(r"`(\w+)`", page[page.index("## The logs, column by column") :]))
-    assert set(run.trips.columns) | set(run.manifest["tables"]) <= named
+    assert {*run.trips, *shared.trips, *run.manifest["tables"]} <= named
 
 
 def test_a_fixed_shift_given_as_a_mechanism_hides_nobody_even_without_its_file():
