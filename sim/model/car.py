@@ -9,7 +9,7 @@ from ...maps.routing.router import Router
 from ...scenarios.speeds import Speeds
 from .logbook import EN_ROUTE, IDLE, OCCUPIED, OFF, REPOSITIONING, Logbook, leg
 from .plans import CALLED_OFF, Ride, Stop
-from .ways import Ways
+from .ways import Drive, Ways
 from .world import World
 
 
@@ -45,6 +45,11 @@ class Car:
         """The ride to whose stop the car is driving, unless it is about to turn."""
         return None if self.heading is None or self._is_halting else self.heading.ride
 
+    @property
+    def drive(self) -> Drive:
+        assert self.heading is not None
+        return self.node, self.heading.node, self.since_s, self.heading.pace
+
     def wait_for_call(self) -> simpy.Event:
         """Return the event that happens when the car is next given a plan."""
         self._call = simpy.Event(self._world)
@@ -76,7 +81,7 @@ class Car:
             stop.source = self.node
             stop.metres, stop.seconds = self._router.totals(self.node, stop.node)
         self.heading = stop
-        self._ways.begin(self.number, self.node, stop.node, self.since_s, stop.pace)
+        self._ways.is_traced[self.number] = False
         node, metres = stop.node, stop.metres
         planned_s = self._speeds.duration_s(self.since_s, metres, stop.seconds)
         try:

@@ -67,7 +67,8 @@ class Driver:
         self.log.dropoff_s[ride.trip] = self.car.since_s
         if ride.held_until_s <= self.car.since_s:
             self.log.back_s[ride.trip] = self.car.since_s
-        ride.over.succeed()
+        if ride.over:
+            ride.over.succeed()
 
     def call_off(self, ride: Ride) -> None:
         self.car.call_off(ride)

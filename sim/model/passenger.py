@@ -1,7 +1,10 @@
 """A passenger's trip, from the request to the drop-off."""
 
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable
 from math import inf
+from typing import Any
+
+import simpy
 
 from ...maps.common.arrays import Floats
 from ...scenarios.day import Day
@@ -19,9 +22,9 @@ class Passengers:
         self.provider = provider
         self.drivers = drivers
         self.log = log
-        self.on_the_way: set[int] = set()
+        self.on_the_way: set[int | None] = set()
 
-    def travel(self, person: int, trip: int, deadline_s: float) -> Life:
+    def travel(self, person: int | None, trip: int, deadline_s: float) -> Life:
         """Be in every batch up to and including the deadline, until one brings an answer. Then ride, or leave."""
         provider = self.provider
         provider.waiting[trip] = None
@@ -31,32 +34,37 @@ class Passengers:
             answer = answers.get(trip)
         del provider.waiting[trip]
 
-        if isinstance(answer, Ride):
-            if answer.give_up_s == inf:
-                yield answer.over
-            else:
-                yield from self.wait_or_cancel(answer)
-            self.log.ending[trip] = Ending.SERVED if answer.car_has_come else Ending.CANCELLED
-            if answer.car_has_come and answer.walk_on_s:
-                yield self.world.at(self.world.now_s + answer.walk_on_s)
-        else:
+        if not isinstance(answer, Ride):
             self.log.ending[trip] = answer or self.log.setback[trip]
-        self.on_the_way.remove(person)
-
-    def wait_or_cancel(self, ride: Ride) -> Life:
-        yield ride.over | self.world.at(ride.give_up_s, GIVING_UP)
-        if ride.car_has_come:
-            yield ride.over
+        elif answer.give_up_s < inf and (yield from self.gives_up(answer)):
+            self.log.ending[trip] = Ending.CANCELLED
         else:
+            self.log.ending[trip] = Ending.SERVED
+            if person is not None:  # Nothing is left to decide, but their next trip cannot start before this ends.
+                yield from self.ride_and_walk_on(answer)
+        self.on_the_way.discard(person)
+
+    def gives_up(self, ride: Ride) -> Generator[simpy.Event, Any, bool]:
+        """Wait for the car as long as patience lasts, and cancel if it has not come by then."""
+        ride.over = self.world.event()
+        yield ride.over | self.world.at(ride.give_up_s, GIVING_UP)
+        if not ride.car_has_come:
             self.log.cancelled_s[ride.trip] = self.world.now_s
             self.drivers[ride.driver].call_off(ride)
+        return not ride.car_has_come
+
+    def ride_and_walk_on(self, ride: Ride) -> Life:
+        ride.over = ride.over or self.world.event()
+        yield ride.over
+        if ride.walk_on_s:
+            yield self.world.at(self.world.now_s + ride.walk_on_s)
 
     def arrive(self, day: Day, entry_s: Floats, deadline_s: Floats, attendance: Attendance) -> Life:
         """Start one process for each request, when it enters the batches."""
         requests = day.requests
         # A generated person makes one trip at a time. A file's trips took place, so they stand whatever its ids say.
-        people = range(len(requests)) if day.scenario.demand.file else requests.passenger.tolist()
-        arrivals: Iterable[tuple[float, int, float, int]]
+        people = [None] * len(requests) if day.scenario.demand.file else requests.passenger.tolist()
+        arrivals: Iterable[tuple[float, int, float, int | None]]
         arrivals = zip(entry_s.tolist(), range(len(requests)), deadline_s.tolist(), people)
         if requests.booked_at_s is not None:
             arrivals = sorted(arrivals)
@@ -67,7 +75,7 @@ class Passengers:
                 yield self.world.at(enters_s)
             if trip in attendance.absent_trips:
                 self.log.ending[trip] = Ending.STAYED_AWAY
-            elif person in self.on_the_way:
+            elif person is not None and person in self.on_the_way:
                 self.log.ending[trip] = Ending.STILL_TRAVELLING
             else:
                 self.on_the_way.add(person)

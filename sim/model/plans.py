@@ -15,7 +15,7 @@ class Ride:
     trip: int
     driver: int
     give_up_s: float  # When the passenger cancels unless the car has come. Infinite if they never do.
-    over: simpy.Event  # Happens at the drop-off.
+    over: simpy.Event | None = None  # Happens at the drop-off. The passenger makes it, if they wait for that.
     car_has_come: bool = False
     is_called_off: bool = False  # Cancelled, though a shared car may still pass its stops.
     ready_s: float = 0.0  # When the passenger can board.

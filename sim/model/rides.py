@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import simpy
 
 from ...maps.common.arrays import Bools, Floats, Ints
 from ...maps.routing.router import Routes
@@ -129,7 +128,7 @@ class Rides:
 
     def _stops(self, trips: Ints, drivers: Ints, nodes: Ints, to_pickup: Routes, answers: Answers) -> list[RideStops]:
         """Make each match a ride, which is the passenger's answer, and return its two stops."""
-        journeys, world = self._journeys, self._world
+        journeys = self._journeys
         origins = journeys.pickup_node[trips].tolist()
         pickups = zip(origins, nodes.tolist(), to_pickup.metres.tolist(), to_pickup.seconds.tolist())
         dropoffs = zip(
@@ -140,7 +139,7 @@ class Rides:
         matches = zip(trips.tolist(), drivers.tolist(), self._give_up_s[trips].tolist(), pickups, dropoffs)
         rides = []
         for trip, driver, give_up_s, (origin, node, pickup_m, pickup_s), (destination, trip_m, trip_s) in matches:
-            ride = Ride(trip, driver, give_up_s, simpy.Event(world))
+            ride = Ride(trip, driver, give_up_s)
             pickup = Stop(PICKUP, origin, ride, node, pickup_m, pickup_s)
             dropoff = Stop(DROPOFF, destination, ride, origin, trip_m, trip_s)
             rides.append((pickup, dropoff))

@@ -59,7 +59,7 @@ class Simulation:
         decider = Decider(scenario, rules.decisions)
 
         router = day.roads.router
-        ways = Ways(world, router, speeds, len(day.drivers))
+        ways = Ways(world, router, speeds, len(day.drivers), lambda number: self.cars[number].drive)
         starts = enumerate(day.drivers.node.tolist())
         self.cars = [Car(world, router, speeds, ways, log, number, node) for number, node in starts]
         pool = IdlePool(world, self.cars, ways)

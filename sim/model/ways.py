@@ -1,5 +1,7 @@
 """Where moving cars are. A drive's nodes are worked out only when somebody asks."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...maps.common.arrays import Floats, Ints
@@ -8,31 +10,30 @@ from ...maps.routing.router import Router
 from ...scenarios.speeds import Speeds
 from .world import World
 
+Drive = tuple[int, int, float, float]  # Its source, target, starting time and pace.
 _LEAST_ROOM = 10_000
 
 
 class Ways:
     """Keeps each car's present drive as steps: a node, the time at which it is reached, and the metres up to it."""
 
-    def __init__(self, world: World, router: Router, speeds: Speeds, cars: int) -> None:
+    def __init__(
+        self, world: World, router: Router, speeds: Speeds, cars: int, drive_of: Callable[[int], Drive]
+    ) -> None:
         self._world = world
         self._router = router
         self._speeds = speeds
-        self._drives = [(0, 0, 0.0, 1.0)] * cars
-        self._is_traced = bytearray(cars)
+        self._drive_of = drive_of
+        self.is_traced = bytearray(cars)  # A car clears its entry when it sets off.
         self._step = np.zeros(cars, np.int64)  # The step that each car had next when it was last located.
         self._last_step = np.zeros(cars, np.int64)
         self.set_off_s = np.zeros(cars)  # Of the cars that have been located.
         self._used = 0  # Steps.
         self._start_afresh(_LEAST_ROOM)
 
-    def begin(self, car: int, source: int, target: int, start_s: float, pace: float) -> None:
-        self._drives[car] = source, target, start_s, pace
-        self._is_traced[car] = False
-
     def locate(self, cars: Ints) -> tuple[Ints, Floats, Floats]:
         """Return each moving car's next node, when it gets there, and the metres of its drive up to there."""
-        while not self._trace(cars[~np.frombuffer(self._is_traced, bool)[cars]]):
+        while not self._trace(cars[~np.frombuffer(self.is_traced, bool)[cars]]):
             pass  # The steps were full and have been cleared, so all of these cars need tracing again.
         steps = _advance(cars, self._step, self._last_step, self._arrival_s, self._world.now_s)
         return self._node[steps], self._arrival_s[steps], self._metres[steps]
@@ -41,7 +42,7 @@ class Ways:
         """Add the steps of these cars' drives, and say whether there was room for them."""
         if not len(cars):
             return True
-        sources, targets, start_s, pace = map(np.array, zip(*(self._drives[car] for car in cars.tolist())))
+        sources, targets, start_s, pace = map(np.array, zip(*map(self._drive_of, cars.tolist())))
         first, nodes, routes = self._router.paths(sources, targets)
         new = slice(self._used, self._used + len(nodes))
         if new.stop > len(self._node):
@@ -55,7 +56,7 @@ class Ways:
         self.set_off_s[cars] = start_s
         self._step[cars] = new.start + first[:-1]
         self._last_step[cars] = new.start + first[1:] - 1
-        np.frombuffer(self._is_traced, bool)[cars] = True
+        np.frombuffer(self.is_traced, bool)[cars] = True
         self._used = new.stop
         return True
 
@@ -64,7 +65,7 @@ class Ways:
         self._arrival_s = np.empty(room)
         self._metres = np.empty(room)
         self._used = 0
-        np.frombuffer(self._is_traced, bool)[:] = False
+        np.frombuffer(self.is_traced, bool)[:] = False
 
 
 @compiled
