@@ -12,6 +12,8 @@ from ..common.compiling import compiled
 from .search_kernels import FAR
 
 Labels = tuple[Ints, Array, Ints]
+_MANY_SOURCES = 100  # With more, it is quicker to wipe all of `via` than to find what they wrote.
+_FAR_COST = 1 << 30
 
 
 @compiled
@@ -25,6 +27,9 @@ def nearest(outward: Labels, inward: Labels, sources: Ints, targets: Ints, via: 
     for row, target in enumerate(targets):
         for entry in range(inward[0][target], inward[0][target + 1]):
             result[row] = min(result[row], via[inward[1][entry]] + inward[2][entry])
+    if len(sources) > _MANY_SOURCES:
+        via[:] = FAR
+        return result
     for source in sources:
         for entry in range(first[source], first[source + 1]):
             via[hub[entry]] = FAR
@@ -68,4 +73,42 @@ def matrix(outward: Labels, inward: Labels, sources: Ints, targets: Ints, heavie
     for target in targets:
         for entry in range(first[target], first[target + 1]):
             via[hub[entry]] = FAR
+    return result
+
+
+@compiled
+def fan(outward: Labels, inward: Labels, targets: Ints, first: Ints, sources: Ints, via: Ints) -> Array:
+    """As Router.fan. The points of a group lie close together, and so share most of their hubs.
+
+    Each such hub gets a row with its cost to every point, and `via` says which row that is.
+    """
+    label_first, hub, weight = inward
+    points = targets.shape[1]
+    result = np.empty((points, len(sources)), np.int32)
+    from_hub = np.empty((points * np.diff(label_first).max(), points), np.int32)
+    hubs = np.empty(len(from_hub), np.int64)
+    least = np.empty(points, np.int32)
+    for group in range(len(targets)):
+        if first[group] == first[group + 1]:
+            continue
+        rows = 0
+        for point, target in enumerate(targets[group]):
+            for entry in range(label_first[target], label_first[target + 1]):
+                if via[hub[entry]] == FAR:
+                    via[hub[entry]], hubs[rows] = rows, hub[entry]
+                    from_hub[rows] = _FAR_COST
+                    rows += 1
+                from_hub[via[hub[entry]], point] = weight[entry] >> 32
+        for column in range(first[group], first[group + 1]):
+            least[:] = _FAR_COST
+            for entry in range(outward[0][sources[column]], outward[0][sources[column] + 1]):
+                row = via[outward[1][entry]]
+                if row != FAR:
+                    to_hub = np.int32(outward[2][entry] >> 32)
+                    for point in range(points):
+                        least[point] = min(least[point], np.int32(to_hub + from_hub[row, point]))
+            for point in range(points):
+                result[point, column] = least[point]
+        for row in range(rows):
+            via[hubs[row]] = FAR
     return result

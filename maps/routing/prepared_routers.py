@@ -97,6 +97,9 @@ class HubRouter(Router):
         self._labels = (arrays[0], arrays[1], arrays[2]), (arrays[3], arrays[4], arrays[5])
         self.usable = len(arrays[0]) > 0
 
+    def fan(self, targets: Ints, first: Ints, sources: Ints) -> Array:
+        return hub_kernels.fan(*self._labels, self._nodes(targets), first, self._nodes(sources), self._scratch)
+
     def _pairs(self, sources: Ints, targets: Ints) -> Ints:
         return hub_kernels.pairs(*self._labels, sources, targets, self._scratch)
 
