@@ -1,22 +1,17 @@
 """Hand a map's files, or a graph, to the reader of their format."""
 
-import copy
-import re
 from typing import Any
-from xml.etree.ElementTree import ParseError
 
-import networkx as nx
 from pyproj import CRS
 
 from ..common.errors import InputError
-from ..common.storage import DAMAGED, open_unpacked
-from .coordinate_system import given_crs, parse_crs, stated_crs
+from ..common.storage import DAMAGED
+from .coordinate_system import given_crs
 from .csv_tables import read_tables
 from .draft import Draft
 from .graphml import read_graph, read_graphml
 from .map_files import MapFiles
 from .matsim import read_matsim
-from .node_edge_rows import read_named_graph
 from .node_link import read_node_link
 from .osm import read_osm
 from .sumo import read_sumo
@@ -42,10 +37,7 @@ def read_files(files: MapFiles, crs: str | None) -> Draft:
 
 def read_graph_in(graph: Any, crs: str | None) -> Draft:
     """Read a graph, which is in `crs` unless it states its own system."""
-    if crs is not None and hasattr(graph, "graph") and parse_crs(graph.graph.get("crs")) is None:
-        graph = copy.copy(graph)
-        graph.graph = graph.graph | {"crs": given_crs(crs)}
-    return read_graph(graph)
+    return read_graph(graph, None if crs is None else given_crs(crs))
 
 
 def _read_geopackage(files: MapFiles, crs: CRS | None) -> Draft:
@@ -64,21 +56,4 @@ def _read_osm(files: MapFiles, crs: CRS | None) -> Draft:
 
 
 def _read_graphml(files: MapFiles, crs: CRS | None) -> Draft:
-    with open_unpacked(files.main) as file:
-        states_its_own = re.search(rb"""(name|id|key)=["']crs["']""", file.read(1 << 18).replace(b"\0", b"").lower())
-    notes: list[str] = []
-    outside_crs = None if states_its_own else stated_crs(None, files, crs, notes)
-    if outside_crs is None:
-        draft = read_graphml(files.main)
-        if crs is not None:
-            notes.append(f"map.crs is not used, because {files.main.name} states the coordinate system.")
-    else:
-        try:
-            with open_unpacked(files.main) as file:
-                graph = nx.read_graphml(file, force_multigraph=True)
-        except (ParseError, nx.NetworkXError, ValueError, KeyError) as error:
-            raise InputError(f"{files.main} is not well-formed GraphML ({error}). Is the file cut short?") from error
-        graph.graph["crs"] = outside_crs
-        draft = read_named_graph(graph, str(files.main))
-    draft.notes += notes
-    return draft
+    return read_graphml(files.main, crs, files.settings)

@@ -1,5 +1,6 @@
 """Settle a map's coordinate system: the file's own, else one stated beside it, else `map.crs`."""
 
+import ast
 import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
@@ -17,15 +18,22 @@ from .rows import find_column, read_rows, read_text, simplified
 
 _MATSIM_NAMES = {"gk4": 31468, "dhdngk4": 31468, "ch1903lv03": 21781, "ch1903lv03plus": 2056, "wgs84svy21": 3414}
 _WIDEST_MAP_DEGREES = 20
+_NARROWEST_MAP_M = 5
 _NOT_KNOWN = "which is not known."
 
 
 def parse_crs(stated: Any) -> CRS | None:
-    """Read an EPSG code, a PROJ string, WKT or one of MATSim's names. Return None for anything else."""
+    """Read an EPSG code, a PROJ string, WKT or one of MATSim's names. Return None for anything else.
+
+    OSMnx 0.x wrote `+init=epsg:4326`, or a dict, or a dict's text.
+    """
+    if isinstance(stated, str) and stated.lstrip().startswith("{"):
+        with suppress(ValueError, SyntaxError, TypeError):
+            stated = ast.literal_eval(stated.strip())
     if isinstance(stated, dict):
         stated = stated.get("init", stated)
     if isinstance(stated, str):
-        stated = re.sub(r"^\+init=(\S+).*", r"\1", stated.strip().strip("'\""))
+        stated = re.sub(r".*\+init=(\S+).*", r"\1", stated.strip().strip("'\""))
         utm = re.fullmatch(r"wgs84utm(\d\d?)([ns])", simplified(stated))
         if utm:
             stated = (32600 if utm[2] == "n" else 32700) + int(utm[1])
@@ -69,12 +77,26 @@ def crs_for(points: Collection[Point], crs: CRS | None, source: Path, notes: lis
                 f"{source}: the coordinates are not degrees, though their system is said to be {crs.name}. "
                 "Correct that statement, or remove it and set map.crs."
             )
-        return crs
-    widest = max((max(axis) - min(axis) for axis in zip(*points)), default=0)
-    if not are_degrees(points) or widest > _WIDEST_MAP_DEGREES:
+        return CRS(4326) if degrees_despite(crs, points, notes) else crs
+    if not are_degrees(points) or _width(points) > _WIDEST_MAP_DEGREES:
         raise missing_crs(source, notes)
     notes.append("The map names no readable CRS; its coordinates are taken as longitude and latitude.")
     return CRS(4326)
+
+
+def degrees_despite(crs: CRS, points: Collection[Point], notes: list[str]) -> bool:
+    """Tell whether points that are said to be projected can only be degrees, and note it if so."""
+    if not (crs.is_projected and are_degrees(points) and 0 < _width(points) < _NARROWEST_MAP_M):
+        return False
+    notes.append(
+        f"The coordinates are taken as longitude and latitude, because in {crs.name} the map would be less than "
+        f"{_NARROWEST_MAP_M} m wide."
+    )
+    return True
+
+
+def _width(points: Collection[Point]) -> float:
+    return max((max(axis) - min(axis) for axis in zip(*points)), default=0)
 
 
 def are_degrees(points: Collection[Point]) -> bool:

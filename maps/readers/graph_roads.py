@@ -22,6 +22,17 @@ GRAPH_KEYS = ROAD_KEYS | {"osmid", "reversed", "from", "to"}
 _CAR_KEYS = ("motorcar", "motor_vehicle", "vehicle")
 _OSMNX_FLAGS = ("True", "False")  # OSMnx writes its own verdict over the tag `oneway`, unless `all_oneway` is set.
 _FEW_TWINS = 0.2  # With one edge a street, only the halves of a ring join the same two nodes both ways.
+_CAR_ONEWAY_KEYS = tuple(f"oneway:{key}" for key in _CAR_KEYS)
+_CURE = "For an exact map, use the raw OpenStreetMap file, or run `cloakride map fetch PLACE --refresh`."
+_MERGED_KEPT = "dead-end edges are kept whole, though OSMnx merged a street in them with a way not for cars"
+_MERGED_CUT = "edges are cut whole, though OSMnx merged a street in them with a way not for cars"
+_AGAINST_DEFAULT = "edges against a motorway or a circular junction are cut, since those are one-way by default"
+# These show that OSMnx lost something that matters on this very map.
+_WARNINGS = {
+    _MERGED_KEPT: "The graph does not say where the street ends.",
+    _MERGED_CUT: "The graph does not say where the street ends.",
+    _AGAINST_DEFAULT: "OSMnx opened them, and may have opened other one-way streets that the graph does not show.",
+}
 _OTHER_DIRECTION = {"forward": "backward", "backward": "forward"}
 
 
@@ -54,7 +65,21 @@ def add_roads(draft: Draft, edges: list[GraphEdge], barriers: set[str], by_osmnx
                 draft.add_edge(edge.tail, edge.head, edge.length_m, tags, edge.bends)
             else:
                 draft.add_edge(edge.head, edge.tail, edge.length_m, tags, edge.bends[::-1])
-    draft.notes += [f"{count:,} {doubt}." for doubt, count in doubts.items()]
+    for doubt, count in (+doubts).items():
+        if doubt in _WARNINGS:
+            draft.warnings.append(f"{count:,} {doubt}. {_WARNINGS[doubt]} {_CURE}")
+        else:
+            draft.notes.append(f"{count:,} {doubt}.")
+
+
+def note_lost_tags(draft: Draft, edges: list[GraphEdge]) -> None:
+    """Note that an OSMnx graph shows none of the tags for cars, which OSMnx drops by default."""
+    has_car_tags = any(key in edge.tags for edge in edges for key in (*_CAR_KEYS, *_CAR_ONEWAY_KEYS))
+    if not has_car_tags and any(_is_osmnx_way(edge.tags) for edge in edges):
+        draft.notes.append(
+            "The graph has no tags such as `motor_vehicle` or `oneway:motor_vehicle`, which OSMnx drops by default. "
+            "A street that only such a tag closes is open here."
+        )
 
 
 def _drivable(draft: Draft, edges: list[GraphEdge], barriers: set[str], doubts: Counter[str]) -> list[GraphEdge]:
@@ -68,9 +93,12 @@ def _drivable(draft: Draft, edges: list[GraphEdge], barriers: set[str], doubts: 
         for i in borderline:
             reasons[i] = None
             doubts["tracks or access=no edges are kept, because the graph is already cut to roads for cars"] += 1
-    for i in list(_partly_drivable_dead_ends(edges, reasons, barriers)):
+    mixed = _partly_drivable(edges, reasons, barriers)
+    dead_ends = list(_dead_ends(mixed, edges, reasons))
+    for i in dead_ends:
         reasons[i] = None
-        doubts["dead-end edges are kept whole, though OSMnx merged a street in them with a way not for cars"] += 1
+    doubts[_MERGED_KEPT] = len(dead_ends)
+    doubts[_MERGED_CUT] = len(mixed) - len(dead_ends)
     draft.edges_cut.update(filter(None, reasons))
     return [edge for edge, reason in zip(edges, reasons) if reason is None]
 
@@ -90,8 +118,8 @@ def _why_cut(edge: GraphEdge, barriers: set[str]) -> str | None:
     return reason or ("at a barrier" if edge.tail in barriers or edge.head in barriers else None)
 
 
-def _partly_drivable_dead_ends(edges: list[GraphEdge], reasons: list[str | None], barriers: set[str]) -> Iterator[int]:
-    """Yield the merged edges that start as a street and lead to no other road. Keeping them opens no short cut."""
+def _partly_drivable(edges: list[GraphEdge], reasons: list[str | None], barriers: set[str]) -> list[int]:
+    """Return the edges that are cut only because a street was merged with a way that is not for cars."""
     mixed = []
     for i, edge in enumerate(edges):
         kinds = set(values(edge.tags.get("highway"))) if reasons[i] else set()
@@ -100,6 +128,11 @@ def _partly_drivable_dead_ends(edges: list[GraphEdge], reasons: list[str | None]
             as_street = edge._replace(tags=edge.tags | {"highway": streets, "service": None})
             if _why_cut(as_street, barriers) is None:
                 mixed.append(i)
+    return mixed
+
+
+def _dead_ends(mixed: list[int], edges: list[GraphEdge], reasons: list[str | None]) -> Iterator[int]:
+    """Yield those of the merged edges that lead to no other road. Keeping them opens no short cut."""
     if not mixed:
         return
     neighbours = defaultdict(set)
@@ -155,7 +188,7 @@ def _directed_ways(edge: GraphEdge, doubts: Counter[str]) -> list[tuple[bool, Ta
     direction = "backward" if is_reversed == "True" else "forward"
     is_open = directions(tags | {"oneway": None})[direction == "backward"]
     if not is_open and directions(tags)[direction == "backward"]:
-        doubts["edges against a motorway or a circular junction are cut, since those are one-way by default"] += 1
+        doubts[_AGAINST_DEFAULT] += 1
     return [(True, going(tags, direction))] if is_open else []
 
 

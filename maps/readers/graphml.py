@@ -1,9 +1,8 @@
 """Read GraphML files and NetworkX graphs."""
 
-import ast
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -11,29 +10,34 @@ from xml.etree import ElementTree
 
 import shapely
 from pyproj import CRS, Transformer
-from pyproj.exceptions import CRSError
 
 from ..common.errors import InputError
 from ..common.storage import open_unpacked
+from .coordinate_system import are_degrees, degrees_despite, parse_crs, stated_crs
 from .draft import Draft, Point
-from .graph_roads import GRAPH_KEYS, GraphEdge, add_roads
+from .graph_roads import GRAPH_KEYS, GraphEdge, add_roads, note_lost_tags
+from .map_files import MapFiles
 from .osm_tags import number, stops_cars
 
 Attributes = dict[str, Any]
 # ("graph", (), ...), ("node", (id,), ...), ("edge", (tail, head), ...) or ("undirected", (one end, the other), ...)
 Record = tuple[str, tuple[str, ...], Attributes]
+# From what a graph states as its `crs`, to the system to use. It may add to the notes.
+ChooseCrs = Callable[[object, list[str]], CRS | None]
 _DEGREE_KEYS = (("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"))
 
 
-def read_graphml(path: Path) -> Draft:
+def read_graphml(path: Path, crs: CRS | None = None, settings: tuple[Path, ...] = ()) -> Draft:
+    """Read a file, which is in `crs` unless it or one of the `settings` files beside it states a system."""
+    files = MapFiles("graphml", path, settings=settings)
     try:
-        return _draft(str(path), _file_records(path))
+        return _draft(str(path), _file_records(path), lambda own, notes: stated_crs(own, files, crs, notes))
     except (ElementTree.ParseError, LookupError) as error:
         raise InputError(f"{path} is not well-formed GraphML ({error}). Is the file cut short?") from error
 
 
-def read_graph(graph: Any) -> Draft:
-    """Read an OSMnx or NetworkX graph, without changing it."""
+def read_graph(graph: Any, crs: CRS | None = None, source: str = "The graph") -> Draft:
+    """Read an OSMnx or NetworkX graph, without changing it. It is in `crs` unless it states its own system."""
     if not hasattr(graph, "is_directed"):
         raise InputError(f"graph must be an OSMnx or NetworkX graph, not {type(graph).__name__}.")
 
@@ -43,7 +47,7 @@ def read_graph(graph: Any) -> Draft:
         kind = "edge" if graph.is_directed() else "undirected"
         yield from ((kind, (str(u), str(v)), data) for u, v, data in graph.edges(data=True))
 
-    return _draft("The graph", records())
+    return _draft(source, records(), lambda own, _: parse_crs(own) or crs)
 
 
 def _file_records(path: Path) -> Iterator[Record]:
@@ -76,17 +80,19 @@ def _file_records(path: Path) -> Iterator[Record]:
                 element.clear()
 
 
-def _draft(source: str, records: Iterable[Record]) -> Draft:
+def _draft(source: str, records: Iterable[Record], choose_crs: ChooseCrs) -> Draft:
     draft = Draft(source)
-    crs = None
+    own_crs = None
     degrees: dict[str, Point] = {}
     edges: list[GraphEdge] = []
     barriers: set[str] = set()
     by_osmnx = False
+    is_download = False
     for kind, ends, data in records:
         if kind == "graph":
-            crs = data.get("crs")
+            own_crs = data.get("crs")
             by_osmnx = "osmnx" in str(data.get("created_with")).lower()
+            is_download = "edges_cut" in data
             with suppress(KeyError, ValueError, TypeError, AttributeError):  # What a download has already cut.
                 draft.edges_cut.update({why: int(count) for why, count in json.loads(data["edges_cut"]).items()})
         elif kind == "node":
@@ -109,7 +115,9 @@ def _draft(source: str, records: Iterable[Record]) -> Draft:
         edges[i] = edge._replace(bends=_bends(edge, draft.nodes))
     draft.bends_in_order = True
     add_roads(draft, edges, barriers, by_osmnx)
-    _settle_crs(draft, crs, degrees)
+    if not is_download:
+        note_lost_tags(draft, edges)
+    _settle_crs(draft, choose_crs(own_crs, draft.notes), own_crs, degrees)
     return draft
 
 
@@ -146,9 +154,10 @@ def _bends(edge: GraphEdge, nodes: dict[str, Point]) -> list[Point]:
     return line[1:-1]
 
 
-def _settle_crs(draft: Draft, stated: object, degrees: dict[str, Point]) -> None:
-    crs = _parse_crs(stated)
-    like_degrees = all(abs(x) <= 180 and abs(y) <= 90 for x, y in draft.nodes.values())
+def _settle_crs(draft: Draft, crs: CRS | None, stated: object, degrees: dict[str, Point]) -> None:
+    like_degrees = are_degrees(draft.nodes.values())
+    if crs is not None and degrees_despite(crs, draft.nodes.values(), draft.notes):
+        return
     if crs is not None and (crs.is_projected or like_degrees):
         draft.crs = crs
         if len(degrees) < len(draft.nodes) or _agrees(crs, draft.nodes, degrees):
@@ -169,23 +178,10 @@ def _settle_crs(draft: Draft, stated: object, degrees: dict[str, Point]) -> None
     else:
         raise InputError(
             f"{draft.source}: the coordinates are not degrees, and the graph's `crs` ({stated!r}) does not say what "
-            "they are. Set that attribute to their projection, such as 'EPSG:32618'."
+            "they are. Set that attribute or map.crs to their projection, such as 'EPSG:32618'."
         )
 
 
 def _agrees(crs: CRS, nodes: dict[str, Point], degrees: dict[str, Point]) -> bool:
     name = next(iter(nodes))
     return math.dist(Transformer.from_crs(crs, 4326, always_xy=True).transform(*nodes[name]), degrees[name]) < 0.01
-
-
-def _parse_crs(stated: Any) -> CRS | None:
-    """Read EPSG codes, PROJ strings, WKT, and the `+init=` and dict spellings of OSMnx 0.x."""
-    with suppress(CRSError, ValueError, SyntaxError, TypeError):
-        if isinstance(stated, str) and stated.lstrip().startswith("{"):
-            stated = ast.literal_eval(stated.strip())
-        if isinstance(stated, dict):
-            stated = stated.get("init", stated)
-        if isinstance(stated, str) and "+init=" in stated:
-            stated = stated.split("+init=")[1].split()[0]
-        return CRS.from_user_input(stated)
-    return None

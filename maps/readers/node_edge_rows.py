@@ -91,18 +91,8 @@ def draft_from_rows(found: NodeEdgeRows, given_crs: CRS | None) -> Draft:
         graph.add_edges_from((*pair, row) for pair, row in zip(ends, tags))
     else:
         _add_directed(graph, found, ends, tags)
-    draft = read_named_graph(graph, str(found.files.main))
+    draft = read_graph(graph, source=str(found.files.main))
     draft.notes[:0] = notes
-    return draft
-
-
-def read_named_graph(graph: Any, source: str) -> Draft:
-    """Read a graph that came from a file, so that messages name the file."""
-    try:
-        draft = read_graph(graph)
-    except InputError as error:
-        raise InputError(str(error).replace("The graph", source, 1)) from error
-    draft.source = source
     return draft
 
 

@@ -7,6 +7,7 @@ _MPH = 1.609344
 _KPH_PER_UNIT = {"mph": _MPH, "knots": 1.852}
 _ANYWHERE_KPH = {"walk": 7, "living_street": 15, "bicycle_road": 30, "urban": 50}
 # The limits that a name such as `DE:rural` stands for: for each kind of road, the countries or regions by km/h.
+# They are not verified against the law. docs/maps.md compares them with OSMnx's.
 _COUNTRIES: dict[str, dict[float, str]] = {
     "urban": {30: "be-bru", 60: "by kz ru", 70: "uz", 30 * _MPH: "gb uk"},
     "rural": {

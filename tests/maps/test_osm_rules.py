@@ -111,8 +111,20 @@ def test_a_street_merged_with_a_busway_is_kept_only_as_a_dead_end():
     }
     ways = [([1, 2], ROAD), ([2, 3], ROAD), ([2, 7], ROAD), ([3, 8], ROAD)]
     ways += [([3, 4], ROAD), ([4, 1], busway), ([1, 5], ROAD), ([5, 6], busway)]
-    found = edges(load_map(ox.graph_from_xml(write_osm(ways, points=points))))
-    assert (1, 6) in found and (1, 3) not in found
+    roads = load_map(ox.graph_from_xml(write_osm(ways, points=points)))
+    assert (1, 6) in edges(roads) and (1, 3) not in edges(roads)
+    kept, cut = roads.account["warnings"]
+    assert kept.startswith("2 dead-end edges are kept") and cut.startswith("2 edges are cut")
+
+
+@pytest.mark.parametrize(("highway", "warns"), [("motorway", True), ("primary", False)])
+def test_an_osmnx_graph_says_that_it_may_have_lost_one_way_streets(highway, warns):
+    ways = [([1, 2], {"highway": highway}), ([2, 3], ROAD | {"oneway:motor_vehicle": "yes"}), ([3, 1], ROAD)]
+    file = write_osm(ways, points={1: (0, 0), 2: (200, 0), 3: (0, 200)})
+    account = load_map(ox.graph_from_xml(file, simplify=False)).account
+    assert any("oneway:motor_vehicle" in note for note in account["notes"])
+    assert any("other one-way streets" in warning for warning in account["warnings"]) == warns
+    assert load_map(file).account["notes"] == []
 
 
 def test_a_travel_time_counts_without_a_length():

@@ -148,3 +148,24 @@ def test_a_faulty_file_is_refused_with_its_cause(tmp_path, text, message):
     (tmp_path / "roads").write_text(text)
     with pytest.raises(InputError, match=message):
         load_map(tmp_path / "roads")
+
+
+def test_map_crs_serves_graphml_whose_own_system_is_not_known(tmp_path):
+    graph = town()
+    graph.graph["crs"] = "local grid"
+    ox.save_graphml(graph, tmp_path / "town.graphml")
+    check_is_the_town(load_map(tmp_path / "town.graphml", crs="EPSG:32632"))
+    with pytest.raises(InputError, match=r"map\.crs"):
+        load_map(tmp_path / "town.graphml")
+
+
+@pytest.mark.parametrize("name", ["town.graphml", "town.json"])
+def test_a_map_in_degrees_is_not_shrunk_by_a_projection_beside_it(tmp_path, name):
+    graph = ox.project_graph(town(), to_latlong=True)
+    del graph.graph["crs"]
+    ox.save_graphml(graph, tmp_path / "town.graphml")
+    (tmp_path / "town.json").write_text(json.dumps(nx.node_link_data(graph), default=str))
+    (tmp_path / "crs.info").write_text("epsg:32632")
+    roads = load_map(tmp_path / name)
+    assert (roads.lon[0], roads.lat[0]) == FIRST_IN_DEGREES
+    assert any("taken as longitude and latitude" in note for note in roads.account["notes"])
