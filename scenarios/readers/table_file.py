@@ -25,6 +25,7 @@ from ...maps.common.errors import InputError
 from ...maps.common.storage import DAMAGED, check_file, open_unpacked
 from ...maps.readers.text_encoding import guess_code_page, unicode_encoding
 from .row_account import Account
+from .wide_matrix import refuse_wide_matrix
 
 MAX_TABLE_BYTES = 50e9
 MAX_XLSX_BYTES = 300e6
@@ -69,7 +70,7 @@ class Table:
 
 
 class NoHeaderError(Exception):
-    """No row was recognised. The one argument is the row that looks most like a header."""
+    """No row was recognised. The arguments are the row that looks most like a header, and all that were tried."""
 
 
 def simplified(name: str) -> str:
@@ -92,6 +93,15 @@ def locate(cells: list[str], names: Iterable[str], path: Path) -> int | None:
 def open_table(path: Path, section: str, recognise: Recognise, encoding: str | None, account: Account) -> Table:
     """Open the file of scenario section `section`, telling its format from its content."""
     check_file(path, f"{section}.file", MAX_TABLE_BYTES)
+    try:
+        return _open_by_content(path, section, recognise, encoding, account)
+    except NoHeaderError as error:
+        if section == "demand":
+            refuse_wide_matrix(error.args[1], path)
+        raise
+
+
+def _open_by_content(path: Path, section: str, recognise: Recognise, encoding: str | None, account: Account) -> Table:
     with _readable(path):
         with path.open("rb") as file:
             magic = file.read(4)
@@ -118,13 +128,14 @@ def _readable(path: Path) -> Iterator[None]:
 
 
 def _find_header(candidates: Iterable[tuple[Any, list[str]]], recognise: Recognise) -> tuple[Any, Header]:
-    likeliest: list[str] = []
+    tried = []
     for place, cells in candidates:
         header = recognise(cells)
         if header:
             return place, replace(header, cells=cells)
-        likeliest = max(likeliest, cells, key=lambda row: sum(map(bool, row)))
-    raise NoHeaderError(likeliest)
+        tried.append(cells)
+    likeliest = max(tried, key=lambda row: sum(map(bool, row)), default=[])
+    raise NoHeaderError(likeliest, tried)
 
 
 def _open_parquet(path: Path, recognise: Recognise) -> tuple[Header, Chunks]:

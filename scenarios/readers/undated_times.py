@@ -29,6 +29,9 @@ _MAX_SHEET_SPAN_DAYS = 1000
 _RECENT_SHEET_DAYS = (36_526, 51_136)  # 2000 to 2039.
 _SAMPLE_ROWS = 100
 _ENOUGH_TO_SEE_DIGITS = 30
+_ENOUGH_TO_SEE_A_SPAN = 10
+_MINUTES_IN_TWO_DAYS = 2880
+_SMALL_PART_OF_PERIOD = 1 / 30  # Minutes that are read as seconds fill a sixtieth of it.
 
 
 def seconds_of_day(column: pa.Array) -> Floats:
@@ -168,6 +171,7 @@ class TripTimes:
                 f"{self._path}: times such as {values[-1]:.0f} seem to be a clock's digits. Write them as 08:30:00. "
                 'If they are seconds, set demand.numeric_times to "from-start" or "from-midnight".'
             )
+        self._warn_if_not_seconds(values)
         if has_dates or not self._start_s:
             return "from-midnight"
         seconds = values * self._unit_s
@@ -176,6 +180,18 @@ class TripTimes:
         if fits_start and fits_midnight:
             raise self._in_doubt(values, "count from start or from midnight", '"from-start" or "from-midnight"')
         return "from-start" if fits_start else "from-midnight"
+
+    def _warn_if_not_seconds(self, values: Floats) -> None:
+        """Minutes, hours or parts of a day that are taken for seconds bring all requests nearly at once."""
+        could_be_longer = (
+            self._unit_s == 1 and len(values) >= _ENOUGH_TO_SEE_A_SPAN and values[-1] <= _MINUTES_IN_TWO_DAYS
+        )
+        if could_be_longer and np.ptp(values) < self._clock.open_s * _SMALL_PART_OF_PERIOD:
+            self._account.warn(
+                f"{self._path}: the times run only from {values[0]:.6g} to {values[-1]:.6g}, and are read as seconds. "
+                "If they are minutes or hours, name the column request_time_min or hour. Write parts of a day as "
+                "08:30:00. If they are seconds, setting demand.numeric_times ends this warning."
+            )
 
     def _are_sheet_days(self, values: Floats) -> bool:
         days = values[(values >= SHEET_DAYS[0]) & (values < SHEET_DAYS[1])]

@@ -60,7 +60,7 @@ def write_zones(ids, **columns):
     ],
 )
 def test_columns_are_known_by_their_meaning_and_a_note_says_how(header):
-    table = TRIPS.set_axis(header.split(), axis=1).assign(passengers=3, earliest_pickup_time=0)
+    table = TRIPS.set_axis(header.split(), axis=1).assign(passengers=3, earliest_pickup_time=TRIPS.request_time)
     assert_the_three_trips(day := read(table))
     assert f"{header.split()[2]!r} as pickup_lat" in day.account.notes[0] and not day.account.warnings
 
@@ -292,3 +292,33 @@ def test_an_empty_scenario_file_gets_a_warning(caplog):
     Path("s.toml").write_text("\n")
     load_scenario("s.toml")
     assert "sets nothing" in caplog.text
+
+
+@pytest.mark.parametrize("text", [",1,2\n1,0,5\n2,7,0\n", "Morning peak\nfrom;A;B;C\nA;0;5;1\nB;7;0;1\nC;1;1;0\n"])
+def test_a_wide_matrix_is_refused_by_name(text):
+    Path("trips.csv").write_text(text)
+    with pytest.raises(InputError, match="matrix, with a column for each destination"):
+        read()
+
+
+def test_a_table_of_numbers_with_no_header_is_not_called_a_matrix():
+    Path("trips.csv").write_text("1,2,30\n2,3,1\n3,1,2\n4,1,2\n")
+    with pytest.raises(InputError, match="has no column for"):
+        read()
+
+
+@pytest.mark.parametrize(
+    ("name", "unit_s", "warns"),
+    [
+        ("time", 60, True),
+        ("time", 3600, True),
+        ("time", 1, False),
+        ("request_time_min", 60, False),
+        ("hour", 3600, False),
+    ],
+)
+def test_minutes_or_hours_that_are_read_as_seconds_get_a_warning(name, unit_s, warns):
+    seconds = 28_807 + 173 * np.arange(20)
+    day = read(many(seconds).drop(columns="request_time").assign(**{name: seconds / unit_s}))
+    assert any("read as seconds" in warning for warning in day.account.warnings) == warns
+    assert np.allclose(day.requests.request_s, seconds - 28_800) != warns
