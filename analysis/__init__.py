@@ -8,7 +8,8 @@ from .agents import driver_day, passenger_day
 from .breakdowns import by_hour, retention, who_pays
 from .comparison import differences, means
 from .export import export_csv, export_geojson
-from .privacy.audit import audit, frontier
+from .privacy.audit import audit
+from .privacy.tradeoff import frontier
 from .regrets import regret
 from .settlement import resettle, strategies
 

@@ -95,6 +95,12 @@ def _groups(run: Run, by: Grouping) -> list[pd.Series]:
         fifth = (area.rank(method="min") - 1) * 5 // max(len(area), 1)
         areas = area.groupby(fifth)
         return [areas.transform("min").rename("from_km2"), areas.transform("max").rename("to_km2")]
+    return area_of_trips(run)
+
+
+def area_of_trips(run: Run) -> list[pd.Series]:
+    """Return the longitude and the latitude of the centre of each request's area."""
+    trips = run.trips
     side_m = area_side_m(run)
     origins_m = run.roads.project(trips.origin_lon, trips.origin_lat)
     cells = np.floor(np.divide(origins_m, side_m))

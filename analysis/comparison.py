@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from itertools import combinations
 from typing import Any, Literal, NamedTuple, get_args
+from weakref import WeakKeyDictionary
 
 import pandas as pd
 
@@ -16,6 +17,7 @@ Between = Literal["policies", "settings", "all"]
 ORACLE = "oracle-optimal"
 _NOT_MEASURES = ("policy", "seed", "status", "run", "error")
 _DIFFERENCE_COLUMNS = ("policy", "baseline", "measure", "seeds", "difference", "low", "high")
+_against_oracle: WeakKeyDictionary[Results, pd.DataFrame] = WeakKeyDictionary()
 
 
 class Arm(NamedTuple):
@@ -71,7 +73,21 @@ def differences(source: Source, *, between: Between | None = None) -> pd.DataFra
 
 def against_oracle(results: Results) -> pd.DataFrame:
     """Return each policy's differences from the oracle at the same setting."""
-    return differences_where(results, lambda arm, other: other.policy == ORACLE and arm.setting == other.setting)
+    if results not in _against_oracle:  # Each part of a report asks for them.
+        _against_oracle[results] = differences_where(
+            results, lambda arm, other: other.policy == ORACLE and arm.setting == other.setting
+        )
+    return _against_oracle[results].copy()
+
+
+def cost_measure(results: Results) -> str:
+    """Name the measure that shows what privacy costs. Pick-up metres miss a walk, and a detour for another rider."""
+    runs = results.runs.values() if isinstance(results, Study) else [results]
+    walks_or_shares = any(
+        "cloak" in (run.scenario.privacy.meet, run.scenario.privacy.leave) or run.manifest.get("shows_stops")
+        for run in runs
+    )
+    return "door_to_door_s" if walks_or_shares else "pickup_m"
 
 
 def against_first_setting(results: Results) -> pd.DataFrame:

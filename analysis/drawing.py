@@ -13,6 +13,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from ..maps import RoadMap
+from ..maps.common.arrays import Ints
 
 P = ParamSpec("P")
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#555555"
@@ -24,6 +25,7 @@ STYLE: Any = {
     "text.parse_math": False,  # A name with dollar signs stays text.
     "svg.fonttype": "none",
     "svg.hashsalt": "cloakride",
+    "agg.path.chunksize": 20_000,
     "font.size": 10,
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
     "axes.spines.top": False,
@@ -87,10 +89,15 @@ def colours(policies: Iterable[str]) -> dict[str, str]:
     return {name: _POLICY_COLOURS.get(name) or next(spare) for name in names}
 
 
-def draw_roads(axes: Axes, roads: RoadMap, colour: Any = "#c4c4c4", width: float = 0.4) -> LineCollection:
-    """Draw the network in the map's metres, without axes."""
-    ends = np.column_stack([roads.x, roads.y])[np.column_stack([roads.tail, roads.head])]
-    lines = LineCollection(roads.lines() if len(roads.bends) else list(ends), colors=colour, linewidths=width, zorder=1)
+def draw_roads(
+    axes: Axes, roads: RoadMap, colour: Any = "#c4c4c4", width: float = 0.4, edges: Ints | slice = slice(None)
+) -> LineCollection:
+    """Draw the network, or some of its edges, in the map's metres and without axes."""
+    courses = roads.lines(edges)
+    if colour is not None and courses:  # One line with gaps is far quicker to draw than a line for each edge.
+        ends = np.cumsum([len(course) for course in courses])
+        courses = [np.insert(np.concatenate(courses).astype(float), ends, np.nan, axis=0)]
+    lines = LineCollection(courses, colors=colour, linewidths=width, zorder=1)
     axes.add_collection(lines)
     axes.autoscale_view()
     axes.set_aspect("equal")

@@ -12,6 +12,7 @@ from ..maps import InputError
 from ..sim import Study
 from . import breakdowns
 from .arguments import check_choice, checked
+from .busy_areas import busiest_areas
 from .comparison import means, measure_names
 from .drawing import BLUE, GREEN, ORANGE, PALETTE, chart, colours, draw_roads, legend_below, map_figure, styled
 from .export import waits_by_node
@@ -83,7 +84,7 @@ def distribution(source: Source, column: str = "pickup_m") -> Figure:
 @checked
 @styled
 def wait_map(source: Source) -> Figure:
-    """Draw the mean wait, in seconds, at each node with served requests.
+    """Draw the mean wait, in seconds, at each node with served requests, and number the ten busiest areas.
 
     Args:
         source: A Run, a Study, or the folder of either. Of a study, the main run is used: a cloaked one,
@@ -104,6 +105,10 @@ def wait_map(source: Source) -> Figure:
             *where, size, nodes.mean_wait_s, cmap="plasma_r", vmin=0, vmax=top or 1, linewidths=0, zorder=2
         )
         figure.colorbar(dots, label="seconds", shrink=0.6, extend="max")
+    areas = busiest_areas(run)
+    disc = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "alpha": 0.85, "linewidth": 0.5}
+    for area, x, y in zip(areas.area, *run.roads.project(areas.lon, areas.lat)):
+        axes.text(x, y, str(area), ha="center", va="center", size=7, bbox=disc, zorder=3)
     return figure
 
 

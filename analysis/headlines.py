@@ -1,37 +1,47 @@
-"""What privacy cost and who paid, in a few sentences and figures."""
+"""What privacy cost, who paid and how private it was, in a few sentences and figures."""
 
 import pandas as pd
 
 from ..sim import Run, Study
 from .breakdowns import who_pays
-from .comparison import against_oracle
-from .number_text import number
-from .run_selection import Results, finished, one_run, oracle_beside, row_of, setting_name
+from .comparison import against_oracle, cost_measure
+from .number_text import ONE_SEED, interval, number
+from .privacy.audit import Summary
+from .privacy.glance import in_words
+from .run_selection import Results, finished, one_run, oracle_beside, policy_label, row_of, setting_name, varied
 from .verdicts import Cells, cells_of, on_shared_trips, tile, verdict
 
+_COST = "What privacy cost"
 _LARGE_SHARE_OVER_LIMIT = 0.05
 
 
-def answer(results: Results) -> list[str]:
-    """Say what privacy cost, and who paid."""
+def answer(results: Results) -> list[tuple[str, str]]:
+    """Say what privacy cost and who paid. Each paragraph comes with its heading."""
     run = one_run(results)
-    setting = setting_of(results, run)
-    lead = f"With {setting}, under" if setting else "Under"
-    if not run.summary["served"]:
-        return [f"{lead} {run.policy}, none of the {run.summary['requests']:,} requests was served.", *warm_up(results)]
     own = _own_means(results, run)
-    facts = (
-        f"{lead} {run.policy}, {own.served_share:.1%} of {own.requests:,.0f} requests were served, "
-        f"with a mean pick-up of {own.mean_pickup_m:,.0f} m and a mean wait of {own.mean_wait_s:,.0f} s."
-    )
+    subject = " with ".join(filter(None, [run.policy, setting_of(results, run)]))
+    if not run.summary["served"]:
+        return [(_COST, f"Under {subject}, none of the {run.summary['requests']:,} requests was served.")]
     if run.is_oracle:
-        advice = "This policy sees true positions, so nobody pays for privacy. Compare it with a cloaked one."
-        return [facts, advice, *warm_up(results)]
-    cost = _cost(results, run)
-    rest = [*_sharing(run, own), *over_limit(results), *_payers(run, own), *warm_up(results)]
-    if oracle_beside(results, run) is None:
-        return [facts, *cost, *rest]
-    return [*cost, facts, *rest]
+        return [(_COST, f"Nothing, because {run.policy} sees true positions. Compare it with a cloaked policy.")]
+    cost = [*_cost(results, run, subject), *_across_settings(results, run), *_sharing(run, own)]
+    return [(_COST, " ".join(cost)), ("Who paid", " ".join(_payers(run, own)))]
+
+
+def privacy(run: Run, audited: Summary | None) -> tuple[str, str]:
+    """Say how private a run was, from what `glance` found."""
+    return "How private it was", in_words(run, audited)
+
+
+def small_print(results: Results) -> list[str]:
+    """Return what a reader must know to take the answer rightly."""
+    seeds = finished(results).seed.nunique()
+    said = []
+    if seeds > 1:
+        said.append(f"Costs and money are means over {seeds} seeds, and brackets hold 95% intervals.")
+    elif len(finished(results)) > 1:
+        said.append(ONE_SEED)
+    return [*said, *warm_up(results), *over_limit(results)]
 
 
 def warm_up(results: Results) -> list[str]:
@@ -41,7 +51,7 @@ def warm_up(results: Results) -> list[str]:
     if not any(hours):
         return []
     minutes = " or ".join(f"{60 * each:g}" for each in hours)
-    return [f"A warm-up of {minutes} minutes was simulated and logged, and is left out of every measure and figure."]
+    return [f"A warm-up of {minutes} minutes is left out."]
 
 
 def over_limit(results: Results) -> list[str]:
@@ -57,7 +67,7 @@ def over_limit(results: Results) -> list[str]:
     ]
 
 
-def tiles(results: Results) -> list[tuple[str, str]]:
+def tiles(results: Results, audited: Summary | None) -> list[tuple[str, str]]:
     """Return the few figures with which a report opens, each with its caption."""
     run = one_run(results)
     own = _own_means(results, run)
@@ -69,39 +79,53 @@ def tiles(results: Results) -> list[tuple[str, str]]:
             (f"{number('', own.mean_wait_s)} s", "mean wait"),
         ]
     else:
-        changes = [tile(cell, "against the oracle, on trips that both served") for cell in on_shared_trips(cells)]
-        shown = [*changes, tile(cells["served_share"], "against the oracle"), *shown]
+        changes = [tile(cell, "against the oracle") for cell in on_shared_trips(cells)]
+        shown = [*changes, *shown]
     if own.served and own.fee_cents:
         net_cents = (own.fee_cents - own.discount_cents) / own.served
         shown.append((number("_cents", net_cents), "paid a trip in fees, after discounts"))
+    if audited is not None:
+        error_m = audited["tracking"]["mean_error_m"]
+        shown.append((f"{error_m:,.0f} m", "is the mean error of a provider that tracks its cars"))
     return shown
 
 
 def _own_means(results: Results, run: Run) -> pd.Series:
     rows = _same_setting(results, run, finished(results))
-    return rows[rows.policy == _label(results, run)].select_dtypes("number").mean()
+    return rows[rows.policy == policy_label(results, run)].select_dtypes("number").mean()
 
 
 def _against_oracle(results: Results, run: Run) -> Cells:
     if oracle_beside(results, run) is None:
         return {}
     table = _same_setting(results, run, against_oracle(results))
-    return cells_of(table[table.policy == _label(results, run)])
+    return cells_of(table[table.policy == policy_label(results, run)])
 
 
-def _cost(results: Results, run: Run) -> list[str]:
+def _cost(results: Results, run: Run, subject: str) -> list[str]:
     cells = _against_oracle(results, run)
     if "served_share" not in cells:
-        return ["What privacy cost in metres and seconds needs the oracle beside it: use `cloakride compare`."]
-    subject = ", ".join(filter(None, [run.policy, setting_of(results, run)]))
-    served = f"Over all requests, {verdict('privacy', [cells['served_share']])}."
+        cure = "Add `--policy oracle-optimal`." if isinstance(results, Study) else "`cloakride compare` runs both."
+        return [f"To tell, {subject} must be set beside a run on true positions. {cure}"]
+    served = f"Over all requests, {verdict('it', [cells['served_share']])}."
     shared = on_shared_trips(cells)
     if not shared:
         return [f"No trip was served both under {subject} and on true positions, so none can be compared.", served]
-    lost, won = (cells[f"{name}_served_share"].difference for name in ("no_longer", "newly"))
-    if lost or won:
-        served += f" Only the oracle served {lost:.1%} of them, and only {run.policy} {won:.1%}."
-    return [f"On the trips served both under {subject} and on true positions, {verdict('privacy', shared)}.", served]
+    cost = f"like_for_like_{cost_measure(results)}"
+    shared.sort(key=lambda cell: cell.measure != cost)
+    return [f"Under {subject}, against the same trips on true positions, {verdict('privacy', shared)}.", served]
+
+
+def _across_settings(results: Results, run: Run) -> list[str]:
+    """Name the settings of a sweep at which the main policy cost the least and the most."""
+    cost, keys, table = cost_measure(results), varied(results), against_oracle(results)
+    table = table[(table.policy == policy_label(results, run)) & (table.measure == f"like_for_like_{cost}")]
+    table = table.dropna(subset="difference").sort_values("difference")
+    if len(table) < 2:
+        return []
+    name, unit = ("pick-up", "m") if cost == "pickup_m" else ("time from door to door", "s")
+    least, most = (f"{interval(table.iloc[at])} {unit} with {setting_name(table.iloc[at], keys)}" for at in (0, -1))
+    return [f"Over the sweep, the extra {name} ran from {least} to {most}."]
 
 
 def _sharing(run: Run, own: pd.Series) -> list[str]:
@@ -115,19 +139,21 @@ def _sharing(run: Run, own: pd.Series) -> list[str]:
 def _payers(run: Run, own: pd.Series) -> list[str]:
     if not own.fee_cents:
         return ["No privacy fees were paid."]
+    fee, discount, to_driver, kept = (
+        number("_cents", own[f"{name}_cents"] / own.served)
+        for name in ("fee", "discount", "driver_discount", "platform_fee")
+    )
     said = [
-        f"Passengers paid {number('_cents', own.fee_cents)} in privacy fees "
-        f"and got {number('_cents', own.discount_cents)} back. "
-        f"Drivers got {number('_cents', own.driver_discount_cents)}, "
-        f"and the platform kept {number('_cents', own.platform_fee_cents)}."
+        f"On an average trip the passenger paid a fee of {fee} and got {discount} back, "
+        f"the driver got {to_driver}, and the platform kept {kept}."
     ]
     net_cents = who_pays(run).net_cents.dropna()
     if len(net_cents) > 1:
         least = _paid_or_gained(net_cents.iloc[0])
         most = _paid_or_gained(net_cents.iloc[-1])
         said.append(
-            f"In the run with seed {run.scenario.seed}, those with the largest cloaks {most} a trip after discounts, "
-            f"and those with the smallest {least}."
+            f"After discounts, those with the largest cloaks {most} and those with the smallest {least} "
+            f"(seed {run.scenario.seed})."
         )
     return said
 
@@ -143,10 +169,6 @@ def setting_of(results: Results, run: Run) -> str:
         return ""
     row = row_of(results, run).to_dict("records")[0]
     return setting_name(row, results.varied)
-
-
-def _label(results: Results, run: Run) -> str:
-    return run.policy if isinstance(results, Run) else str(row_of(results, run).policy.iloc[0])
 
 
 def _same_setting(results: Results, run: Run, table: pd.DataFrame) -> pd.DataFrame:

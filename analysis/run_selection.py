@@ -89,6 +89,11 @@ def row_of(study: Study, run: Run) -> pd.DataFrame:
     return study.results[[study.runs.get(name) is run for name in study.results.run]]
 
 
+def policy_label(results: Results, run: Run) -> str:
+    """Return the name under which the results list a run's policy."""
+    return run.policy if isinstance(results, Run) else str(row_of(results, run).policy.iloc[0])
+
+
 def finished(results: Results) -> pd.DataFrame:
     """Return a row of measures for each finished run."""
     if isinstance(results, Run):

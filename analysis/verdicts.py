@@ -20,6 +20,7 @@ _WORDS = {
     "mean_wait_s": ("Wait, own trips (s)", "the mean wait", " s"),
 }
 _OWN_TRIPS = ("mean_pickup_m", "mean_wait_s")
+_SAME_S = 0.5
 Cells = dict[str, Any]  # One pair's rows of `differences`, by measure.
 
 
@@ -33,21 +34,27 @@ def is_clear(cell: Any) -> bool:
 
 
 def on_shared_trips(cells: Cells) -> list[Any]:
-    """Return the like-for-like differences. The walk is among them only if it differs."""
+    """Return the like-for-like differences. The walk and the whole journey are among them only if they add anything."""
     found = [cells[name] for name in _WORDS if name.startswith("like_for_like") and name in cells]
-    return [cell for cell in found if cell.measure != "like_for_like_walk_m" or not _is_nil(cell)]
+    return [cell for cell in found if not _adds_nothing(cell, cells)]
+
+
+def _adds_nothing(cell: Any, cells: Cells) -> bool:
+    if cell.measure == "like_for_like_door_to_door_s":
+        return bool(abs(cell.difference - cells["like_for_like_wait_s"].difference) < _SAME_S)
+    return cell.measure == "like_for_like_walk_m" and _is_nil(cell)
 
 
 def verdict(cause: str, cells: list[Any]) -> str:
     """Return a clause that says what `cause` changed, and what cannot be told from noise."""
     same = [_name(cell) for cell in cells if _is_nil(cell)]
     cells = [cell for cell in cells if not _is_nil(cell)]
-    clear = [f"{_name(cell)} by {_amount(cell)}" for cell in cells if is_clear(cell)]
+    clear = [f"{_name(cell)} {_change(cell)}" for cell in cells if is_clear(cell)]
     noisy = [f"{_name(cell)} ({_amount(cell)})" for cell in cells if cell.seeds > 1 and not is_clear(cell)]
     single = [f"{_amount(cell)} in {_name(cell)}" for cell in cells if cell.seeds == 1]
     clauses = []
     if clear:
-        clauses.append(f"{cause} changed {_listed(clear, 'and')}")
+        clauses.append(f"{cause} made {_listed(clear, 'and')}")
     if same:
         clauses.append(f"{_listed(same, 'and')} stayed the same")
     if noisy:
@@ -90,15 +97,19 @@ def between_policies(results: Results) -> tuple[pd.DataFrame, str]:
 
 def _as_text(table: pd.DataFrame, keys: list[str], *, of_settings: bool) -> tuple[pd.DataFrame, str]:
     rows, shown = [], []
-    for (*values, policy, baseline), own in table.groupby([*keys, "policy", "baseline"], sort=False):
+    pairs = table.groupby([*keys, "policy", "baseline"], sort=False)
+    alike = {cell.measure for _, own in pairs for cell in on_shared_trips(cells_of(own))}
+    for (*values, policy, baseline), own in pairs:
         cells = cells_of(own)
-        chosen = on_shared_trips(cells) or [cells[name] for name in _OWN_TRIPS if name in cells]
+        chosen = [cell for name, cell in cells.items() if name in alike] or [
+            cells[name] for name in _OWN_TRIPS if name in cells
+        ]
         chosen += [cells[name] for name in ("served_share", "sigma_after")[: 1 + of_settings] if name in cells]
         labels = dict(zip(keys, map(str, values)))
         labels |= {"Policy": policy} if of_settings else {"Difference": f"{policy} − {baseline}"}
         if of_settings:
             labels["Less"] = setting_name({key: own[f"baseline_{key}"].iloc[0] for key in keys}, keys)
-        rows.append(labels | {_WORDS[cell.measure][0]: _marked(cell) for cell in chosen})
+        rows.append(labels | {_WORDS[cell.measure][0]: marked(cell) for cell in chosen})
         shown += chosen
     text = pd.DataFrame(rows).fillna("–")
     headings = [heading for heading, _, _ in _WORDS.values() if heading in text]
@@ -119,7 +130,8 @@ def _note(shown: list[Any]) -> str:
     return " ".join([*said, "A ~ marks one that cannot be told from noise."])
 
 
-def _marked(cell: Any) -> str:
+def marked(cell: Any) -> str:
+    """Return a difference for a table, with a ~ if it cannot be told from noise."""
     if cell.seeds == 1:
         return f"{interval(cell)} (one seed)"
     if _is_nil(cell):
@@ -137,6 +149,16 @@ def _name(cell: Any) -> str:
 
 def _amount(cell: Any) -> str:
     return interval(cell) + _WORDS[cell.measure][2]
+
+
+def _change(cell: Any) -> str:
+    """Return a clear difference in words, as in "180 m longer [111, 248]"."""
+    is_share = cell.measure.endswith("_share")
+    size, *bounds = (abs(value) * (100 if is_share else 1) for value in (cell.difference, cell.low, cell.high))
+    digits = 2 if is_share else int(size < 10)
+    more, less = ("higher", "lower") if is_share else ("longer", "shorter")
+    amount = f"{size:,.{digits}f}{_WORDS[cell.measure][2]} {more if cell.difference > 0 else less}"
+    return f"{amount} [{min(bounds):,.{digits}f}, {max(bounds):,.{digits}f}]"
 
 
 def _listed(parts: list[str], joint: str) -> str:

@@ -78,6 +78,7 @@ _COLUMNS = MEASURES | {
     "node_hit_share": "Names the node",
     "standard_error_m": "Standard error (m)",
     "mean_area_km2": "Area left (km²)",
+    "in_90_region_share": "Truth in the 90% region",
     "amount_cents": "Amount",
     "balance_cents": "Balance",
     "trip_id": "Trip",
@@ -94,6 +95,15 @@ _ONLY_IF_ANY = (
     "boarding_share",
     "repositioning_share",
     "repositioning_km",
+)
+_OF_AN_ATTACK = (
+    "mean_error_m",
+    "standard_error_m",
+    "median_error_m",
+    "p10_error_m",
+    "node_hit_share",
+    "mean_area_km2",
+    "in_90_region_share",
 )
 _IF_SHARED = ("shared_share", "mean_occupancy", "mean_delay_s")
 _DETAIL = tuple(name for name in MEASURES if name.startswith(("median", "p9")))
@@ -166,9 +176,7 @@ def regret(batches: pd.DataFrame, run: Run) -> str:
 
 def attacks(audited: dict[str, dict[str, Any]]) -> pd.DataFrame:
     table = pd.DataFrame(audited).T
-    table = table[
-        ["mean_error_m", "standard_error_m", "median_error_m", "p10_error_m", "node_hit_share", "mean_area_km2"]
-    ]
+    table = table.filter(_OF_AN_ATTACK)
     return readable(table.reset_index(names="attack"))
 
 

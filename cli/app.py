@@ -51,7 +51,7 @@ def _top(
 ) -> None:
     """Simulate a city's ride-hailing day under location privacy.
 
-    Start with: cloakride compare demo
+    Start with: cloakride compare demo --seeds 3
     """
 
 

@@ -8,7 +8,8 @@ import typer
 Scenario = Annotated[
     str,
     typer.Argument(
-        metavar="SCENARIO", help="A TOML file, or a shipped scenario: demo, private, grid, manhattan, paper-example."
+        metavar="SCENARIO",
+        help="A TOML file, or a shipped scenario: demo, private, sparse, grid, manhattan, paper-example.",
     ),
 ]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, a comparison or a sweep.")]
@@ -27,6 +28,8 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write. D
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Processes to run at once. Default: one for each core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers instead.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace what an earlier call wrote there.")]
+Full = Annotated[bool, typer.Option("--full", help="Also print every measure and difference, and who pays.")]
+NoAudit = Annotated[bool, typer.Option("--no-audit", help="Skip the small audit that says how private it was.")]
 
 
 def overrides(settings: list[str] | None) -> dict[str, Any]:

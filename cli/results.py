@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from . import options, screen
-from .options import Folder, Force, Sets
+from .options import Folder, Force, Full, Jobs, NoAudit, Sets
+from .overview import overview
 
 if TYPE_CHECKING:
-    from ..analysis.run_selection import Results
+    from ..analysis.run_selection import Source
 
 Which = Annotated[
     str | None, typer.Option("--run", metavar="NAME", help="In a study, only the run with this policy or folder name.")
@@ -34,6 +35,8 @@ def analyze(
     csv: Annotated[bool, typer.Option("--csv", help="Export tables that are safe to open in a spreadsheet.")] = False,
     geojson: Annotated[bool, typer.Option("--geojson", help="Export requests, nodes and areas for QGIS.")] = False,
     force: Force = False,
+    full: Full = False,
+    no_audit: NoAudit = False,
 ) -> None:
     """Summarise results, tell an agent's day, or export tables."""
     from .. import analysis
@@ -56,8 +59,9 @@ def analyze(
             tables["regret"] = analysis.regret(run)
         screen.say(f"Under {run.policy}: {wording.regret(tables['regret'], run)}")
     if not tables:
-        overview(results, brief=False)
-        screen.table(wording.payers(analysis.who_pays(results)), f"Who pays under {run.policy}, for each served trip")
+        overview(results, full=full, with_audit=not no_audit)
+        if not full:
+            screen.say("Add --full for every measure and difference.")
     out, replace, written = to or (results.path or folder) / "export", force or to is None, []
     if csv:
         written += export.write_tables(tables or export.csv_tables(results), out, replace)
@@ -69,10 +73,14 @@ def analyze(
 
 def report(folder: Folder) -> None:
     """Write DIR/report.html, one page that needs no network."""
-    from ..analysis import write_report
+    write_report(folder)
+
+
+def write_report(source: Source) -> None:
+    from .. import analysis
 
     with screen.progress("Writing the report") as advance:
-        path = write_report(folder, progress=advance)
+        path = analysis.write_report(source, progress=advance)
     screen.say(f"Open {screen.short(path)} in a browser.")
 
 
@@ -86,14 +94,15 @@ def audit(
     attacks: Annotated[
         list[str] | None, typer.Option("--attack", metavar="FILE.py:NAME", help="Your own attack too. Repeatable.")
     ] = None,
+    jobs: Jobs = None,
 ) -> None:
     """Measure how well a curious provider can place passengers.
 
     Writes audit.parquet and audit.json into each run folder.
     """
-    from .. import analysis
     from ..analysis import headlines, wording
     from ..analysis.privacy.audit import coverage
+    from ..analysis.privacy.study_audits import Task, audit_each
     from ..analysis.run_selection import each_run, finished, missing, one_run, open_results
     from ..sim import Study
 
@@ -107,13 +116,15 @@ def audit(
         screen.say(coverage(results, chosen))
     for sentence in headlines.warm_up(chosen):
         screen.say(sentence)
-    for run in each_run(chosen):
-        assert run.path is not None
-        with screen.progress("Attacking") as advance:
-            found = analysis.audit(run, sample=sample, prior=prior.value, attacks=attacks or (), progress=advance)
-        found.save(run.path)
-        requests = found.summary["cloak"]["requests"]
-        screen.table(wording.attacks(found.summary), f"{run.path.name}: {requests:,} requests, {prior} prior")
+    folders = [run.path for run in each_run(chosen) if run.path]
+    tasks = [Task(path, sample, prior.value, tuple(attacks or ())) for path in folders]
+    summaries = {}
+    with screen.progress("Attacking") as advance:
+        for found, path in zip(audit_each(tasks, jobs, advance), folders):
+            found.save(path)
+            summaries[path.name] = found.summary
+    for name, summary in summaries.items():
+        screen.table(wording.attacks(summary), f"{name}: {summary['cloak']['requests']:,} requests, {prior} prior")
     screen.say(
         "\nA larger error means more privacy. combined uses the provider's books; tracking also watches the cars."
     )
@@ -164,20 +175,3 @@ def paper(
     for setting, claims in found.tables["claims"].groupby("setting", sort=False):
         screen.table(claims.drop(columns="setting"), setting, left=(0, 1, 2, 3))
     screen.say(f"\nWrote the figures and tables in {screen.short(out)}")
-
-
-def overview(results: Results, *, brief: bool) -> None:
-    from ..analysis import headlines, verdicts, wording
-    from ..analysis.run_selection import missing
-
-    screen.say()
-    for sentence in headlines.answer(results):
-        screen.say(sentence)
-    paired = verdicts.paired_tables(results)
-    for title, differences, note in paired:
-        screen.table(differences, title)
-        screen.say(note)
-    heading = "Each by itself, over the trips that it served" if paired else None
-    screen.table(wording.side_by_side(results, brief=brief), heading)
-    if left_out := missing(results):
-        screen.complain(f"{len(left_out)} runs failed or are unfinished, and are left out. See results.csv.", "Warning")

@@ -21,9 +21,21 @@ if TYPE_CHECKING:
 
 
 def say(text: str = "") -> None:
-    wrap = sys.stdout.isatty() and "\n" not in text
+    typer.echo(_plain(_wrapped(text)))
+
+
+def paragraph(heading: str, text: str) -> None:
+    """Print a paragraph that opens with its heading in bold."""
+    whole = _plain(_wrapped(f"{heading}. {text}"))
+    end = len(heading) + 1
+    typer.echo(f"\n{typer.style(whole[:end], bold=True)}{whole[end:]}")
+
+
+def _wrapped(text: str) -> str:
+    if not sys.stdout.isatty() or "\n" in text:
+        return text
     width = min(shutil.get_terminal_size().columns, 110)
-    typer.echo(_plain(textwrap.fill(text, width, break_on_hyphens=False, break_long_words=False) if wrap else text))
+    return textwrap.fill(text, width, break_on_hyphens=False, break_long_words=False)
 
 
 def complain(text: str, kind: str = "Error") -> None:

@@ -1,13 +1,17 @@
 """The commands that simulate: run, compare and sweep."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from . import options, screen
-from .options import Force, Jobs, Out, Policies, Scenario, Scheduler, Seeds, Sets
-from .results import overview, report
+from .options import Force, Full, Jobs, NoAudit, Out, Policies, Scenario, Scheduler, Seeds, Sets
+from .overview import overview
+from .results import write_report
+
+if TYPE_CHECKING:
+    from ..sim import Study
 
 
 def run(
@@ -24,10 +28,11 @@ def run(
     settings: Sets = None,
     out: Out = None,
     force: Force = False,
+    full: Full = False,
+    no_audit: NoAudit = False,
 ) -> None:
     """Simulate one day, and write its run folder."""
     from .. import sim
-    from ..analysis import headlines, wording
     from ..scenarios import load_scenario
     from ..scenarios.definition.plugins import short_name
 
@@ -37,10 +42,9 @@ def run(
     with screen.progress("Simulating") as advance:
         result = sim.run(loaded, out=out, force=force, progress=advance)
     screen.account(result.manifest)
-    screen.table(wording.side_by_side(result, brief=True))
-    for sentence in (*headlines.over_limit(result), *headlines.warm_up(result)):
-        screen.say(sentence)
-    screen.say(f"\nWrote the run folder. Next: cloakride report {screen.short(out)}")
+    overview(result, full=full, with_audit=not no_audit)
+    screen.say(f"\nWrote the run folder. For every measure: cloakride analyze {screen.short(out)} --full")
+    screen.say(f"Next: cloakride report {screen.short(out)}")
 
 
 def compare(
@@ -52,12 +56,15 @@ def compare(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")] = False,
+    full: Full = False,
+    no_audit: NoAudit = False,
 ) -> None:
     """Run policies on the same demand, and compare them.
 
     Started again, it keeps the runs that are finished and whose inputs have not changed.
     """
-    _study(scenario, {}, settings, out, not no_report, policies=policies, seeds=seeds, jobs=jobs, scheduler=scheduler)
+    study = _study(scenario, {}, settings, out, policies=policies, seeds=seeds, jobs=jobs, scheduler=scheduler)
+    _present(study, full=full, with_audit=not no_audit, with_report=not no_report)
 
 
 def sweep(
@@ -72,13 +79,16 @@ def sweep(
     out: Out = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    full: Full = False,
+    no_audit: NoAudit = False,
 ) -> None:
     """Run a grid of settings for each policy, into results.csv.
 
     Started again, it keeps the runs that are finished and whose inputs have not changed.
     """
     grid = options.grid(vary)
-    _study(scenario, grid, settings, out, False, policies=policies, seeds=seeds, jobs=jobs, scheduler=scheduler)
+    study = _study(scenario, grid, settings, out, policies=policies, seeds=seeds, jobs=jobs, scheduler=scheduler)
+    _present(study, full=full, with_audit=not no_audit, with_report=False)
 
 
 def _study(
@@ -86,31 +96,36 @@ def _study(
     vary: dict[str, list[Any]],
     settings: list[str] | None,
     out: Path | None,
-    with_report: bool,
     *,
     policies: list[str] | None,
     seeds: int,
     jobs: int | None,
     scheduler: str | None,
-) -> None:
-    """Exit with 1 if some runs failed, and with 2 if all did."""
+) -> "Study":
     from .. import sim
     from ..scenarios import load_scenario
 
     loaded = load_scenario(scenario, options.overrides(settings))
     out = out or options.default_folder(loaded.name, "sweep" if vary else "compare")
     with screen.progress("Simulating") as advance:
-        study = sim.sweep(
+        return sim.sweep(
             loaded, vary, policies=policies, seeds=seeds, out=out, jobs=jobs, scheduler=scheduler, progress=advance
         )
+
+
+def _present(study: "Study", *, full: bool, with_audit: bool, with_report: bool) -> None:
+    """Exit with 1 if some runs failed, and with 2 if all did."""
     if not study.runs:
         raise typer.Exit(2)
     screen.account(next(iter(study.runs.values())).manifest)
-    overview(study, brief=True)
-    screen.say(f"\nWrote {screen.short(out / 'results.csv')}, and a folder for each run beside it.")
+    overview(study, full=full, with_audit=with_audit)
+    folder = screen.short(study.path)
+    screen.say(f"\nWrote {screen.short(study.path / 'results.csv')}, and a folder for each run beside it.")
+    if not full:
+        screen.say(f"For every measure and difference: cloakride analyze {folder} --full")
     if with_report:
-        report(out)
+        write_report(study)
     else:
-        screen.say(f"Next: cloakride report {screen.short(out)}")
+        screen.say(f"Next: cloakride report {folder}")
     if len(study.runs) < len(study.results):
         raise typer.Exit(1)

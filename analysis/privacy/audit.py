@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from math import ceil
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,16 +16,13 @@ from ...maps.common.pandas_versions import TEXT_DTYPE
 from ...maps.common.storage import staged
 from ...policies.settings import Function
 from ...scenarios.streams import stream
-from ...sim import Run, Study, open_run
+from ...sim import Run, Study
 from ...sim.notebook import shows_progress, summary_html
 from ...sim.records.id_columns import positions
 from ...sim.records.run_folder import read_json, write_json, write_parquet
 from ..arguments import check_choice, checked
-from ..comparison import ORACLE, against_oracle
-from ..intervals import means_by
-from ..progress import Progress, part_of
-from ..run_selection import Source, finished, one_run, open_results
-from .attacks import ATTACKS, Attacker, Prior
+from ..run_selection import Source, one_run, open_results
+from .attacks import Attacker, Prior
 from .caveats import caveats
 from .evidence import Evidence
 from .own_attacks import Target, carry_out, find_attacks
@@ -34,6 +31,7 @@ from .posterior import Posterior
 SAMPLE = 2000
 ATTACKER_VERSION = 2  # Raise this when the attacks learn more, so that no weaker audit is shown as today's.
 _log = logging.getLogger("cloakride")
+Summary = dict[str, dict[str, Any]]  # Each attack's measures.
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ class Audit:
     """
 
     requests: pd.DataFrame
-    summary: dict[str, dict[str, Any]]
+    summary: Summary
     warnings: list[str] = field(default_factory=list)
     covers: str = ""
 
@@ -92,7 +90,7 @@ def audit(
     Returns:
         Each attack's error in metres on each request, and their summary.
     """
-    _check_sample(sample)
+    check_sample(sample)
     check_choice("prior", prior, ("uniform", "demand"))
     own = find_attacks(attacks)
     results = open_results(source)
@@ -134,7 +132,7 @@ def coverage(results: Run | Study, run: Run) -> str:
     return f"This audit covers one run: {subject}."
 
 
-def _check_sample(sample: int) -> None:
+def check_sample(sample: int) -> None:
     if sample < 1:
         raise InputError(f"The sample must be 1 or more requests, not {sample}.")
 
@@ -191,68 +189,21 @@ def _table(run: Run, trips: pd.DataFrame, names: list[str], scores: pd.DataFrame
     return table.sort_values("trip_id", kind="stable", ignore_index=True)
 
 
-@checked
-@shows_progress("Attacking each run")
-def frontier(source: Source, *, sample: int = SAMPLE, progress: Progress | None = None) -> pd.DataFrame:
-    """Set each attack's mean error beside what it costs, for each setting and policy of a study.
-
-    Every seed is attacked. A run's audit.json is used if its prior is uniform and its sample large enough.
-
-    Args:
-        source: A comparison or a sweep, or its folder.
-        sample: The requests to attack for each setting and policy, shared evenly among its seeds and rounded up.
-        progress: Called with the share that is done, from 0 to 1.
-
-    Returns:
-        A row for each setting and policy, with the requests `audited` and means over its `seeds`: each attack's error
-        in metres, served_share, mean_pickup_m and sigma_after. Against an oracle, extra_pickup_m is on the trips that
-        both served, and extra_served_share on all requests. NAME_low and NAME_high bound each 95% interval.
-    """
-    _check_sample(sample)
-    study = open_results(source)
-    if not isinstance(study, Study):
-        raise InputError("A frontier needs a comparison or a sweep, not a single run.")
-    return frontier_with(study, {}, sample, progress)
+def saved_summary(run: Run, sample: int) -> Summary | None:
+    """Return the run's audit.json if today's attacker made it with a uniform prior, on as large a sample."""
+    if not (run.path and (run.path / "audit.json").is_file()):
+        return None
+    saved = read_json(run.path / "audit.json")
+    facts = saved.get("combined", {})
+    is_current = facts.get("attacker_version") == ATTACKER_VERSION and facts.get("prior") == "uniform"
+    return saved if is_current and facts["requests"] >= sample else None
 
 
-def frontier_with(
-    study: Study, known: dict[Path | None, dict[str, dict[str, Any]]], sample: int, progress: Progress | None = None
-) -> pd.DataFrame:
-    """As `frontier`, with the audits' summaries of some run folders already known."""
-    keys = [*study.varied, "policy"]
-    rows = finished(study)
-    seeds = rows.groupby(keys).seed.transform("size")
-    summaries = []
-    for done, (name, count) in enumerate(zip(rows.run, seeds)):
-        folder = study.path / name
-        advance = part_of(progress, done / len(rows), (done + 1) / len(rows))
-        summaries.append(known.get(folder) or saved_or_new(open_run(folder), ceil(sample / count), advance))
-        advance(1)
-    errors = {
-        attack: np.array([each.get(attack, {}).get("mean_error_m") for each in summaries], float) for attack in ATTACKS
-    }
-    rows = rows.assign(audited=[summary["cloak"]["requests"] for summary in summaries], **errors)
-    table = rows.groupby(keys, sort=False).audited.sum().reset_index()
-    table = table.merge(means_by(rows, keys, [*ATTACKS, "served_share", "mean_pickup_m", "sigma_after"]))
-    extra = against_oracle(study)
-    if extra.empty:
-        return table
-    for name, measure in (("extra_pickup_m", "like_for_like_pickup_m"), ("extra_served_share", "served_share")):
-        names = {"difference": name, "low": f"{name}_low", "high": f"{name}_high"}
-        table = table.merge(extra.loc[extra.measure == measure, [*keys, *names]].rename(columns=names), how="left")
-        table.loc[table.policy == ORACLE, list(names.values())] = 0
-    return table
-
-
-def saved_or_new(run: Run, sample: int, progress: Progress | None = None) -> dict[str, dict[str, Any]]:
-    """Return the run's audit.json if today's attacker made it on as large a sample, or else a new summary."""
-    if run.path and (run.path / "audit.json").is_file():
-        saved = read_json(run.path / "audit.json")
-        facts = saved.get("combined", {})
-        is_current = facts.get("attacker_version") == ATTACKER_VERSION and facts.get("prior") == "uniform"
-        if is_current and facts["requests"] >= sample:
-            return saved
-    return audit(run, sample=sample, progress=progress).summary
+def __getattr__(name: str) -> Any:
+    """Keep `frontier` where earlier programs import it from."""
+    if name == "frontier":
+        return import_module(".tradeoff", __package__).frontier
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def _summary(rows: pd.DataFrame, prior: Prior) -> dict[str, Any]:

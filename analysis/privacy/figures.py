@@ -1,6 +1,8 @@
 """Pictures of what the provider can work out."""
 
+from collections.abc import Iterator
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,13 +10,18 @@ from matplotlib.figure import Figure
 
 from ...maps import InputError
 from ..arguments import check_choice, checked
-from ..drawing import BLUE, ORANGE, chart, colours, draw_roads, legend_below, styled
+from ..comparison import ORACLE
+from ..drawing import BLUE, GREY, ORANGE, chart, colours, legend_below, styled
+from ..labels import Label, write_labels
 from ..run_selection import Source, one_run, setting_name
 from .attacks import ATTACKS, Attacker
+from .belief_map import draw_outline, draw_surroundings, shade, street_labels
 from .evidence import Evidence
-from .posterior import Posterior
 
 _CANDIDATES = 21
+_MOST_LABELS = 16
+_STYLES = (("o", "-"), ("s", "--"), ("^", ":"), ("D", "-."), ("v", "-"), ("P", "--"))
+_TITLES = {"combined": "If the provider uses its books", "tracking": "If it also tracks its cars"}
 
 
 @checked
@@ -39,42 +46,31 @@ def posterior(source: Source, trip_id: int | None = None) -> Figure:
         cases.append((abs(found["combined"].guess - complex(x, y)), request, found, x, y))
     error_m, request, found, x, y = sorted(cases, key=lambda case: case[0])[len(cases) // 2]
 
-    figure = Figure((5, 5.2))
+    figure = Figure((5, 5.6))
     axes = figure.add_subplot(title=f"Trip {trips.trip_id.iat[request]}: the best guess is {error_m:.0f} m off")
-    draw_roads(axes, run.roads, "#8a8a8a", 0.8).set_zorder(3)
-    for attack, colour, name in (
-        ("cloak", "#cfe3f3", "possible from the cloak"),
-        ("combined", BLUE, "left after the combined attack"),
-    ):
-        belief = found[attack]
-        likely = belief.chance > belief.chance.max() / 20
-        axes.plot(belief.x[likely], belief.y[likely], "s", color=colour, markersize=4, markeredgewidth=0, label=name)
-    guess = found["combined"].guess
-    axes.plot(
-        guess.real, guess.imag, "X", color="black", markeredgecolor="white", markersize=11, zorder=4, label="best guess"
-    )
-    axes.plot(x, y, "*", color=ORANGE, markeredgecolor="white", markersize=17, zorder=4, label="true position")
-    cloak = seen.cloaks[request : request + 1]
-    west, south, east, north = _extent(found["cloak"], x, y)
-    reach_m = max(0.7 * (east - west), 0.7 * (north - south), 20)
-    if cloak.shape in ("square", "grid", "circle"):
-        turn = np.exp(1j * np.pi / 4 * np.linspace(1, 9, 201 if cloak.shape == "circle" else 5))
-        edge = turn * cloak.side_m[0] / np.sqrt(np.pi if cloak.shape == "circle" else 2)
-        axes.plot(cloak.x + edge.real, cloak.y + edge.imag, "--", color="black", linewidth=1, label="cloak")
-        west, south, east, north = cloak.bounds()
-        reach_m = max(reach_m, 0.7 * (east - west))
-    around = np.array([-reach_m, reach_m])
-    axes.set(xlim=(west + east) / 2 + around, ylim=(south + north) / 2 + around)
-    axes.text(0.01, 0.01, f"{2 * reach_m:,.0f} m across", transform=axes.transAxes, backgroundcolor="white", zorder=5)
-    return legend_below(figure, axes)
+    cloak, guess = seen.cloaks[request : request + 1], found["combined"].guess
+    centre_x, centre_y = cloak.x.item(), cloak.y.item()
+    radius_m = draw_outline(axes, cloak, found["cloak"])
+    needed_m = max(1.8 * radius_m, 1.2 * np.hypot(x - centre_x, y - centre_y))
+    draw_surroundings(axes, run.roads, centre_x, centre_y, needed_m)
+    shade(axes, found["cloak"], found["cloak"], "#cfe3f3", "possible from the cloak")
+    shade(axes, found["cloak"], found["combined"], BLUE, "after the combined attack")
+    marks: dict[str, Any] = {"markeredgecolor": "white", "zorder": 5}
+    axes.plot(guess.real, guess.imag, "X", color="black", markersize=9, label="best guess", **marks)
+    axes.plot(x, y, "*", color=ORANGE, markersize=14, label="true position", **marks)
+    legend_below(figure, axes)
+    if streets := street_labels(axes, run.roads):
+        write_labels(figure, axes, [Label(x, y, "", ORANGE), *streets])
+    return figure
 
 
 @checked
 @styled
 def frontier(table: pd.DataFrame, attack: str = "combined") -> Figure:
-    """Plot the table of `analysis.frontier`: the provider's error against pick-up distance. Up and left is better.
+    """Plot the table of `analysis.frontier`: the provider's error against what privacy costs. Up and left is better.
 
-    Bars are 95% intervals over the seeds.
+    The cost is pick-up distance, or time from door to door if passengers walk or share rides. Bars are 95% intervals
+    over the seeds, and a hollow mark is the error from the cloak alone.
 
     Args:
         table: What `analysis.frontier` returned.
@@ -84,42 +80,67 @@ def frontier(table: pd.DataFrame, attack: str = "combined") -> Figure:
     lacking = [name for name in ("policy", "mean_pickup_m", *ATTACKS) if name not in table]
     if lacking:
         raise InputError(f"The table has no column {lacking[0]!r}. Give what analysis.frontier(study) returns.")
-    extra = "extra_pickup_m" in table
-    across = "extra_pickup_m" if extra else "mean_pickup_m"
-    xlabel = "Extra pick-up on trips that the oracle served too (m)" if extra else "Mean pick-up distance (m)"
-    if "seeds" in table:
-        xlabel += "\nBars are 95% intervals" if table.seeds.max() > 1 else "\nOne seed: gaps may be noise"
-    figure, axes = chart("Privacy against pick-up distance", xlabel, f"Provider's mean error, {attack} attack (m)")
+    across, xlabel = _cost_axis(table)
+    figure, axes = chart(_TITLES.get(attack, f"Against the {attack} attack"), xlabel, "Provider's mean error (m)")
     keys = list(table.columns[: table.columns.get_loc("policy")])
-    along = next((key for key in keys if table[key].dtype.kind in "if"), None)
-    others, palette = [key for key in keys if key != along], colours(table.policy)
-    shapes = cycle([("o", "-"), ("s", "--"), ("^", ":"), ("D", "-."), ("v", "-"), ("P", "--")])
-    cloaked = table[table.policy != "oracle-optimal"]
-    for (_, setting), (marker, dashes) in zip(
-        cloaked.groupby(others, sort=False) if others else [(0, cloaked)], shapes
-    ):
-        for policy, own in (setting.sort_values(along) if along else setting).groupby("policy", sort=False):
+    palette = colours(table.policy)
+    labels: list[Label] = []
+    is_oracle = table.policy == ORACLE
+    along = next((key for key in keys if table[key].dtype.kind in "if"), keys[0] if keys else None)
+    for name, (marker, dashes), own in _lines(table[~is_oracle], keys, along):
+        x, colour = own[across], palette[own.policy.iloc[0]]
+        axes.plot(x, own[attack], marker=marker, linestyle=dashes, color=colour, label=name if keys else None)
+        axes.hlines(own[attack], *_bounds(own, across), color=colour, alpha=0.5)
+        axes.vlines(x, *_bounds(own, attack), color=colour, alpha=0.5)
+        axes.scatter(x, own.cloak, 30, marker=marker, facecolors="none", edgecolors=colour, alpha=0.6)
+        names = own[along].map(_shortened) if along else own.policy
+        has_room = len(labels) + len(own) <= _MOST_LABELS or not labels
+        labels += [Label(cost, error_m, text * has_room, colour) for cost, error_m, text in zip(x, own[attack], names)]
+    for x in table.loc[is_oracle, across].drop_duplicates():
+        axes.plot(x, 0, "o", color=palette[ORACLE], clip_on=False, zorder=3)
+        labels.append(Label(x, 0, "no privacy (oracle)", palette[ORACLE]))
+    axes.plot([], [], "o", color=GREY, markerfacecolor="none", label="from the cloak alone")
+    if along:
+        axes.set_xlabel(f"{xlabel}\nPoints are labelled by {along}")
+
+    highest_m = table.filter(["cloak", "combined_high", "tracking_high", attack, f"{attack}_high"]).max().max()
+    axes.set_ylim(0, 1.12 * np.nan_to_num(highest_m) + 1)
+    axes.margins(x=0.08)
+    figure.set_figheight(3.8 + 0.18 * len(axes.lines) * bool(keys))
+    legend_below(figure, axes)
+    write_labels(figure, axes, [label for label in labels if np.isfinite([label.x, label.y]).all()])
+    return figure
+
+
+def _cost_axis(table: pd.DataFrame) -> tuple[str, str]:
+    """Return the column that holds the cost, and its axis's label."""
+    cost = table.cost.iloc[0] if "cost" in table and len(table) else "pickup_m"
+    words = "pick-up distance (m)" if cost == "pickup_m" else "time from door to door (s)"
+    has_oracle = f"extra_{cost}" in table
+    label = f"Extra {words}" if has_oracle else f"Mean {words}"
+    if "seeds" in table:
+        label += "\nBars are 95% intervals" if table.seeds.max() > 1 else "\nOne seed: gaps may be noise"
+    return f"extra_{cost}" if has_oracle else f"mean_{cost}", label
+
+
+def _lines(
+    table: pd.DataFrame, keys: list[str], along: str | None
+) -> Iterator[tuple[str, tuple[str, str], pd.DataFrame]]:
+    """Yield the name, the style and the rows of each line: one policy, with only the key `along` changing."""
+    others = [key for key in keys if key != along]
+    is_ordered = along is not None and table[along].dtype.kind in "if"
+    settings = table.groupby(others, sort=False) if others else [(0, table)]
+    for (_, setting), (marker, dashes) in zip(settings, cycle(_STYLES)):
+        for policy, own in (setting.sort_values(along) if is_ordered else setting).groupby("policy", sort=False):
             name = ", ".join(filter(None, [policy, setting_name(own.to_dict("records")[0], others)]))
-            x = own[across]
-            axes.plot(x, own[attack], marker=marker, linestyle=dashes, color=palette[policy], label=name)
-            axes.hlines(own[attack], *_bounds(own, across), color=palette[policy], alpha=0.45)
-            axes.vlines(x, *_bounds(own, attack), color=palette[policy], alpha=0.45)
-    highest_m = table.filter([*ATTACKS, f"{attack}_high"]).max().max()
-    axes.set_ylim(0, 1.1 * np.nan_to_num(highest_m) + 1)
-    if extra:
-        axes.set_xlim(left=min(0, axes.get_xlim()[0]))
-    figure.set_figheight(4 + 0.18 * len(axes.lines))
-    return legend_below(figure, axes)
+            yield name, (marker, dashes if is_ordered else "none"), own
+
+
+def _shortened(value: Any) -> str:
+    text = f"{value:g}" if isinstance(value, float) else str(value)
+    return text if len(text) <= 20 else f"{text[:9]}…{text[-9:]}"
 
 
 def _bounds(table: pd.DataFrame, name: str) -> tuple[pd.Series, pd.Series]:
     """A table from an earlier release has no intervals."""
     return table.get(f"{name}_low", table[name]), table.get(f"{name}_high", table[name])
-
-
-def _extent(belief: Posterior, x: float, y: float) -> tuple[float, float, float, float]:
-    """Return the box around a true position and nearly all of a belief."""
-    likely = belief.chance > belief.chance.max() / 20
-    west, east = np.percentile(belief.x[likely], [2, 98])
-    south, north = np.percentile(belief.y[likely], [2, 98])
-    return min(west, x), min(south, y), max(east, x), max(north, y)

@@ -19,16 +19,17 @@ from ...sim.notebook import shows_progress
 from .. import figures, headlines, verdicts, wording
 from ..arguments import checked
 from ..breakdowns import area_side_m, who_pays
+from ..busy_areas import busiest_areas
 from ..drawing import STYLE
-from ..privacy.audit import frontier_with, saved_or_new
+from ..privacy import glance
+from ..privacy.audit import Summary
 from ..privacy.caveats import caveats
+from ..privacy.tradeoff import frontier_with
 from ..progress import Progress, part_of
 from ..run_selection import Results, Source, finished, missing, one_run, open_results, oracle_beside, varied
 from ..settlement import strategies
+from ..short_table import short_table
 from . import payload
-
-_AUDIT_SAMPLE = 1000
-_AREAS_SHOWN = 10
 
 
 class Picture(NamedTuple):
@@ -58,11 +59,12 @@ def write_report(source: Source, path: str | Path | None = None, *, progress: Pr
         raise InputError(f"{path} is a folder. Name a file for the report, such as {Path(path, 'report.html')}.")
     run = one_run(results)
     advance = part_of(progress, 0, 1)
-    content = _overview(results, run) | _payers(results, run)
-    advance(0.1)
+    audited = glance.glance(run, part_of(progress, 0, 0.2))
+    content = _overview(results, run, audited) | _payers(results, run)
+    advance(0.25)
     content |= _pictures(results, run)
-    advance(0.3)
-    content |= _privacy(results, run, part_of(progress, 0.3, 0.9))
+    advance(0.5)
+    content |= _privacy(results, run, audited, part_of(progress, 0.5, 0.9))
     (agents, lookup_note), (day, replay_note) = payload.lookup(run), payload.replay(run)
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
@@ -80,15 +82,16 @@ def write_report(source: Source, path: str | Path | None = None, *, progress: Pr
     return Path(path)
 
 
-def _overview(results: Results, run: Run) -> dict[str, Any]:
+def _overview(results: Results, run: Run, audited: Summary | None) -> dict[str, Any]:
     rows, setting = finished(results), headlines.setting_of(results, run)
     return {
         "run": run,
         "seeds": rows.seed.nunique(),
         "subject": ", ".join(filter(None, [run.policy, setting, f"seed {run.scenario.seed}"])),
-        "answer": headlines.answer(results),
-        "tiles": headlines.tiles(results),
-        "side_by_side": wording.side_by_side(results, brief=True),
+        "answer": [*headlines.answer(results), headlines.privacy(run, audited)],
+        "small_print": headlines.small_print(results),
+        "tiles": headlines.tiles(results, audited),
+        "short_table": short_table(results),
         "in_full": wording.side_by_side(results),
         "paired": verdicts.paired_tables(results),
         "missing": list(missing(results).items()),
@@ -127,32 +130,32 @@ def _payers(results: Results, run: Run) -> dict[str, Any]:
     return {
         "by_requirement": table(who_pays(run, "requirement", oracle=oracle)),
         "by_hour": table(who_pays(run, "hour", oracle=oracle)),
-        "by_area": table(who_pays(run, "area", oracle=oracle).nlargest(_AREAS_SHOWN, "requests")),
+        "by_area": table(busiest_areas(run, oracle)),
         "area_side_m": area_side_m(run),
         "books": wording.readable(books),
         "strategies": wording.readable(strategies(run)),
     }
 
 
-def _privacy(results: Results, run: Run, progress: Progress) -> dict[str, Any]:
-    trips = run.measured.trips
-    if run.is_oracle or not (trips.first_batch.notna() & (trips.cloak_area_km2 > 0)).any():
-        return {"attacks": None}
-    audited, table = saved_or_new(run, _AUDIT_SAMPLE, part_of(progress, 0, 0.3)), None
-    if isinstance(results, Study) and len(results.runs) > 1:
-        table = frontier_with(results, {run.path: audited}, _AUDIT_SAMPLE, part_of(progress, 0.3, 1))
-    return {
+def _privacy(results: Results, run: Run, audited: Summary | None, progress: Progress) -> dict[str, Any]:
+    table, frontiers = None, []
+    if isinstance(results, Study) and len(results.runs) > 1 and not run.is_oracle:
+        known = {run.path.name: audited} if run.path and audited else {}
+        table = frontier_with(results, known, glance.SAMPLE, progress=progress)
+        frontiers = [_picture(figures.frontier(table, attack)) for attack in ("combined", "tracking")]
+    across_runs = {"frontiers": frontiers, "errors": None if table is None else _errors(table, varied(results))}
+    if audited is None:
+        return across_runs | {"attacks": None, "caveats": []}
+    return across_runs | {
         "attacks": wording.attacks(audited),
         "audited": audited,
         "caveats": caveats(run),
         "posterior": _picture(figures.posterior(run), "png"),
-        "frontier": None if table is None else _picture(figures.frontier(table)),
-        "errors": None if table is None else _errors(table, varied(results)),
     }
 
 
 def _errors(frontier: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    table = frontier[[*keys, "policy", "seeds", "audited", "served_share", "mean_pickup_m"]]
+    table = frontier[[*keys, "policy", "seeds", "audited", "served_share", f"mean_{frontier.cost.iloc[0]}"]]
     errors = {
         attack: [wording.mean_and_bounds(row, attack) for row in frontier.to_dict("records")]
         for attack in ("cloak", "combined", "tracking")

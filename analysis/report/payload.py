@@ -3,6 +3,7 @@
 import base64
 import gzip
 import json
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -153,16 +154,23 @@ def _routes(roads: RoadMap, sources: Ints, targets: Ints) -> list[Ints]:
     """Return the edges of each route. Of parallel edges, the cheapest."""
     cost = roads.length_mm if roads.route == "shortest" else roads.time_ms
     order = np.lexsort((cost, keys := roads.tail * len(roads) + roads.head))
-    keys, none = keys[order], np.empty(1, np.int64)
-    paths = (
-        none if source == target else roads.router.path(source, target)[0] for source, target in zip(sources, targets)
-    )
-    return [order[np.searchsorted(keys, nodes[:-1] * len(roads) + nodes[1:])] for nodes in paths]
+    first, nodes, _ = roads.router.paths(sources, targets)
+    # A step from one route's last node to the next route's first is no edge, and is cut out below.
+    steps = np.searchsorted(keys[order], nodes[:-1] * len(roads) + nodes[1:])
+    return [order[steps[start : stop - 1]] for start, stop in pairwise(first.tolist())]
 
 
 def _courses(roads: RoadMap, edges: Ints) -> list[list[int]]:
     """Return each edge as x and y of its first point, and then the steps from point to point, in whole metres."""
-    return [np.diff(_whole(line), axis=0, prepend=0).ravel().tolist() for line in roads.lines(edges)]
+    lines = roads.lines(edges)
+    if not lines:
+        return []
+    points = _whole(np.concatenate(lines))
+    first = np.cumsum([0, *map(len, lines)])
+    steps = np.diff(points, axis=0, prepend=0)
+    steps[first[:-1]] = points[first[:-1]]
+    numbers = steps.ravel().tolist()
+    return [numbers[2 * start : 2 * stop] for start, stop in pairwise(first.tolist())]
 
 
 def _whole(values: Any) -> Ints:

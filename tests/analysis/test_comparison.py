@@ -23,7 +23,8 @@ def test_two_settings_have_scipys_paired_interval_and_are_shown(rules, command):
     low, high = stats.ttest_rel(sigma.joint, sigma.loss).confidence_interval()
     assert (row["pricing.strategy"], row["baseline_pricing.strategy"]) == ("joint", "loss")
     assert (row["low"], row["high"]) == pytest.approx((low, high))
-    for text in (command("analyze", rules.path)[1], analysis.write_report(rules, "r.html").read_text(encoding="utf-8")):
+    printed = command("analyze", rules.path, "--full", "--no-audit")[1]
+    for text in (printed, analysis.write_report(rules, "r.html").read_text(encoding="utf-8")):
         assert f"[{low:+.1f}, {high:+.1f}]" in text
 
 
@@ -48,7 +49,7 @@ def test_like_for_like_is_on_the_trips_that_both_served():
     change = table.difference
     assert change.newly_served_share - change.no_longer_served_share == pytest.approx(change.served_share)
     assert abs(change.like_for_like_pickup_m - change.mean_pickup_m) > 1
-    assert "longer than max_pickup_m" in " ".join(headlines.answer(study))
+    assert "longer than max_pickup_m" in " ".join(headlines.small_print(study))
 
 
 def test_settings_with_other_requests_are_not_called_like_for_like():
@@ -59,14 +60,19 @@ def test_settings_with_other_requests_are_not_called_like_for_like():
     assert (table.measure == "mean_wait_s").sum() == 6
     assert alike["demand.trips"].tolist() == alike["baseline_demand.trips"].tolist() == [30, 40]
     assert (analysis.differences(study).measure == "mean_wait_s").sum() == 2
-    assert "privacy changed" not in " ".join(headlines.answer(study))
+    assert "privacy made" not in dict(headlines.answer(study))["What privacy cost"]
 
 
 @pytest.mark.parametrize(("seeds", "low", "is_finding"), [(3, 1, True), (3, -1, False), (1, np.nan, False)])
 def test_only_a_difference_beyond_its_noise_is_a_finding(seeds, low, is_finding):
     cell = SimpleNamespace(measure="like_for_like_wait_s", seeds=seeds, difference=5, low=low, high=10 - low)
     said = verdicts.verdict("privacy", [cell])
-    assert ("changed" in said) == ("noise" not in said) == (verdicts.tile(cell, "")[0] == "+5.0 s") == is_finding
+    assert (
+        ("5.0 s longer [1.0, 9.0]" in said)
+        == ("noise" not in said)
+        == (verdicts.tile(cell, "")[0] == "+5.0 s")
+        == is_finding
+    )
 
 
 def test_an_audit_of_a_study_says_which_runs_it_covers(rules, command):

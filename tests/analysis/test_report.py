@@ -61,9 +61,10 @@ def look_up(page, kind, agent):
 def test_a_comparison_opens_with_its_answer_and_fits_the_screen(show, comparison, day, width):
     page = show(comparison, width)
     extra = analysis.differences(comparison).query("measure == 'like_for_like_pickup_m'").iloc[-1]
-    assert f"{extra.difference:+.1f} [{extra.low:+.1f}, {extra.high:+.1f}] m" in page.inner_text("header")
+    assert f"{extra.difference:.0f} m longer [{extra.low:.0f}, {extra.high:.0f}]" in page.inner_text("header")
+    assert page.locator("section").first.locator("img").count() == 2
     assert page.evaluate("document.documentElement.scrollWidth") <= width
-    assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 12
+    assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 13
     for kind, agents in (("passenger", day.passengers), ("driver", day.drivers)):
         assert f"{agents.balance_cents[2] / 100:.2f}." in look_up(page, kind, agents.iloc[2, 0])
     assert "no driver" in look_up(page, "driver", "nobody")
@@ -99,7 +100,7 @@ def test_a_sweep_shows_curves_retention_and_the_frontier(show):
     vary = {"pricing.strategy": ["loss", "contribution"], "privacy.mean_area_km2": [0.1, 0.4]}
     study = sim.sweep(small_city({"days": 2, "demand.trips": 40}), vary, policies=["global-cloaked"], jobs=1)
     page = show(study)
-    assert [page.locator(f"#{section} img").count() for section in ("sweep", "retention", "privacy")] == [8, 2, 2]
+    assert [page.locator(f"#{section} img").count() for section in ("sweep", "retention", "tradeoff")] == [8, 2, 2]
     lines = analysis.figures.retention(study).axes[0].lines
     assert [line.get_ydata()[-1] for line in lines] == study.results.passenger_retention.tolist()
 

@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 from support import staged_day, street
 
+from cloakride import analysis
+from cloakride.scenarios import load_scenario
 from cloakride.scenarios.definition.keys import plain
 from cloakride.scenarios.definition.scenario_file import to_toml
 
@@ -62,6 +64,22 @@ def test_compare_says_why_one_seed_has_no_interval_and_writes_the_report(command
     assert "3 of 6 runs are finished" in printed and "95% interval" in printed and not Path("c/report.html").exists()
 
 
+def test_the_answer_comes_first_and_the_rest_on_request(command, comparison, day):
+    lines = [line for line in command("analyze", comparison.path)[1].splitlines() if line]
+    assert [line.partition(".")[0] for line in lines[:3]] == ["What privacy cost", "Who paid", "How private it was"]
+    error_m = analysis.audit(day, sample=240).summary["tracking"]["mean_error_m"]
+    assert f"tracks its cars, it is {error_m:.0f} m [" in lines[2]
+    assert len(lines) <= 10
+    printed = command("analyze", comparison.path, "--full", "--no-audit")[1]
+    assert "Drivers idle" in printed and "Between policies" in printed and "How private" not in printed
+
+
+def test_private_is_the_demo_with_other_privacy_settings():
+    demo, private = (plain(load_scenario(name)) for name in ("demo", "private"))
+    changed = {key.partition(".")[0] for key in demo | private if demo.get(key) != private.get(key)}
+    assert changed == {"name", "privacy", "pricing"}
+
+
 def test_a_sweep_with_a_failed_run_exits_with_1(command):
     Path("p.py").write_text("def f(batch):\n    assert batch.settings.window_s > 10\n    return []\n")
     status, printed = command(
@@ -97,7 +115,8 @@ def test_map_info_describes_and_draws(command):
 
 def test_audit_and_analyze_work_on_a_study(command, comparison):
     shutil.copytree(comparison.path, "c")
-    assert command("audit", "c", "--run", "greedy-cloaked", "--sample", 20)[0] == 0
+    status, printed = command("audit", "c", "--run", "greedy-cloaked", "--sample", 20)
+    assert status == 0 and "Truth in the 90% region" in printed
     found = json.loads(Path("c/greedy-cloaked-seed0/audit.json").read_text())
     assert all(found[attack]["mean_error_m"] > 0 for attack in ("cloak", "voronoi", "loss-report", "repeat"))
     assert command("analyze", "c", "--csv", "tables")[0] == 0 and len(pd.read_csv("tables/runs.csv")) == 9

@@ -1,0 +1,44 @@
+"""What run, compare, sweep and analyze print: the answer, one short table, and the rest on request."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from . import screen
+
+if TYPE_CHECKING:
+    from ..analysis.run_selection import Results
+
+
+def overview(results: Results, *, full: bool, with_audit: bool) -> None:
+    from ..analysis import headlines
+    from ..analysis.privacy.glance import glance
+    from ..analysis.run_selection import missing, one_run
+    from ..analysis.short_table import short_table
+
+    for heading, text in headlines.answer(results):
+        screen.paragraph(heading, text)
+    if with_audit:
+        run = one_run(results)
+        with screen.progress("Attacking") as advance:
+            audited = glance(run, advance)
+        screen.paragraph(*headlines.privacy(run, audited))
+    table, note = short_table(results)
+    screen.table(table)
+    if notes := " ".join([note, *headlines.small_print(results)]).strip():
+        screen.say(notes)
+    if full:
+        _details(results)
+    if left_out := missing(results):
+        screen.complain(f"{len(left_out)} runs failed or are unfinished, and are left out. See results.csv.", "Warning")
+
+
+def _details(results: Results) -> None:
+    from ..analysis import verdicts, who_pays, wording
+    from ..analysis.run_selection import one_run
+
+    for title, differences, note in verdicts.paired_tables(results):
+        screen.table(differences, title)
+        screen.say(note)
+    screen.table(wording.side_by_side(results), "Each by itself, over the trips that it served")
+    screen.table(wording.payers(who_pays(results)), f"Who pays under {one_run(results).policy}, for each served trip")
