@@ -1,10 +1,11 @@
 """Everything that a run starts from. None of it depends on the policy."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ..maps import InputError, RoadMap, load_map
 from ..maps.common.call_checks import checked
@@ -17,12 +18,11 @@ from .definition.schema import MAX_REQUESTS, Map, Scenario
 from .fleet import Drivers, load_drivers
 from .population import generate_trips
 from .promises import Promises, warn_of_unused_keys, with_parties
-from .readers.placing import place_trips
 from .readers.row_account import Account
-from .readers.trip_file import TripFile
 from .requests import Requests as Requests
-from .requests import make_requests
+from .requests import make_requests, with_degrees
 from .streams import stream
+from .trip_cache import prepared_trips
 
 
 @dataclass(frozen=True)
@@ -107,6 +107,7 @@ def _load_day(scenario: Scenario, account: Account) -> Day:
     warn_of_unused_keys(scenario, most_seats > 1, account)
     trips = with_parties(trips, scenario, most_seats, account)
     requests = make_requests(trips, scenario, clock, roads, account)
+    pa.default_memory_pool().release_unused()  # Arrow would keep what the reading took for the whole run.
     settled = scenario.model_copy(update={"start": clock.start, "timezone": clock.zone})
     return Day(settled, roads, clock, requests, drivers, account)
 
@@ -124,25 +125,17 @@ def load_trips(
 
     Returns:
         The run's clock, and a row a trip: `request_s` in seconds from the start, the pick-up's `x` and `y` in
-        metres, the drop-off's `destination_x` and `destination_y`, the nodes `origin` and `destination`, and any
-        optional columns.
+        metres, the drop-off's `destination_x` and `destination_y`, the nodes `origin` and `destination`, both ends in
+        degrees, and any optional columns.
     """
     trips = pd.DataFrame()
     clock = Clock(scenario.start or ANY_MONDAY, scenario.hours, scenario.days, scenario.timezone)
     if scenario.demand.file:
-        file = TripFile(scenario, account)
-        clock = replace(clock, zone=file.timezone)
-        first = file.first_full_day() if scenario.start is None else None
-        if first:
-            account.note(f"The scenario has no start, so it is the file's first full day, {first:%Y-%m-%d}.")
-            clock = replace(clock, start=first)
-        rows = file.read(clock, recorded=recorded)
-        if len(rows):
-            trips = place_trips(file, rows, scenario, roads, account)
+        clock, trips = prepared_trips(scenario, clock, roads, account, recorded=recorded)
     elif scenario.demand.trips:
         if clock.open_s < 1:
             raise InputError(f"hours = {scenario.hours:g} is too short to generate requests in.")
-        trips = generate_trips(scenario, clock, roads, scenario.demand.trips)
+        trips = with_degrees(generate_trips(scenario, clock, roads, scenario.demand.trips), roads)
         account.rows = len(trips)
     if trips.empty:
         account.warn("There are no requests.")

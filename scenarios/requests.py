@@ -14,6 +14,8 @@ from .clock import Clock
 from .definition.schema import Scenario
 from .readers.row_account import Account
 
+_DEGREES = ("origin_lon", "origin_lat", "destination_lon", "destination_lat")
+
 
 @dataclass(frozen=True)
 class Requests:
@@ -33,6 +35,7 @@ class Requests:
     destination_y: Floats = field(default_factory=lambda: np.empty(0))
     party: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # The seats that each request needs.
     booked_at_s: Floats | None = None  # NaN for a request that is no booking. None if there is no booking at all.
+    degrees: dict[str, Floats] = field(default_factory=dict)  # The true positions, as the table of trips has them.
 
     def __len__(self) -> int:
         return len(self.request_s)
@@ -66,7 +69,15 @@ def make_requests(trips: pd.DataFrame, scenario: Scenario, clock: Clock, roads: 
         destination_y=dropoffs.y,
         party=_daily(trips, "party_size", days).astype(np.int64) if "party_size" in trips else np.ones_like(day),
         booked_at_s=booked_at_s(scenario, request_s, _daily(trips, "booked_at_s", days) + day * clock.day_s),
+        degrees={name: _daily(trips, name, days) for name in _DEGREES},
     )
+
+
+def with_degrees(trips: pd.DataFrame, roads: RoadMap) -> pd.DataFrame:
+    """Add the longitude and latitude of both ends, as they were put on the map."""
+    origin = roads.unproject(trips.x, trips.y)
+    destination = roads.unproject(trips.destination_x, trips.destination_y)
+    return trips.assign(**dict(zip(_DEGREES, (*origin, *destination))))
 
 
 def _daily(trips: pd.DataFrame, name: str, days: int) -> Array:
@@ -77,9 +88,9 @@ def _daily(trips: pd.DataFrame, name: str, days: int) -> Array:
 
 def _passengers(trips: pd.DataFrame, account: Account) -> tuple[Ints, Array]:
     """A trip with no id is its own passenger."""
-    numbered = pd.Series(np.arange(len(trips))).astype("str")
+    numbered = np.fromiter(map(str, range(len(trips))), object, len(trips))
     if "passenger_id" not in trips:
-        return np.arange(len(trips)), numbered.to_numpy(object)
+        return np.arange(len(trips)), numbered
     ids = trips.passenger_id
     if ids.str.fullmatch(r"\d[.,]\d+[eE]\+\d+").any():
         account.warn(

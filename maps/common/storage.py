@@ -10,16 +10,19 @@ import logging
 import lzma
 import os
 import shutil
+import sys
 import tempfile
 import time
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import IO, cast
 
+import locket
 import numpy as np
 from platformdirs import user_cache_path
 
@@ -32,7 +35,7 @@ _MAX_LFS_POINTER_BYTES = 1024
 
 
 def cache_folder() -> Path:
-    """Return where prepared maps and compiled code are kept.
+    """Return where prepared maps, prepared trips and compiled code are kept.
 
     That is `CLOAKRIDE_CACHE`, or else the system's cache for this user. A user who can write to no such folder gets one
     that lasts as long as the process.
@@ -67,6 +70,21 @@ def hash_values(*values: object) -> str:
         is_array = isinstance(value, np.ndarray)
         digest.update(cast(Array, value).tobytes() if is_array else json.dumps(value, sort_keys=True).encode())
     return digest.hexdigest()
+
+
+@cache
+def code_hash() -> str:
+    """Hash the source of all that decides a run's logs."""
+    root = Path(__file__).resolve().parents[2]
+    files = [
+        file for folder in ("maps", "policies", "scenarios", "sim") for file in sorted(root.glob(f"{folder}/**/*.py"))
+    ]
+    return hash_values([file.read_text(encoding="utf-8") for file in files])
+
+
+def library_version(name: str) -> str:
+    """Return a library's version. One that is imported knows it, which is quicker than finding its metadata."""
+    return getattr(sys.modules.get(name), "__version__", None) or version(name)
 
 
 def check_file(path: Path, key: str, max_bytes: float) -> None:
@@ -130,6 +148,19 @@ def staged(target: Path) -> Iterator[Path]:
         (stage / target.name).replace(target)
     finally:
         shutil.rmtree(stage, ignore_errors=True)
+
+
+@contextmanager
+def one_at_a_time(lock_file: Path) -> Iterator[None]:
+    """Wait for any other process that is making the same cache entry, so that this one can then just load it.
+
+    The system frees the lock of a process that dies. Where no lock can be had, each process does the work itself.
+    """
+    with ExitStack() as held:
+        with suppress(OSError):
+            lock_file.parent.mkdir(parents=True, exist_ok=True)
+            held.enter_context(locket.lock_file(lock_file))
+        yield
 
 
 def cached_arrays(key: str, names: tuple[str, ...], build: Callable[[], tuple[Array, ...]]) -> tuple[Array, ...]:

@@ -2,12 +2,12 @@
 
 import platform
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from ...maps import RoadMap
-from ...maps.common.storage import check_file, hash_file, hash_values
+from ...maps.common.storage import check_file, hash_file, hash_values, library_version
+from ...maps.common.storage import code_hash as code_hash
 from ...scenarios import Scenario
 from ...scenarios.definition.keys import FUNCTION_KEYS, PATH_KEYS, flatten, own_functions, plain
 from ...scenarios.definition.plugins import function_hash
@@ -55,14 +55,5 @@ def fingerprint(scenario: Scenario, inputs: Hashes) -> str:
 
 
 @cache
-def code_hash() -> str:
-    root = Path(__file__).resolve().parents[2]
-    files = [
-        file for folder in ("maps", "policies", "scenarios", "sim") for file in sorted(root.glob(f"{folder}/**/*.py"))
-    ]
-    return hash_values([file.read_text(encoding="utf-8") for file in files])
-
-
-@cache
 def versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {package: version(package) for package in _PACKAGES}
+    return {"python": platform.python_version()} | {package: library_version(package) for package in _PACKAGES}
