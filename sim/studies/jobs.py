@@ -1,5 +1,6 @@
 """The runs that a study asks for, and how one of them is carried out in whatever process gets it."""
 
+import gc
 import re
 import traceback
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -23,6 +24,7 @@ from ..records.provenance import Hashes, data_files, fingerprint, hash_inputs
 from ..running import check_settings, simulate
 
 MAX_RUNS = 100_000
+_LARGE_RUN_REQUESTS = 50_000  # A smaller run holds too little memory to be worth a search for garbage.
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,8 @@ def carry_out(job: Job, out: Path, local: Scenario | None = None) -> str | None:
         run.manifest |= {"inputs": job.inputs, "fingerprint": job.fingerprint}
         run.manifest["warnings"] = list(dict.fromkeys([*run.manifest["warnings"], *job.warnings]))
         run.save(out)
+        if run.summary["requests"] >= _LARGE_RUN_REQUESTS:
+            gc.collect()  # The agents refer to each other, so they would otherwise last through the next run.
     except InputError as error:
         return str(error)
     except Exception:

@@ -27,7 +27,7 @@ from ..records.run_folder import FORMAT_VERSION, Run, open_run, read_json, write
 from ..records.spreadsheet import write_csv
 from ..running import with_graph
 from .jobs import MAX_RUNS, Job, plan
-from .workers import on_this_machine
+from .workers import compiling_ahead, on_this_machine
 
 _log = logging.getLogger("cloakride")
 _AREA_KEYS = ("privacy.mean_area_km2", "privacy.area_step_km2")
@@ -225,28 +225,9 @@ def sweep(
     policies = grid.pop("dispatch.policy", policies)
     seeds = grid.pop("seed") if "seed" in grid else _seeds(seeds, base.seed)
     folder = _study_folder(out)
-    planned = plan(base, grid, _listed(policies, "policies"), _listed(seeds, "seeds"))
-    to_do = _still_to_do(folder, planned)
-
-    errors: dict[str, str] = {}
-    try:
-        _set_aside(folder, to_do)
-        _write_index(folder, base, list(grid), planned, errors)
-    except OSError as error:
-        raise InputError(f"Cannot write {folder}: {error.strerror or error}.") from error
-
-    report = progress or (lambda done, total: None)
-    done = len(planned) - len(to_do)
-    try:
-        report(done, len(planned))
-        for job, failure in _carry_out(to_do, folder, jobs, scheduler):
-            if failure:
-                errors[job.folder] = failure
-                _log.error("The run %s failed: %s", job.folder, failure)
-            done += 1
-            report(done, len(planned))
-    finally:
-        study = _write_index(folder, base, list(grid), planned, errors)
+    with compiling_ahead(1 if scheduler else jobs):
+        planned = plan(base, grid, _listed(policies, "policies"), _listed(seeds, "seeds"))
+        study = _complete(folder, base, list(grid), planned, jobs, scheduler, progress or (lambda done, total: None))
     _log_each_warning_once(study)
     _warn_of_replayed_cloaks(study)
     return study
@@ -260,6 +241,38 @@ def is_finished(folder: Path, fingerprint: str) -> bool:
         return whole and bool(manifest["fingerprint"] == fingerprint)
     except (InputError, OSError, KeyError):
         return False
+
+
+def _complete(
+    folder: Path,
+    base: Scenario,
+    varied: list[str],
+    planned: list[Job],
+    processes: int | None,
+    scheduler: str | None,
+    report: Callable[[int, int], None],
+) -> Study:
+    """Do the runs that the folder lacks. Its index is written before and after, even if they are interrupted."""
+    to_do = _still_to_do(folder, planned)
+    errors: dict[str, str] = {}
+    try:
+        _set_aside(folder, to_do)
+        _write_index(folder, base, varied, planned, errors)
+    except OSError as error:
+        raise InputError(f"Cannot write {folder}: {error.strerror or error}.") from error
+
+    done = len(planned) - len(to_do)
+    try:
+        report(done, len(planned))
+        for job, failure in _carry_out(to_do, folder, processes, scheduler):
+            if failure:
+                errors[job.folder] = failure
+                _log.error("The run %s failed: %s", job.folder, failure)
+            done += 1
+            report(done, len(planned))
+    finally:
+        study = _write_index(folder, base, varied, planned, errors)
+    return study
 
 
 def _carry_out(

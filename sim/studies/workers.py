@@ -4,16 +4,23 @@ import pickle
 import signal
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from ...maps.common.compiling import awaits_caching
+from ...policies import matching_kernels
+from ...policies.dispatch import PAPER_POLICIES
+from ...scenarios import load_scenario
+from ..running import simulate
 from .jobs import Job, carry_out
 
 Done = Iterator[tuple[Job, str | None]]  # Each job as it ends, with its error if it failed.
 DIED = "Its process died. It may have run out of memory (try fewer --jobs), or a policy may have crashed it."
 _IDLE_S = 20  # A worker whose parent was killed ends after this.
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+# One thread each, and an allocator that lets NumPy use the memory that Arrow has freed.
+_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
+_TINY_DAY = {"hours": 0.2, "map.grid_size": 8, "demand.trips": 60, "fleet.size": 20, "fleet.reposition": "rebalance"}
 
 
 def on_this_machine(jobs: list[Job], out: Path, processes: int | None) -> Done:
@@ -24,12 +31,9 @@ def on_this_machine(jobs: list[Job], out: Path, processes: int | None) -> Done:
         yield from ((job, carry_out(_own_copy(job), out / job.folder)) for job in jobs)
         return
 
-    def new_worker() -> Any:
-        return loky.ProcessPoolExecutor(1, timeout=_IDLE_S, initializer=_leave_interrupts_to_parent, env=_ONE_THREAD)
-
     queue = jobs[::-1]
     worker_count = min(processes or loky.cpu_count(), len(jobs))
-    free = [new_worker() for _ in range(worker_count)]
+    free = [_new_worker() for _ in range(worker_count)]
     busy: dict[Future[str | None], tuple[Job, Any]] = {}
     try:
         while queue or busy:
@@ -43,7 +47,7 @@ def on_this_machine(jobs: list[Job], out: Path, processes: int | None) -> Done:
                 error = future.exception()
                 if error is not None:
                     worker.shutdown(kill_workers=True)
-                    worker = new_worker()
+                    worker = _new_worker()
                 free.append(worker)
                 yield job, future.result() if error is None else _explain(error)
     finally:
@@ -51,6 +55,33 @@ def on_this_machine(jobs: list[Job], out: Path, processes: int | None) -> Done:
             worker.shutdown()
         for _, worker in busy.values():
             worker.shutdown(kill_workers=True)
+
+
+@contextmanager
+def compiling_ahead(processes: int | None) -> Iterator[None]:
+    """With a cold cache, let a spare core compile the model's kernels while this process prepares maps and routers."""
+    import loky
+
+    if min(processes or 2, loky.cpu_count()) < 2 or not awaits_caching(matching_kernels.solve):
+        yield
+        return
+    worker = _new_worker()
+    try:
+        worker.submit(_play_tiny_days)  # Nothing waits for it: a run compiles whatever it finds missing.
+        yield
+    finally:
+        worker.shutdown(kill_workers=True)
+
+
+def _play_tiny_days() -> None:
+    for policy in PAPER_POLICIES:
+        simulate(load_scenario(_TINY_DAY, {"dispatch.policy": policy}))
+
+
+def _new_worker() -> Any:
+    import loky
+
+    return loky.ProcessPoolExecutor(1, timeout=_IDLE_S, initializer=_leave_interrupts_to_parent, env=_ENVIRONMENT)
 
 
 class _Parcel:

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 PROGRAM = """
 from cloakride.maps.common.compiling import compiled
@@ -37,3 +38,17 @@ def test_with_no_folder_to_write_to_it_compiles_without_a_cache(tmp_path):
     blocked.touch()
     assert run_program(tmp_path, HOME=str(blocked), CLOAKRIDE_CACHE=str(blocked / "cache")).stdout == "42 0\n"
     assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_of_processes_that_start_together_only_one_compiles(tmp_path):
+    (tmp_path / "program.py").write_text(PROGRAM)
+    with ThreadPoolExecutor(2) as pool:
+        started = [pool.submit(run_program, tmp_path, CLOAKRIDE_CACHE=str(tmp_path / "cache")) for _ in range(2)]
+    assert sorted(each.result().stdout for each in started) == ["42 0\n", "42 1\n"]
+
+
+def test_a_kernel_awaits_caching_only_until_some_process_has_compiled_it(tmp_path):
+    asking = PROGRAM.replace("import compiled", "import awaits_caching, compiled")
+    (tmp_path / "program.py").write_text(asking.replace("print(", "print(awaits_caching(double), "))
+    answers = [run_program(tmp_path, CLOAKRIDE_CACHE=str(tmp_path / "cache")).stdout.split()[0] for _ in range(2)]
+    assert answers == ["True", "False"]
