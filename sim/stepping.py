@@ -31,6 +31,7 @@ class SteppedRun:
         self._day, self._inputs = begin(scenario)
         self._simulation = Simulation(self._day, rules)
         self._batch: Batch | None = None
+        self._result: Run | None = None
         self._is_over = False
         self._has_failed = False
 
@@ -92,9 +93,10 @@ class SteppedRun:
         """
         if self.batch is not None:
             raise InputError(f"The day is not over: batch {self.batch.index} still waits for its pairs.")
-        result = record(self._day.scenario, self._day, self._simulation, self._inputs)
-        result.manifest["fingerprint"] = None  # Nothing vouches for the answers, so no study may reuse this run.
-        return hand_over(result, out, force)
+        if self._result is None:  # A day can be recorded only once, but a folder that was refused may be named anew.
+            self._result = record(self._day.scenario, self._day, self._simulation, self._inputs)
+            self._result.manifest["fingerprint"] = None  # Nothing vouches for the answers, so no study may reuse it.
+        return hand_over(self._result, out, force)
 
 
 @checked(scenario=SCENARIO, overrides=SETTINGS, trips=TRIPS, drivers=DRIVERS, oracle=SWITCH)

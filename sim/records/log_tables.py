@@ -10,6 +10,7 @@ from ...scenarios.day import Day
 from ..model.journeys import Journeys
 from ..model.logbook import (
     EN_ROUTE,
+    LEG_FIELDS,
     OCCUPIED,
     OFF,
     OUTCOMES,
@@ -21,23 +22,23 @@ from ..model.logbook import (
     unpack_legs,
 )
 from ..model.simulation import Simulation
-from .id_columns import labels, node_ids, nullable
+from .id_columns import coded_labels, labels, node_ids, nullable
 from .shared_columns import leg_columns, trip_columns
 from .warm_up import Periods, Tables
 
 
 def tabulate(day: Day, played: Simulation) -> Tables:
+    """Return the tables. This empties the logbook's legs, so that the largest log is not held twice."""
     log = played.log
+    legs, drivers = _legs_and_drivers(day, log)
     passenger_ids = pd.Series(day.requests.passenger_ids, dtype=TEXT_DTYPE)
     trips = _trips(day, played.journeys, log, passenger_ids)
-    legs, logged_as = _legs(day, log)
-    on_board = leg_columns(day, log, legs, logged_as) if day.shows_stops else {}
     made = np.frombuffer(log.ending, np.uint8) != Ending.STAYED_AWAY
     tables = {
         "trips": trips if made.all() else trips[made].reset_index(drop=True),
-        "legs": _named_legs(day, legs).assign(**on_board),
+        "legs": legs,
         "passengers": _passengers(day, played.journeys, log, passenger_ids, made),
-        "drivers": _drivers(day, log, legs),
+        "drivers": drivers,
         "batches": pd.DataFrame(log.batches, columns=BatchRow._fields).astype(BatchRow.__annotations__),
         "offers": _offers(day, log),
         "idle": _idle(day, log),
@@ -51,8 +52,6 @@ def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series)
     requests, cloaks, ids = day.requests, day.requests.cloaks, day.roads.ids
     ending = np.frombuffer(log.ending, np.uint8).astype(np.int64)
     outcomes, reasons = zip(*(OUTCOMES.get(each, (None, None)) for each in Ending))
-    lon, lat = day.roads.unproject(requests.x, requests.y)
-    destination_lon, destination_lat = day.roads.unproject(requests.destination_x, requests.destination_y)
     cloak_lon, cloak_lat = day.roads.unproject(cloaks.x, cloaks.y)
     columns = {
         "trip_id": np.arange(len(requests)),
@@ -61,10 +60,7 @@ def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series)
         "day": requests.day,
         "origin_node": node_ids(ids, requests.origin),
         "destination_node": node_ids(ids, requests.destination),
-        "origin_lon": lon,
-        "origin_lat": lat,
-        "destination_lon": destination_lon,
-        "destination_lat": destination_lat,
+        **requests.degrees,
         "cloak_node": node_ids(ids, cloaks.node),
         "cloak_lon": cloak_lon,
         "cloak_lat": cloak_lat,
@@ -117,21 +113,31 @@ def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series)
     return pd.DataFrame(columns, copy=False)
 
 
-def _legs(day: Day, log: Logbook) -> tuple[dict[str, Array], Ints]:
-    """Return the legs as columns, in order of driver and time, and each one's place in the log."""
-    legs = unpack_legs(log.legs)
-    order = np.argsort(legs["driver"].astype(np.min_scalar_type(len(day.drivers))), kind="stable")
+def _legs_and_drivers(day: Day, log: Logbook) -> tuple[pd.DataFrame, pd.DataFrame]:
+    legs, logged_as = _take_legs(day, log)
+    named = _named_legs(day, legs)
+    if day.shows_stops:
+        named = named.assign(**leg_columns(day, log, legs, logged_as))
+    return named, _drivers(day, log, legs)
+
+
+def _take_legs(day: Day, log: Logbook) -> tuple[dict[str, Array], Ints]:
+    """Move the legs out of the log. Return them as columns, in order of driver and time, and where each was logged."""
+    drivers = unpack_legs(log.legs)["driver"].astype(np.min_scalar_type(len(day.drivers)))
+    order = np.argsort(drivers, kind="stable")
+    rows = np.frombuffer(log.legs).reshape(-1, len(LEG_FIELDS)).take(order, axis=0)
+    log.legs = bytearray()
     columns = {
-        name: column[order] if name.endswith(("_s", "_m")) else column[order].astype(np.int64)
-        for name, column in legs.items()
+        name: column.astype(float if name.endswith(("_s", "_m")) else np.int64)
+        for name, column in zip(LEG_FIELDS, rows.T)
     }
     return columns, order
 
 
 def _named_legs(day: Day, legs: dict[str, Array]) -> pd.DataFrame:
     columns = {
-        "driver_id": labels(day.drivers.ids, legs["driver"]),
-        "state": labels(STATES, legs["state"]),
+        "driver_id": coded_labels(day.drivers.ids, legs["driver"]),
+        "state": coded_labels(STATES, legs["state"]),
         "start_s": legs["start_s"],
         "end_s": legs["end_s"],
         "from_node": node_ids(day.roads.ids, legs["from_node"]),
@@ -205,7 +211,7 @@ def _offers(day: Day, log: Logbook) -> pd.DataFrame:
 def _idle(day: Day, log: Logbook) -> pd.DataFrame:
     columns = {
         "batch": np.repeat([entry[0] for entry in log.idle], [len(entry[1]) for entry in log.idle]).astype(np.int64),
-        "driver_id": labels(day.drivers.ids, _joined([entry[1] for entry in log.idle])),
+        "driver_id": coded_labels(day.drivers.ids, _joined([entry[1] for entry in log.idle])),
         "node": node_ids(day.roads.ids, _joined([entry[2] for entry in log.idle]), optional=True),
     }
     return pd.DataFrame(columns, copy=False)

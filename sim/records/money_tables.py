@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...maps.common.arrays import Floats, Ints
+from ...maps.common.arrays import Array, Floats, Ints
 from ...maps.common.pandas_versions import TEXT_DTYPE
 from ...policies.settings import Pricing
 from ...scenarios.definition.plugins import find_function
 from ..model.ledger import Adjustments, Charges, Ledger, TripFacts
 from .earlier_formats import complete_trips
-from .id_columns import labels, nullable, positions
+from .id_columns import coded_labels, nullable, positions
 from .warm_up import Tables
 
 _PLATFORM = "platform"
@@ -150,26 +150,39 @@ def _trip_movements(
     return [
         Movement(kind, who, agents[who], batch, trip_id, trips[when].to_numpy(), cents)
         for kind, who, when, cents in kinds
+        if cents.any()
     ]
 
 
 def _ledger(movements: list[Movement], agent_ids: pd.Series) -> pd.DataFrame:
     """List the movements that are not zero, in order of time."""
-    occurring = [np.flatnonzero(movement.cents) for movement in movements]
+    occurring = [movement.cents != 0 for movement in movements]
+    rows = _rows_by_time([movement.time_s[occurs] for movement, occurs in zip(movements, occurring)])
 
-    def joined(field: str) -> Ints:
-        return np.concatenate([getattr(movement, field)[rows] for movement, rows in zip(movements, occurring)])
+    def column(field: str, dtype: type) -> Array:
+        values: Array = np.empty(sum(map(len, rows)), dtype)
+        for movement, occurs, own_rows in zip(movements, occurring, rows):
+            values[own_rows] = getattr(movement, field)[occurs]
+        return values
 
-    time_s = joined("time_s")
-    order = np.argsort(time_s, kind="stable")
-    number = np.arange(len(movements)).repeat([len(rows) for rows in occurring])[order]
+    number = np.empty(sum(map(len, rows)), np.int8)
+    for each, own_rows in enumerate(rows):
+        number[own_rows] = each
     columns = {
-        "time_s": time_s[order],
-        "batch": joined("batch")[order],
-        "agent_type": labels([movement.agent_type for movement in movements], number),
-        "agent_id": labels(agent_ids, joined("agent")[order]),
-        "trip_id": nullable(joined("trip_id")[order]),
-        "kind": labels([movement.kind for movement in movements], number),
-        "amount_cents": joined("cents")[order],
+        "time_s": column("time_s", float),
+        "batch": column("batch", np.int64),
+        "agent_type": coded_labels([movement.agent_type for movement in movements], number),
+        "agent_id": coded_labels(agent_ids, column("agent", np.int32)),
+        "trip_id": nullable(column("trip_id", np.int64)),
+        "kind": coded_labels([movement.kind for movement in movements], number),
+        "amount_cents": column("cents", np.int64),
     }
     return pd.DataFrame(columns, copy=False)
+
+
+def _rows_by_time(times_s: list[Floats]) -> list[Array]:
+    """Return the row that each time gets when all are sorted into one table. Equal times keep their order."""
+    order = np.argsort(np.concatenate(times_s), kind="stable")
+    rows = np.empty(len(order), np.min_scalar_type(len(order)))
+    rows[order] = np.arange(len(order), dtype=rows.dtype)
+    return np.split(rows, np.cumsum([len(some) for some in times_s])[:-1])

@@ -22,10 +22,12 @@ from ...scenarios.definition.keys import plain
 from ...scenarios.definition.plugins import short_name
 from ...scenarios.definition.scenario_file import to_toml
 from ..notebook import HEADLINES, summary_html
+from .id_columns import is_coded, spelled_out
 from .warm_up import Periods, without_warm_up
 
 FORMAT_VERSION = 2
 _DERIVED = ("report.html", "audit.json", "audit.parquet")
+_GROUP_ROWS = 200_000  # The writer spells out the text of so many rows at once.
 _REPEATING = ("state", "kind", "agent_type", "outcome", "reason", "driver_id", "chosen_driver_id")
 
 
@@ -132,6 +134,11 @@ class Run:
         """
         if name not in self.manifest["tables"]:
             raise InputError(f"This run has no table {name!r}. It has: {', '.join(self.manifest['tables'])}.")
+        self._tables[name] = spelled_out(self._held(name))
+        return own_copy(self._tables[name])
+
+    def _held(self, name: str) -> pd.DataFrame:
+        """Return a table as it is in memory, where its text may still be coded."""
         if name not in self._tables:
             assert self.path is not None
             try:
@@ -140,7 +147,7 @@ class Run:
                 raise InputError(
                     f"{self.path / name}.parquet is missing or damaged. Run its scenario.toml again."
                 ) from error
-        return own_copy(self._tables[name])
+        return self._tables[name]
 
     @checked(out=PATH, force=SWITCH)
     def save(self, out: str | Path, *, force: bool = False) -> Path:
@@ -165,7 +172,7 @@ class Run:
             with staged(out) as folder:
                 folder.mkdir()
                 for name in self.manifest["tables"]:
-                    write_parquet(self.table(name), folder / f"{name}.parquet")
+                    write_parquet(self._held(name), folder / f"{name}.parquet")
                 for key, content in given.items():
                     (folder / FILE_NAMES[key]).write_bytes(content)
                 self.roads.save(folder / "map.npz")
@@ -232,8 +239,16 @@ def _read_parquet(path: Path) -> pd.DataFrame:
 
 
 def write_parquet(frame: pd.DataFrame, path: Path) -> None:
+    """Write a table. Coded text is written from its codes, which is quicker, and reads back as plain text."""
     table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
-    pq.write_table(table, path, use_dictionary=list(_REPEATING), write_statistics=False)
+    options = {"use_dictionary": list(_REPEATING), "write_statistics": False}
+    if not any(is_coded(column) for _, column in frame.items()):
+        pq.write_table(table, path, **options)
+        return
+    as_text = pa.Schema.from_pandas(spelled_out(frame[:1]), preserve_index=False)
+    with pq.ParquetWriter(path, table.schema, store_schema=False, **options) as writer:
+        writer.write_table(table, row_group_size=_GROUP_ROWS)
+        writer.add_key_value_metadata(as_text.metadata)
 
 
 def write_json(values: Any, path: Path) -> None:

@@ -12,7 +12,8 @@ from ...scenarios import Scenario
 from ...scenarios.clock import Clock
 from ..model.logbook import OFF, OUTCOMES, STATES
 from .earlier_formats import complete_trips
-from .warm_up import Periods, Tables, without_warm_up
+from .id_columns import positions
+from .warm_up import Periods, Tables, rides_after_warm_up
 
 Summary = dict[str, float | None]
 
@@ -20,7 +21,7 @@ Summary = dict[str, float | None]
 def measure(scenario: Scenario, clock: Clock, tables: Tables) -> Summary:
     """Return a run's summary, which leaves its warm-up out."""
     periods = Periods(scenario, clock)
-    counted = without_warm_up(tables, periods) if scenario.warm_up_hours else tables
+    counted = tables | rides_after_warm_up(tables, periods) if scenario.warm_up_hours else tables
     pickup_m = counted["trips"].pickup_m.dropna().to_numpy()
     over_limit = {"pickup_over_limit_share": _mean(pickup_m > scenario.dispatch.max_pickup_m)}
     return summarise(scenario.pricing, counted) | _plain(_time_shares(tables["legs"], periods) | over_limit)
@@ -42,8 +43,8 @@ def summarise(pricing: Pricing, tables: Mapping[str, pd.DataFrame]) -> Summary:
 def _time_shares(legs: pd.DataFrame, periods: Periods) -> dict[str, float]:
     """Return what the drivers on shift did while requests came."""
     seconds = pd.Series(periods.seconds_within(legs.start_s.to_numpy(), legs.end_s.to_numpy()))
-    by_state = seconds.groupby(legs.state).sum().reindex(STATES[:OFF], fill_value=0)
-    return {f"{state}_share": _ratio(total, by_state.sum()) for state, total in by_state.items()}
+    by_state = seconds.groupby(positions(legs.state, np.array(STATES))).sum().reindex(range(OFF), fill_value=0)
+    return {f"{state}_share": _ratio(total, by_state.sum()) for state, total in zip(STATES, by_state)}
 
 
 def _plain(measures: dict[str, float]) -> Summary:

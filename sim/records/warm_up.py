@@ -7,6 +7,7 @@ from ...maps.common.arrays import Bools, Floats
 from ...scenarios import Scenario
 from ...scenarios.clock import Clock
 from ..model.logbook import OFF, STATES
+from .id_columns import spelled_out
 
 Tables = dict[str, pd.DataFrame]
 
@@ -44,16 +45,21 @@ class Periods:
 
 def without_warm_up(tables: Tables, periods: Periods) -> Tables:
     """Drop the requests of the warm-up with their legs and money, and add up each agent's totals again."""
-    trips = tables["trips"][lambda rows: ~rows.warm_up].reset_index(drop=True)
-    legs = _legs(tables["legs"], trips, periods)
-    return tables | {
-        "trips": trips,
-        "legs": legs,
+    rides = rides_after_warm_up(tables, periods)
+    trips = rides["trips"]
+    totals = {
         "ledger": _ledger(tables["ledger"], trips),
         "batches": _batches(tables["batches"], trips, periods),
         "passengers": _passengers(tables["passengers"], trips),
-        "drivers": _drivers(tables["drivers"], trips, legs),
     }
+    return tables | rides | totals
+
+
+def rides_after_warm_up(tables: Tables, periods: Periods) -> Tables:
+    """As `without_warm_up`, for only the trips, legs and drivers, which are all that a summary needs."""
+    trips = tables["trips"][lambda rows: ~rows.warm_up].reset_index(drop=True)
+    legs = _legs(spelled_out(tables["legs"]), trips, periods)
+    return {"trips": trips, "legs": legs, "drivers": _drivers(tables["drivers"], trips, legs)}
 
 
 def _legs(legs: pd.DataFrame, trips: pd.DataFrame, periods: Periods) -> pd.DataFrame:

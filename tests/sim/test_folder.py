@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import networkx as nx
+import pandas as pd
 import pytest
 from support import assert_consistent, assert_same_logs, small_city, staged_day, street
 
@@ -112,3 +113,12 @@ def test_a_folder_of_each_released_format_opens_whole_and_repeats(stored):
     assert_consistent(run)
     assert run.summary["fee_cents"] == 1200 and analysis.audit(run).requests.truth_in_support.all()
     assert sim.run(stored).trips.driver_id.tolist() == run.trips.driver_id.tolist()
+
+
+@pytest.mark.parametrize("trips", [0, 400])
+def test_other_tools_read_the_long_tables_as_plain_text_and_whole_numbers(trips):
+    run = sim.run(small_city({"demand.trips": trips}), out="a")
+    for name in ("legs", "ledger", "idle"):
+        stored = pd.read_parquet(f"a/{name}.parquet")
+        assert not any(isinstance(kind, pd.CategoricalDtype | pd.ArrowDtype) for kind in stored.dtypes)
+        assert stored.to_csv() == run.table(name).to_csv()

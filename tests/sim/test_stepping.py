@@ -1,5 +1,6 @@
 import copy
 import gc
+from pathlib import Path
 
 import pytest
 from support import assert_same_logs, small_city
@@ -65,3 +66,14 @@ def test_a_batch_can_be_copied_and_is_answered_once():
 def test_a_stepped_run_cannot_take_a_built_in_name():
     with pytest.raises(sim.InputError, match="no built-in"):
         sim.start("grid", name="global-cloaked")
+
+
+def test_after_a_refused_folder_the_whole_day_can_still_be_saved():
+    Path("taken").touch()
+    day = sim.start(small_city())
+    for batch in day:
+        day.match(POLICIES["global-cloaked"](batch))
+    with pytest.raises(sim.InputError, match="taken"):
+        day.finish(out="taken")
+    day.finish(out="free")
+    assert_same_logs(sim.open_run("free"), sim.run(small_city()))
