@@ -9,7 +9,8 @@ Scenario = Annotated[
     str,
     typer.Argument(
         metavar="SCENARIO",
-        help="A TOML file, or a shipped scenario: demo, private, sparse, grid, manhattan, paper-example.",
+        help="A TOML file, or a shipped scenario: demo, private, sparse, grid, manhattan, manhattan-2015,"
+        " paper-example.",
     ),
 ]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, a comparison or a sweep.")]

@@ -6,7 +6,7 @@ from pathlib import Path
 os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).parents[1] / "build" / "compiled"))
 
 import pytest
-from support import SHARED, small_city
+from support import DATA, small_city
 
 from cloakride import sim
 from cloakride.cli.app import invoke
@@ -19,6 +19,7 @@ def own_cache_and_no_network(tmp_path_factory):
         closed.bind(("127.0.0.1", 0))
         nowhere = f"http://127.0.0.1:{closed.getsockname()[1]}"
         patch.setenv("CLOAKRIDE_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("CLOAKRIDE_DATA", str(DATA))
         patch.setenv("CLOAKRIDE_OVERPASS_URL", nowhere)
         patch.setenv("CLOAKRIDE_NOMINATIM_URL", nowhere)
         patch.setenv("NO_PROXY", "127.0.0.1")
@@ -32,10 +33,22 @@ def in_own_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def shared():
-    if not os.access(SHARED / "data", os.R_OK):
-        pytest.skip("the shared data is absent")
-    return SHARED
+def data():
+    """Gives the path of a file of public data, or skips the test if that file is absent."""
+
+    def find(name):
+        if not os.access(DATA / name, os.R_OK):
+            pytest.skip(f"{name} is not in the data folder")
+        return DATA / name
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def manhattan(data):
+    data("manhattan/roads.graphml")
+    data("manhattan/yellow_tripdata_2015-12-01.csv.gz")
+    return "manhattan-2015"
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,6 @@
 """Small cities and files for the tests, and plain references to check against."""
 
+import os
 from itertools import permutations
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from cloakride.scenarios import Scenario, load_scenario
 from cloakride.sim.records.earlier_formats import complete_trips
 
 ROOT = Path(__file__).resolve().parents[1]
-SHARED = ROOT.parent / "shared"
+DATA = Path(os.environ.get("CLOAKRIDE_DATA") or ROOT.parent / "shared" / "data").absolute()
 START = pd.Timestamp("2024-01-15")
 LOGS = ("trips", "legs", "ledger", "passengers", "drivers", "batches", "offers", "idle")
 

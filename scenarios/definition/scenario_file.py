@@ -32,6 +32,8 @@ from .keys import (
 from .schema import FleetField, Scenario, TripField
 
 _MAX_BYTES = 1e6
+_DATA_PREFIX = "data:"
+_DATA_VARIABLE = "CLOAKRIDE_DATA"
 # Each group names one thing in several ways, the strongest first, with the default of the last.
 _RIVALS = {
     ("map.file", "map.place", "map.grid_size"): 40,
@@ -98,6 +100,9 @@ def load_scenario(source: ScenarioLike, overrides: Settings | None = None) -> Sc
             if rivals[0] in values and rivals[0] not in changes:
                 _log.warning("%s: %s is not used, because %s is given in its place.", label, rivals[0], chosen[0])
             values = {name: value for name, value in values.items() if name not in rivals}
+    if _leaves_only_warm_up(values, changes):
+        _log.warning("%s: hours = %g would all be warm-up, so this run has no warm-up.", label, changes["hours"])
+        del values["warm_up_hours"]
     merged = values | changes
     given = {name: settle_choice(name, value) for name, value in merged.items() if value is not None}
     return _validate(given, label, set(changes))
@@ -116,6 +121,13 @@ def to_toml(values: Settings) -> str:
         return tomli_w.dumps(to_nested(values))
     except TypeError as error:
         raise InputError(f"dispatch.options must hold only values that TOML can store ({error}).") from error
+
+
+def _leaves_only_warm_up(values: Settings, changes: Settings) -> bool:
+    hours, warm_up_hours = changes.get("hours"), values.get("warm_up_hours")
+    if "warm_up_hours" in changes or not (isinstance(hours, int | float) and isinstance(warm_up_hours, int | float)):
+        return False
+    return 0 < hours <= warm_up_hours
 
 
 def _find(source: str | Path) -> Path:
@@ -174,6 +186,8 @@ def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
         if "\0" in text:
             raise InputError(f"The path {text!r} holds a zero byte.")
         path = folder / Path(text).expanduser()
+        if text.startswith(_DATA_PREFIX) and not path.exists():
+            return _in_data_folder(text.removeprefix(_DATA_PREFIX))
         if not path.exists():  # It may have been written on Windows.
             path = folder / Path(text.replace("\\", "/")).expanduser()
         return path.resolve()
@@ -185,6 +199,16 @@ def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
             file, _, function = value.rpartition(":")
             values[name] = f"{absolute(file)}:{function}"
     return values
+
+
+def _in_data_folder(name: str) -> Path:
+    folder = os.environ.get(_DATA_VARIABLE)
+    if not folder:
+        raise InputError(
+            f"{_DATA_PREFIX}{name} is a file in your data folder, but {_DATA_VARIABLE} is not set. "
+            "Set that environment variable to the folder. docs/data.md says where to get the public data."
+        )
+    return Path(folder, name).expanduser().resolve()
 
 
 def _validate(values: dict[str, Any], label: str, changed: set[str]) -> Scenario:

@@ -73,8 +73,8 @@ def test_a_node_that_is_not_there_is_refused():
 
 
 @pytest.mark.parametrize("kind", [Router, HubRouter])
-def test_a_real_map_is_routed_exactly(shared, kind):
-    roads = load_map(shared / "data/delft/roads.graphml")
+def test_a_real_map_is_routed_exactly(data, kind):
+    roads = load_map(data("delft/roads.graphml"))
     graph = nx.MultiDiGraph()
     graph.add_weighted_edges_from(zip(roads.tail, roads.head, roads.length_mm))
     for source in (0, 700, 2000):

@@ -75,3 +75,19 @@ def test_a_count_that_replaces_a_file_is_warned_of(caplog):
     assert (
         load_scenario("paper-example", {"fleet.size": 3}).fleet.file is None and "fleet.file is not used" in caplog.text
     )
+
+
+def test_a_data_path_is_in_the_folder_that_the_environment_names(monkeypatch, tmp_path):
+    monkeypatch.setenv("CLOAKRIDE_DATA", str(tmp_path / "public"))
+    assert load_scenario("manhattan-2015").map.file == tmp_path / "public/manhattan/roads.graphml"
+    monkeypatch.delenv("CLOAKRIDE_DATA")
+    with pytest.raises(InputError, match="CLOAKRIDE_DATA is not set"):
+        load_scenario("manhattan-2015")
+
+
+def test_a_period_cut_shorter_than_its_warm_up_runs_without_one(caplog):
+    assert load_scenario("demo", {"hours": 0.25}).warm_up_hours == 0
+    assert "no warm-up" in caplog.text
+    assert load_scenario("demo", {"hours": 1}).warm_up_hours == 0.5
+    with pytest.raises(InputError, match="must be less than"):
+        load_scenario("demo", {"hours": 0.25, "warm_up_hours": 0.25})

@@ -98,8 +98,8 @@ def test_pickup_distance_follows_the_square_root_law():
     compare("Square root, exponent", -0.5, np.polyfit(np.log(densities), np.log(found), 1)[0], abs=0.08)
 
 
-def test_routed_distances_agree_with_manhattans_meters(shared):
-    fit = calibrate(shared / "scenarios/manhattan.toml")
+def test_routed_distances_agree_with_manhattans_meters(manhattan):
+    fit = calibrate(manhattan)
     compare("Metered over routed distance", 1, fit.metered_ratio, abs=0.03)
     assert fit.speed_kph_error < 0.26 and fit.speed_factor_error < 0.26
 
@@ -112,8 +112,8 @@ def test_routed_distances_agree_with_manhattans_meters(shared):
         ("oracle-optimal", 0.979, 536, 176.5),
     ],
 )
-def test_manhattan_agrees_with_an_independent_loop(shared, policy, served, pickup_m, wait_s):
-    summary = sim.run(shared / "scenarios/manhattan.toml", policy=policy).summary
+def test_manhattan_agrees_with_an_independent_loop(manhattan, policy, served, pickup_m, wait_s):
+    summary = sim.run(manhattan, policy=policy).summary
     assert summary["requests"] == pytest.approx(312_376, rel=0.02)
     compare(f"{policy}, served", served, summary["served_share"], abs=0.005)
     compare(f"{policy}, pick-up in m", pickup_m, summary["mean_pickup_m"], rel=0.03)
