@@ -29,7 +29,7 @@ def run(
     out: Out = None,
     force: Force = False,
     full: Full = False,
-    no_audit: NoAudit = False,
+    audit: Annotated[bool, typer.Option("--audit", help="Also say how private it was, from a small audit.")] = False,
 ) -> None:
     """Simulate one day, and write its run folder."""
     from .. import sim
@@ -42,8 +42,10 @@ def run(
     with screen.progress("Simulating") as advance:
         result = sim.run(loaded, out=out, force=force, progress=advance)
     screen.account(result.manifest)
-    overview(result, full=full, with_audit=not no_audit)
-    screen.say(f"\nWrote the run folder. For every measure: cloakride analyze {screen.short(out)} --full")
+    overview(result, full=full, with_audit=audit)
+    screen.say(
+        f"\nWrote the run folder. For its privacy and every measure: cloakride analyze {screen.short(out)} --full"
+    )
     screen.say(f"Next: cloakride report {screen.short(out)}")
 
 

@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from cloakride import sim
 from cloakride.maps import load_map
 from cloakride.scenarios import Scenario, load_scenario
 from cloakride.sim.records.earlier_formats import complete_trips
@@ -115,6 +116,11 @@ def assert_same_logs(one, other):
     for name in LOGS:
         pd.testing.assert_frame_equal(one.table(name), other.table(name), check_exact=True)
     assert one.summary == other.summary
+
+
+def play(*arguments, **options):
+    assert_consistent(run := sim.run(staged_day(*arguments, **options)))
+    return run
 
 
 def assert_consistent(run):

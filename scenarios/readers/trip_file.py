@@ -34,6 +34,7 @@ from .trip_layouts import (
     explain_unrecognised,
     near_misses,
     recognise,
+    unread_minutes,
 )
 from .trip_paths import trip_files
 from .undated_times import TripTimes
@@ -100,6 +101,8 @@ class TripFile:
         for cell, field in near_misses(header):
             if field not in demand.columns:
                 self._account.warn(f"{self.path}: the column {cell!r} is not read. If it is {field}, rename it.")
+        for cell in unread_minutes(header):
+            self._account.warn(f"{self.path}: the column {cell!r} is not read. Put the time in one column, as 08:30.")
         return table
 
     def _check_alike(self) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...maps.common.errors import InputError
 from ..definition.schema import Demand
-from .column_names import DATES, TRIP_NAMES, candidates, listed, the_one
+from .column_names import DATES, HOURS, MINUTES_OF_HOUR, PERHAPS_COUNTS, TRIP_NAMES, candidates, listed, the_one
 from .table_file import Header, locate, simplified
 
 COORDINATES = ("pickup_lon", "pickup_lat", "dropoff_lon", "dropoff_lat")
@@ -153,7 +153,17 @@ def near_misses(header: Header) -> list[tuple[str, str]]:
     for at, cell in enumerate(header.cells):
         if at not in taken:
             misses += [(cell, absent[near]) for near in get_close_matches(simplified(cell), absent, n=1, cutoff=0.8)]
+    if not header.positions.keys() & {"count", "passenger_id", "pickup_lon", "polyline"}:
+        misses += [(cell, "count") for cell in header.cells if simplified(cell) in PERHAPS_COUNTS]
     return misses
+
+
+def unread_minutes(header: Header) -> list[str]:
+    """Return the columns of minutes in a file whose request times are read from a column of hours."""
+    time_at = header.positions.get("request_time")
+    if header.is_data or time_at is None or simplified(header.cells[time_at]) not in HOURS:
+        return []
+    return [cell for cell in header.cells if simplified(cell) in MINUTES_OF_HOUR]
 
 
 def _is_numbered(demand: Demand) -> bool:

@@ -322,3 +322,10 @@ def test_minutes_or_hours_that_are_read_as_seconds_get_a_warning(name, unit_s, w
     day = read(many(seconds).drop(columns="request_time").assign(**{name: seconds / unit_s}))
     assert any("read as seconds" in warning for warning in day.account.warnings) == warns
     assert np.allclose(day.requests.request_s, seconds - 28_800) != warns
+
+
+@pytest.mark.parametrize(("column", "cure"), [("minute", "in one column"), ("value", "If it is count")])
+def test_an_unread_column_that_would_change_the_trips_gets_a_warning(column, cure):
+    table = pd.DataFrame({"hour": [8, 8], "origin": [0, 5], "destination": [3, 1]})
+    assert not any("is not read" in warning for warning in read(table).account.warnings)
+    assert any(cure in warning for warning in read(table.assign(**{column: [12, 40]})).account.warnings)

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import all_costs, assert_consistent, random_graph, settings, small_city, staged_day
+from support import all_costs, assert_consistent, play, random_graph, settings, small_city
 
 from cloakride import sim
 from cloakride.policies.dispatch import POLICIES
@@ -20,11 +20,6 @@ EVERYTHING = {
     "behaviour.wanted_per_hour": 30,
 }
 EXACTLY = {"behaviour.tolerance_spread": 0}
-
-
-def play(*arguments, **options):
-    assert_consistent(run := sim.run(staged_day(*arguments, **options)))
-    return run
 
 
 def random_run(seed, values):

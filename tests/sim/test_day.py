@@ -6,15 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import assert_consistent, degrees, small_city, staged_day, street
+from support import degrees, play, small_city, staged_day, street
 
 from cloakride import sim
 from cloakride.policies import oracle
-
-
-def play(*arguments, **options):
-    assert_consistent(run := sim.run(staged_day(*arguments, **options)))
-    return run
 
 
 def test_a_ride_has_the_times_distances_and_money_that_arithmetic_gives():

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import START, assert_consistent, assert_same_logs, random_graph, settings, small_city, staged_day
+from support import START, assert_consistent, assert_same_logs, play, random_graph, settings, small_city, staged_day
 
 from cloakride import analysis, sim
 from cloakride.policies.dispatch import POLICIES
@@ -25,11 +25,6 @@ EVERY_BEHAVIOUR = {
     "pricing.shared_discount": 0.3,
     "demand.booked_share": 0.3,
 }
-
-
-def play(*arguments, **options):
-    assert_consistent(run := sim.run(staged_day(*arguments, **options)))
-    return run
 
 
 def random_run(seed, values):
