@@ -44,7 +44,7 @@ def run(
     screen.account(result.manifest)
     overview(result, full=full, with_audit=audit)
     screen.say(
-        f"\nWrote the run folder. For its privacy and every measure: cloakride analyze {screen.short(out)} --full"
+        f"\nWrote the run folder. For privacy and all measures: cloakride analyze {screen.short(out)} --full"
     )
     screen.say(f"Next: cloakride report {screen.short(out)}")
 
