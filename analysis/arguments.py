@@ -32,7 +32,7 @@ checked = call_checks.checked(
     force=SWITCH,
     **dict.fromkeys(("out", "path", "folder"), PATH),
     **dict.fromkeys(("passenger_id", "driver_id"), of_type("an id from the run's tables", str, Integral)),
-    **dict.fromkeys(("sample", "pairs", "draws", "seed", "trip_id"), WHOLE),
+    **dict.fromkeys(("sample", "pairs", "draws", "seed", "trip_id", "jobs"), WHOLE),
 )
 
 

@@ -24,7 +24,7 @@ def answer(results: Results) -> list[tuple[str, str]]:
         return [(_COST, f"Under {subject}, none of the {run.summary['requests']:,} requests was served.")]
     if run.is_oracle:
         return [(_COST, f"Nothing, because {run.policy} sees true positions. Compare it with a cloaked policy.")]
-    cost = [*_cost(results, run, subject), *_across_settings(results, run), *_sharing(run, own)]
+    cost = [*_cost(results, run, subject), *_across_settings(results, run), *_sharing(results, run, own)]
     return [(_COST, " ".join(cost)), ("Who paid", " ".join(_payers(run, own)))]
 
 
@@ -128,12 +128,18 @@ def _across_settings(results: Results, run: Run) -> list[str]:
     return [f"Over the sweep, the extra {name} ran from {least} to {most}."]
 
 
-def _sharing(run: Run, own: pd.Series) -> list[str]:
-    if not run.manifest.get("shows_stops"):
-        return []
-    shared = f"{own.shared_share:.0%} of rides were shared, and the mean delay on board was {own.mean_delay_s:,.0f} s. "
-    broken = f"A promised wait or delay was broken on {own.broken_promise_share:.1%} of rides."
-    return [shared * bool(own.shared_share) + broken]
+def _sharing(results: Results, run: Run, own: pd.Series) -> list[str]:
+    """Noise breaks promises too, so only the difference from the oracle is a cost of privacy."""
+    said = []
+    if own.get("shared_share"):
+        said.append(f"{own.shared_share:.0%} of rides were shared.")
+    if pd.notna(own.get("broken_promise_share")):
+        broken = f"A promised wait or delay was broken on {own.broken_promise_share:.1%} of rides"
+        cell = _against_oracle(results, run).get("broken_promise_share")
+        said.append(
+            f"{broken}. Against the oracle, {verdict('privacy', [cell])}." if cell else f"{broken}, from any cause."
+        )
+    return said
 
 
 def _payers(run: Run, own: pd.Series) -> list[str]:

@@ -15,6 +15,7 @@ _WORDS = {
     "like_for_like_door_to_door_s": ("Door to door (s)", "the time from door to door", " s"),
     "like_for_like_walk_m": ("Walk (m)", "the walk", " m"),
     "served_share": ("Served (points)", "the served share", " points"),
+    "broken_promise_share": ("Broken promises (points)", "the share of broken promises", " points"),
     "sigma_after": ("Fairness σ", "σ", ""),
     "mean_pickup_m": ("Pick-up, own trips (m)", "the mean pick-up", " m"),
     "mean_wait_s": ("Wait, own trips (s)", "the mean wait", " s"),

@@ -43,9 +43,7 @@ def run(
         result = sim.run(loaded, out=out, force=force, progress=advance)
     screen.account(result.manifest)
     overview(result, full=full, with_audit=audit)
-    screen.say(
-        f"\nWrote the run folder. For privacy and all measures: cloakride analyze {screen.short(out)} --full"
-    )
+    screen.say(f"\nWrote the run folder. For privacy and all measures: cloakride analyze {screen.short(out)} --full")
     screen.say(f"Next: cloakride report {screen.short(out)}")
 
 

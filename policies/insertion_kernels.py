@@ -109,7 +109,7 @@ def best_insertions(requests: Any, gaps: Any, stops: Any, cars: int, tables: Tab
     most_seats = gaps["free_seats"].max() if len(gaps) else 0
     for number in range(len(requests)):
         request = requests[number]
-        if request.earliest_s > request.due_s or request.party > most_seats:
+        if request.party > most_seats:
             continue
         last_car = -1  # The last that could take this request.
         for at in _gaps_in_reach(request, starts, tables.in_amount[request.pickup]):

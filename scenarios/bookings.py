@@ -34,5 +34,7 @@ def entry_s(scenario: Scenario, clock: Clock, roads: RoadMap, request_s: Floats,
         drive_s = np.maximum(speeds.durations_s(request_s, furthest), speeds.durations_s(earlier_s, furthest))
         lead_s = np.minimum(drive_s, _LONGEST_LEAD_S) + dispatch.window_s
     day_start_s = np.minimum(request_s // clock.day_s, clock.days - 1) * clock.day_s
+    if scenario.behaviour.everyone_returns and clock.open_s >= clock.day_s:
+        day_start_s = np.zeros(len(request_s))  # The days run into each other, and nobody decides in the morning.
     early_s = np.maximum(np.maximum(booked_s, request_s - lead_s), day_start_s)
     return np.where(np.isnan(booked_s), request_s, early_s).round(6)

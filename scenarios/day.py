@@ -104,9 +104,9 @@ def _load_day(scenario: Scenario, account: Account) -> Day:
 
     drivers = load_drivers(scenario, clock, roads, trips.request_s.to_numpy(), trips.origin.to_numpy(), account)
     most_seats = int(drivers.seats.max(initial=1))
-    warn_of_unused_keys(scenario, most_seats > 1, account)
     trips = with_parties(trips, scenario, most_seats, account)
     requests = make_requests(trips, scenario, clock, roads, account)
+    warn_of_unused_keys(scenario, drivers.seats, requests.booked_at_s is not None, account)
     pa.default_memory_pool().release_unused()  # Arrow would keep what the reading took for the whole run.
     settled = scenario.model_copy(update={"start": clock.start, "timezone": clock.zone})
     return Day(settled, roads, clock, requests, drivers, account)

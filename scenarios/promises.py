@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..maps.common.arrays import Ints
 from .definition.schema import MAX_SEATS, Scenario
 from .readers.row_account import Account
 
@@ -22,6 +23,10 @@ class Promises(NamedTuple):
         limits_s = scenario.dispatch.max_wait_s, scenario.dispatch.max_delay_s
         return cls(*(usual_s if limit_s is None else limit_s for limit_s in limits_s))
 
+    @property
+    def are_made(self) -> bool:
+        return min(self) < inf
+
 
 def with_parties(trips: pd.DataFrame, scenario: Scenario, most_seats: int, account: Account) -> pd.DataFrame:
     """Return the trips with a usable `party_size`, or with none if cars have one seat, which then takes any party."""
@@ -29,7 +34,7 @@ def with_parties(trips: pd.DataFrame, scenario: Scenario, most_seats: int, accou
         return trips.drop(columns="party_size", errors="ignore")
     if "party_size" not in trips:
         if scenario.demand.file:
-            account.note("Each request needs one seat. demand.columns.party_size can name a column of party sizes.")
+            account.note("Each request needs one seat. If a column gives sizes, name it as demand.columns.party_size.")
         return trips
     size = trips.party_size.to_numpy()
     is_usable = np.isin(size, np.arange(1, 10 * MAX_SEATS))
@@ -45,12 +50,19 @@ def with_parties(trips: pd.DataFrame, scenario: Scenario, most_seats: int, accou
     return trips.assign(party_size=size)
 
 
-def warn_of_unused_keys(scenario: Scenario, shares_rides: bool, account: Account) -> None:
+def warn_of_unused_keys(scenario: Scenario, seats: Ints, has_bookings: bool, account: Account) -> None:
     dispatch, privacy = scenario.dispatch, scenario.privacy
-    if not shares_rides and not dispatch.lookahead_s:
-        if dispatch.max_wait_s is not None or dispatch.max_delay_s is not None:
-            account.warn(
-                "dispatch.max_wait_s and max_delay_s are not used, because cars have one seat and no lookahead_s."
-            )
-    elif privacy.hold == "cloak" and privacy.meet == "door":
+    shares_rides = (seats > 1).any()
+    shows_stops = shares_rides or dispatch.lookahead_s > 0
+    if not shows_stops and (dispatch.max_wait_s is not None or dispatch.max_delay_s is not None):
+        account.warn("dispatch.max_wait_s and max_delay_s are not used, because cars have one seat and no lookahead_s.")
+    if shows_stops and privacy.hold == "cloak" and privacy.meet == "door":
         account.warn("privacy.hold is not used: a car that is on offer while under way cannot stay out of view.")
+    if dispatch.lookahead_s and (seats > 1).all():
+        account.warn("dispatch.lookahead_s is not used, because a shared car is always on offer.")
+    if dispatch.booking_lead_s is not None and not has_bookings:
+        account.warn("dispatch.booking_lead_s is not used, because no trip is booked.")
+    if scenario.fleet.seats > 1 and len(seats) and not shares_rides:
+        account.warn("fleet.seats is not used, because the fleet file gives each car one seat.")
+    if scenario.pricing.shared_discount and not shares_rides:
+        account.note("pricing.shared_discount changes nothing, because cars have one seat.")

@@ -15,7 +15,7 @@ from .posterior import Posterior
 from .sightings import Level, Sightings
 
 ATTACKS = ("cloak", "voronoi", "loss-report", "repeat", "fare", "timing", "history", "combined", "tracking")
-# These take a ride to be alone and unseen. Where cars show their stops, that tells the provider more than they could.
+# These take a ride to be alone and unseen. Where cars show their stops, a match tells the provider more than they do.
 _OF_UNSEEN_RIDES = ("voronoi", "loss-report", "fare", "timing")
 Prior = Literal["uniform", "demand"]
 _SMOOTHING_M = 50.0

@@ -40,7 +40,17 @@ def caveats(run: Run) -> list[str]:
             else 'Door-to-door pick-ups are therefore exposed, whatever the cloak. privacy.meet = "cloak" hides them.'
         )
         said.append(f"Cars were on offer while under way, which shows the provider their stops. {told}")
+        if scenario.privacy.meet == "door" and _chose_without_a_match(run):
+            said.append(
+                "Some passengers chose among cars and were then not matched. The attacks do not use those choices, "
+                "so they overstate the privacy of those requests."
+            )
     own = [f"decisions.{name}" for name in ("refuse", "cancel") if getattr(scenario.decisions, name)]
     if own:
         said.append(f"The attacks do not model your own {' or '.join(own)}, which may tell the provider more.")
     return said
+
+
+def _chose_without_a_match(run: Run) -> bool:
+    unmatched = run.trips.trip_id[run.trips.batch.isna()]
+    return bool(run.table("offers").trip_id.isin(unmatched).any())

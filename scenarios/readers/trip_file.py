@@ -245,8 +245,12 @@ class TripFile:
     def _days(self) -> pd.DataFrame:
         """Count the trips of each local day, and find the second at which its first one comes."""
         parts = []
-        for _, chunk in self._chunks([*TIMES, "pickup_time"]):
-            times = self._request_times(chunk).dropna().tz_localize(None)
+        for _, chunk in self._chunks([*TIMES, "pickup_time", "earliest_pickup_time"]):
+            times = self._request_times(chunk).tz_localize(None)
+            if "earliest_pickup_time" in chunk.columns:  # A booking belongs to the day for which it was made.
+                booked = self._times.read(chunk.columns, "earliest_pickup_time").tz_localize(None)
+                times = times.where(~(booked > times), booked)
+            times = times.dropna()
             into_day = pd.Series((times - times.normalize()).total_seconds())
             parts.append(into_day.groupby(times.normalize()).agg(trips="size", first_s="min"))
         if not parts:

@@ -32,6 +32,7 @@ class Attendance:
         self._passenger_past = np.full((5, passengers), np.nan)
         self._driver_past = np.full((2, drivers), np.nan)
         self._counted = np.zeros(len(day.requests), bool)
+        self._shifts = self.shifts()
 
     def shifts(self) -> tuple[Floats, Floats]:
         """Return start_s[day, driver] and end_s. An open-ended shift lasts while that day's requests can be waiting."""
@@ -43,10 +44,17 @@ class Attendance:
         start_s = midnight_s + (np.minimum(drivers.start_s, clock.day_s) if days > 1 else drivers.start_s)
         return start_s.round(6), end_s.round(6)
 
+    def on_shift(self) -> Bools:
+        """Return who is on today's shift now, even if they are still driving a ride of yesterday's."""
+        now_s = self._world.now_s
+        today = min(int(now_s // self._day.clock.day_s), len(self.drivers) - 1)
+        start_s, end_s = self._shifts
+        return self.drivers[today] & (start_s[today] <= now_s) & (now_s < end_s[today])
+
     def run(self) -> Life:
         requests = self._day.requests
         rng = stream(self._day.scenario.seed, "returns")
-        start_s, end_s = self.shifts()
+        start_s, end_s = self._shifts
         if self._day.scenario.behaviour.everyone_returns:
             self.passengers *= self._day.scenario.days
             self.drivers *= self._day.scenario.days

@@ -56,7 +56,7 @@ class Dispatcher:
         if len(trips):
             drivers, nodes = self._cars_on_offer(idle)
             if self._quotes.in_use:
-                leaving = self._quotes.priced_out(index, trips, nodes)
+                leaving = self._quotes.priced_out(index, trips, nodes[: len(idle)])
                 answers.update(dict.fromkeys(leaving.tolist(), Ending.PRICED_OUT))
                 trips = np.setdiff1d(trips, leaving, assume_unique=True)
             log.note_waiting(index, trips)

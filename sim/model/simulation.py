@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...maps.common.arrays import Floats, Ints
+from ...maps.common.arrays import Bools, Floats, Ints
 from ...policies.batch import Batch, decide
 from ...policies.behaviour import Waiting
 from ...scenarios.bookings import entry_s
@@ -65,7 +65,7 @@ class Simulation:
         pool = IdlePool(world, self.cars, ways)
         kinds = _Kinds(Rides, Dispatcher, Driver)
         if day.shows_stops:
-            kinds = _sharing_kinds(world, day, journeys, speeds, ways, pool, log)
+            kinds = _sharing_kinds(world, day, journeys, speeds, ways, pool, log, lambda: self.attendance.on_shift())
 
         self.ledger = _ledger(day, journeys, speeds, rules, log)
         rides = kinds.rides(world, day, journeys, pool, speeds, decider, log)
@@ -73,7 +73,7 @@ class Simulation:
         self.dispatcher = kinds.dispatcher(world, day, journeys, pool, quotes, rides, self.ledger, log)
         repositioner = Repositioner(world, day, pool, speeds, rules.reposition, journeys.cloaks.node, log)
         self.provider = Provider(world, day, self.cars, self.dispatcher, repositioner)
-        self.attendance = Attendance(world, day, decider, rides, self.ledger, log)
+        self.attendance: Attendance = Attendance(world, day, decider, rides, self.ledger, log)
         drivers = [kinds.driver(world, car, pool, log, scenario.fleet.boarding_s) for car in self.cars]
         passengers = Passengers(world, self.provider, drivers, log)
 
@@ -130,7 +130,14 @@ def collector_paused() -> Iterator[None]:
 
 
 def _sharing_kinds(
-    world: World, day: Day, journeys: Journeys, speeds: Speeds, ways: Ways, pool: IdlePool, log: Logbook
+    world: World,
+    day: Day,
+    journeys: Journeys,
+    speeds: Speeds,
+    ways: Ways,
+    pool: IdlePool,
+    log: Logbook,
+    on_shift: Callable[[], Bools],
 ) -> _Kinds:
     from .sharing.board import Board
     from .sharing.shared_dispatcher import SharedDispatcher, SharedRides
@@ -139,7 +146,7 @@ def _sharing_kinds(
     board = Board(world, day, journeys, speeds, ways, pool, log)
     return _Kinds(
         partial(SharedRides, board),
-        partial(SharedDispatcher, board, speeds),
+        partial(SharedDispatcher, board, speeds, on_shift),
         partial(SharedDriver, board, journeys, speeds),
     )
 

@@ -95,7 +95,7 @@ def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series)
         "door_to_door_s": (log.dropoff_s + journeys.walk_on_s - requests.request_s).round(6),
     }
     if day.shows_stops:
-        columns |= trip_columns(day, log)
+        columns |= trip_columns(day, log, journeys.earliest_s)
     if requests.booked_at_s is not None:
         columns["booked_at_s"] = requests.booked_at_s
     if journeys.holds_drivers:
@@ -115,10 +115,10 @@ def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series)
 
 def _legs_and_drivers(day: Day, log: Logbook) -> tuple[pd.DataFrame, pd.DataFrame]:
     legs, logged_as = _take_legs(day, log)
-    named = _named_legs(day, legs)
-    if day.shows_stops:
-        named = named.assign(**leg_columns(day, log, legs, logged_as))
-    return named, _drivers(day, log, legs)
+    named, drivers = _named_legs(day, legs), _drivers(day, log, legs)
+    if not day.shows_stops:
+        return named, drivers
+    return named.assign(**leg_columns(day, log, legs, logged_as)), drivers.assign(seats=day.drivers.seats)
 
 
 def _take_legs(day: Day, log: Logbook) -> tuple[dict[str, Array], Ints]:

@@ -4,16 +4,17 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...maps.common.arrays import Array, Ints
+from ...maps.common.arrays import Array, Floats, Ints
 from ...scenarios.day import Day
 from ..model.logbook import BOARDING, Logbook
 
 _ROUNDING_S = 1e-3
 
 
-def trip_columns(day: Day, log: Logbook) -> dict[str, Array]:
+def trip_columns(day: Day, log: Logbook, earliest_s: Floats | None) -> dict[str, Array]:
+    """The promised wait counts from `earliest_s`, if the provider lets no ride begin before that."""
     delay_s = (log.dropoff_s - log.leave_s - log.direct_s).round(3) + 0.0  # No minus zero.
-    wait_s = log.pickup_s - day.requests.request_s
+    wait_s = log.pickup_s - (day.requests.request_s if earliest_s is None else earliest_s)
     return {
         "party_size": day.requests.party,
         "shared": log.is_shared,

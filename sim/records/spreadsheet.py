@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ...maps.common.pandas_versions import TEXT_DTYPE
@@ -19,6 +20,8 @@ def write_csv(table: pd.DataFrame, path: Path, *, for_excel: bool = False) -> No
 
 
 def _as_text(column: pd.Series) -> pd.Series:
+    if column.dtype == object:  # A list, such as the trips on board, is written as "45 56 66".
+        column = column.map(lambda cell: " ".join(map(str, cell)) if isinstance(cell, np.ndarray) else cell)
     text = column.astype(TEXT_DTYPE).fillna("")
     negative_number = text.str.fullmatch(r"-\d+(\.\d+)?")
     risky = text.str.contains(_FORMULA) & ~negative_number

@@ -10,6 +10,7 @@ from ...policies.discounts import fairness_sigma
 from ...policies.settings import Pricing
 from ...scenarios import Scenario
 from ...scenarios.clock import Clock
+from ...scenarios.promises import Promises
 from ..model.logbook import OFF, OUTCOMES, STATES
 from .earlier_formats import complete_trips
 from .id_columns import positions
@@ -24,7 +25,11 @@ def measure(scenario: Scenario, clock: Clock, tables: Tables) -> Summary:
     counted = tables | rides_after_warm_up(tables, periods) if scenario.warm_up_hours else tables
     pickup_m = counted["trips"].pickup_m.dropna().to_numpy()
     over_limit = {"pickup_over_limit_share": _mean(pickup_m > scenario.dispatch.max_pickup_m)}
-    return summarise(scenario.pricing, counted) | _plain(_time_shares(tables["legs"], periods) | over_limit)
+    summary = summarise(scenario.pricing, counted) | _plain(_time_shares(tables["legs"], periods) | over_limit)
+    shares_rides = "seats" in tables["drivers"] and (tables["drivers"].seats > 1).any()
+    if not Promises.of(scenario, shares_rides).are_made:
+        summary.pop("broken_promise_share", None)
+    return summary
 
 
 def summarise(pricing: Pricing, tables: Mapping[str, pd.DataFrame]) -> Summary:

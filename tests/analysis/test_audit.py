@@ -77,7 +77,7 @@ def test_a_choice_leaks_and_a_random_one_leaks_less():
 
 
 def test_an_exact_loss_leaves_just_the_nodes_that_give_it():
-    """The far driver is sent. A loss of 200 m fits only the node at 400 m."""
+    """The far driver is sent. A loss of 200 m fits only the node at 400 m, whose ground is 100 by 60 m."""
     run = sim.run(
         staged_day(
             [(0, 400, 0)],
@@ -87,7 +87,7 @@ def test_an_exact_loss_leaves_just_the_nodes_that_give_it():
         )
     )
     found = analysis.audit(run).requests.set_index("attack").loc["loss-report"]
-    assert found.error_m < 12 and found.area_km2 == pytest.approx(np.pi * 0.03**2, rel=0.35)
+    assert found.error_m < 12 and found.area_km2 == pytest.approx(0.1 * 0.06, rel=0.1)
 
 
 @pytest.mark.parametrize("prior", ["uniform", "demand"])

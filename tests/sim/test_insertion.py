@@ -29,6 +29,11 @@ class PlainInsertion:
     def drive_s(self, source, target, start_s):
         return self.speeds.durations_s(np.array([start_s]), self.day.roads.router.between(source, target)).item()
 
+    def promised_wait_s(self, trip):
+        """A booking that is matched before its time is promised to be met on time."""
+        matched_s = np.fmin(self.simulation.log.matched_s[trip], self.simulation.world.now_s)
+        return 0 if matched_s < self.day.requests.request_s[trip] else self.day.promises.max_wait_s
+
     def state(self, car):
         """Return where and when a car can turn, its stops, and when it left with each rider who is on board."""
         log, requests = self.simulation.log, self.day.requests
@@ -54,7 +59,7 @@ class PlainInsertion:
             node = place
             if is_pickup:
                 time_s = max(time_s, requests.request_s[trip])
-                late_s[trip, True] = time_s - requests.request_s[trip] - promises.max_wait_s
+                late_s[trip, True] = time_s - requests.request_s[trip] - self.promised_wait_s(trip)
                 time_s = left_s[trip] = round(time_s + self.day.scenario.fleet.boarding_s, 6)
             else:
                 origin = next((at for own, first, at in stops if own == trip and first), requests.origin[trip])

@@ -1,5 +1,6 @@
 """Shared rides, next rides and bookings. The street is driven at 10 m a second."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -184,3 +185,59 @@ def test_the_attacks_never_rule_out_the_truth_of_a_booking(noise, cure):
     values = {"demand.booked_share": 0.6, "dispatch.booking_lead_s": 70, "map.time_noise": noise, "fleet.size": 90}
     values |= {"behaviour.refuse_after_s": 60, "behaviour.cancel_after_s": 90}
     assert analysis.audit(sim.run(small_city(values | cure)), sample=60).requests.truth_in_support.all()
+
+
+def test_bookings_that_are_matched_ahead_are_met_on_time_in_shared_cars():
+    trips = sim.run(small_city(SHARING | {"fleet.seats": 4, "demand.booked_share": 0.5})).trips
+    ahead = trips[trips.matched_s < trips.request_s]
+    assert len(ahead) > 100 and ahead.shared.any() and ahead.wait_s.max() < 0.001
+
+
+def test_surge_counts_only_idle_cars():
+    def surge(facts, settings):
+        return 1 + facts.idle_drivers
+
+    run = play([(0, 0, 1000), (10, 500, 1000)], [0], SHARING | {"decisions.surge": surge})
+    assert run.trips.surge.tolist() == [2, 1]
+
+
+def test_the_promised_wait_counts_from_the_end_of_a_hold():
+    values = {"fleet.seats": 2, "privacy.meet": "cloak", "privacy.hold": "cloak", "dispatch.max_wait_s": 30}
+    run = play([(0, 500, 1000)], [500], values, cloak_area_km2=1, cloak_lon=10 + 500 / 111_303, cloak_lat=1)
+    assert run.trips.wait_s[0] == run.trips.earliest_s[0] > 30 and run.summary["broken_promise_share"] == 0
+
+
+def test_a_busy_car_stays_on_offer_over_midnight():
+    values = SHARING | {"hours": 24, "days": 2, "behaviour.everyone_returns": True}
+    run = play([(0, 500, 1000), (86_370, 0, 1000)], [0], values)
+    after_midnight = run.trips.query("request_s == 86_400").iloc[0]
+    assert after_midnight.matched_s == 86_400
+
+
+def test_the_default_start_is_the_day_that_trips_were_booked_for():
+    run = play([(5, 800, 0)], [0], {"start": None}, earliest_pickup_time=[START + pd.Timedelta(days=2, seconds=600)])
+    assert run.scenario.start == START + pd.Timedelta(days=2) and run.trips.pickup_s[0] == 600
+
+
+def test_next_rides_with_no_limits_make_no_promises():
+    assert "broken_promise_share" not in play([(0, 0, 1000)], [0], {"dispatch.lookahead_s": 60}).summary
+
+
+def test_the_answer_charges_to_privacy_only_the_promises_that_the_oracle_keeps(command):
+    values = {"fleet.seats": 3, "map.time_noise": 0.4, "dispatch.max_wait_s": 120}
+    study = sim.compare(small_city(values), policies=["global-cloaked", "oracle-optimal"], seeds=2, out="c", jobs=1)
+    own, oracle = study.results.groupby("policy").broken_promise_share.mean()
+    sentence = command("analyze", "c", "--no-audit")[1].partition("was broken on ")[2]
+    share, difference = re.findall(r"\d+\.\d+", sentence)[:2]
+    assert oracle > 0 and share == f"{100 * own:.1f}"
+    assert float(difference) == pytest.approx(100 * abs(own - oracle), abs=0.01)
+
+
+def test_an_export_lists_the_trips_on_board_plainly():
+    analysis.export_csv(play([(0, 0, 1000), (10, 500, 800)], [0], SHARING), "tables")
+    assert "0 1" in pd.read_csv("tables/legs.csv").trips_on_board.tolist()
+
+
+def test_the_audit_warns_of_choices_that_it_cannot_use():
+    values = {"fleet.seats": 3, "dispatch.policy": "greedy-cloaked", "behaviour.refuse_after_s": 60}
+    assert any("overstate" in warning for warning in analysis.audit(sim.run(small_city(values)), sample=5).warnings)

@@ -51,9 +51,14 @@ class Board:
         self._driver = np.empty(0, np.int64)
 
         drivers = len(day.drivers)
-        self.shift_end_s = np.zeros(drivers)
         self._stands_for = np.full(drivers, _NOBODY)  # The trip at whose pick-up a car stands.
         self._stands_since_s = np.zeros(drivers)
+
+    def promise(self, trips: Ints) -> None:
+        """Set the latest pick-up of waiting requests. A booking whose time has not yet come must be met on time."""
+        is_ahead = self._world.now_s < self._day.requests.request_s[trips]
+        wait_s = np.where(is_ahead, 0, min(self._day.promises.max_wait_s, NO_LIMIT_S))
+        self.stops["due_s"][2 * trips] = self.stops["earliest_s"][2 * trips] + wait_s
 
     def came_for(self, driver: int, trip: int) -> None:
         self._is_past[2 * trip] = True
@@ -184,7 +189,6 @@ def _all_stops(day: Day, journeys: Journeys, speeds: Speeds, terms: Terms) -> Ar
     pickups["node"] = journeys.pickup_node
     pickups["boarding"] = requests.party
     pickups["earliest_s"] = requests.request_s if journeys.earliest_s is None else journeys.earliest_s
-    pickups["due_s"] = requests.request_s + min(day.promises.max_wait_s, NO_LIMIT_S)
     dropoffs["node"] = journeys.dropoff_node
     dropoffs["boarding"] = -requests.party
     dropoffs["direct"] = thousandths(speeds.amounts(journeys.route))

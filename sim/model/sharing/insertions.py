@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....maps.common.arrays import Array, Floats, Ints
+from ....maps.common.arrays import Array, Bools, Floats, Ints
 from ....maps.routing.sparse import Sparse
 from ....policies.insertion_kernels import REQUEST, Tables, best_insertions
 from ....policies.matching import Stands
@@ -12,7 +12,7 @@ from ....scenarios.speeds import Speeds
 from .board import Board, Plans, thousandths
 
 
-def gaps_on_offer(plans: Plans, shift_end_s: Floats, now_s: float, lookahead_s: float) -> tuple[Ints, Array]:
+def gaps_on_offer(plans: Plans, is_on_shift: Bools, now_s: float, lookahead_s: float) -> tuple[Ints, Array]:
     """Return the cars on offer, as positions in `plans`, and their gaps, whose `car` is then a position among those.
 
     A car with one seat takes a request only after its last stop, and only if that is soon enough.
@@ -22,7 +22,7 @@ def gaps_on_offer(plans: Plans, shift_end_s: Floats, now_s: float, lookahead_s: 
     is_idle = cars["first"] == cars["end"]
     shares = cars["seats"] > 1
     is_free_soon = (gaps["leave_s"][is_last] <= now_s + lookahead_s + 1e-6) & (lookahead_s > 0)
-    on_offer = is_idle | ((shares | is_free_soon) & (now_s < shift_end_s[plans.drivers]))
+    on_offer = is_idle | ((shares | is_free_soon) & is_on_shift[plans.drivers])
     car = gaps["car"]
     gaps = gaps.take(np.flatnonzero(on_offer[car] & (shares[car] | is_last) & (gaps["free_seats"] > 0)))
     gaps["car"] = on_offer.cumsum()[gaps["car"]] - 1

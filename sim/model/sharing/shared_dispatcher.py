@@ -1,5 +1,6 @@
 """A batch in which cars under way are on offer too. It is still one assignment, with other costs."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -53,15 +54,16 @@ class SharedDispatcher(Dispatcher):
 
     _rides: SharedRides
 
-    def __init__(self, board: Board, speeds: Speeds, *parts: Any) -> None:
+    def __init__(self, board: Board, speeds: Speeds, on_shift: Callable[[], Bools], *parts: Any) -> None:
         super().__init__(*parts)
         self._board = board
         self._speeds = speeds
+        self._on_shift = on_shift
 
     def _cars_on_offer(self, idle: Ints) -> tuple[Ints, Ints]:
         plans = self._board.plans(idle)
         lookahead_s = self._day.scenario.dispatch.lookahead_s
-        on_offer, self._gaps = gaps_on_offer(plans, self._board.shift_end_s, self._world.now_s, lookahead_s)
+        on_offer, self._gaps = gaps_on_offer(plans, self._on_shift(), self._world.now_s, lookahead_s)
         self._stops = plans.stops
         self._first_stop = np.zeros(len(self._day.drivers), np.int64)
         self._first_stop[plans.drivers] = plans.cars["first"]
@@ -69,6 +71,7 @@ class SharedDispatcher(Dispatcher):
 
     def _costs(self, trips: Ints, nodes: Ints) -> Costs:
         check_size(len(trips), len(nodes))
+        self._board.promise(trips)
         centres = self._journeys.cloaks.node[trips]
         self._insertions = Insertions(
             self._day, self._speeds, self._board, self._stops, self._gaps, len(nodes), trips, centres

@@ -20,10 +20,6 @@ class SharedDriver(Driver):
         self.riders: list[int] = []  # The trips on board.
         self.left_last_stop_s = 0.0
 
-    def start_shift(self, end_s: float) -> None:
-        super().start_shift(end_s)
-        self.board.shift_end_s[self.car.number] = end_s
-
     def pick_up(self, ride: Ride, pickup_m: float) -> Life:
         car, log, trip = self.car, self.log, ride.trip
         self.note_sharing()
