@@ -1,6 +1,6 @@
 """Measure what privacy costs with one seat and with four, at doors and at meeting points, and print it as CSV.
 
-python benchmarks/sharing_table.py SCENARIO OUT [--fleet N] [--seeds N] [--jobs N]
+python benchmarks/sharing_table.py manhattan-2015 OUT [--fleet N] [--seeds N] [--jobs N]
 
 """
 

@@ -10,11 +10,11 @@ from ...scenarios.speeds import Speeds
 from .logbook import EN_ROUTE, IDLE, OCCUPIED, OFF, REPOSITIONING, Logbook, leg
 from .plans import CALLED_OFF, Ride, Stop
 from .ways import Drive, Ways
-from .world import World
+from .world import World, to_the_tick
 
 
 class Car:
-    """`node` and `since_s` say where and when its last leg ended. `driver` is the process that drives it."""
+    """`node` and `since_s` say where and when its last leg ends. `driver` is the process that drives it."""
 
     driver: simpy.Process
 
@@ -110,6 +110,10 @@ class Car:
         now_s = self._world.now_s
         if now_s > self.since_s:
             self._log_leg(state, now_s, self.node, 0.0, trip)
+
+    def stand_for(self, seconds: float, state: int, trip: int) -> None:
+        """Log a stand of known length ahead of time. The next drive starts when it ends, with no event in between."""
+        self._log_leg(state, to_the_tick(self.since_s + seconds), self.node, 0.0, trip)
 
     def go_off_shift(self, close_s: float) -> None:
         """Idle time after requests have stopped, with no ride to follow, is no part of the shift."""

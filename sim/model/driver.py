@@ -58,8 +58,7 @@ class Driver:
         log.pickup_s[ride.trip] = car.since_s
         log.pickup_m[ride.trip] = pickup_m
         if self.boarding_s:
-            yield world.at(car.since_s + self.boarding_s)
-            car.stood(BOARDING, ride.trip)
+            car.stand_for(self.boarding_s, BOARDING, ride.trip)
         log.leave_s[ride.trip] = car.since_s
 
     def drop_off(self, ride: Ride) -> None:

@@ -1,6 +1,7 @@
 """SimPy's environment, with exact times and a stated order within one instant."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from functools import partial
 from typing import Any
 
 import simpy
@@ -17,27 +18,20 @@ PROVIDER = EventPriority(NORMAL + 2)
 _TICKS_PER_S = 1_000_000
 
 
-class World(simpy.Environment):
-    """Counts whole microseconds, because sums of floating-point delays miss a batch's time by a hair."""
-
-    @property
-    def now_s(self) -> float:
-        return self.now / _TICKS_PER_S
-
-    def at(self, time_s: float, priority: EventPriority = AGENTS) -> simpy.Event:
-        """Return an event that happens at `time_s`, or now if that has passed. Its value is its time in seconds."""
-        return Moment(self, round(time_s * _TICKS_PER_S), priority)
-
-    def next_instant(self, priority: EventPriority) -> simpy.Event:
-        """Return an event that happens at the time of the next one that is scheduled."""
-        return Moment(self, self.peek(), priority)
+def to_the_tick(time_s: float) -> float:
+    """Return a time as the world's clock would show it."""
+    return round(time_s * _TICKS_PER_S) / _TICKS_PER_S
 
 
 class Moment(simpy.Event):
-    """As simpy.Timeout, which takes no priority."""
+    """An event that happens at `time_s`, or now if that has passed. Its value is its time in seconds.
 
-    def __init__(self, world: World, tick: float, priority: EventPriority) -> None:
+    It is built like simpy.Timeout, which takes no priority.
+    """
+
+    def __init__(self, world: simpy.Environment, time_s: float, priority: EventPriority = AGENTS) -> None:
         now = world.now
+        tick: float = round(time_s * _TICKS_PER_S)
         if tick < now:
             tick = now
         self.env = world
@@ -45,3 +39,19 @@ class Moment(simpy.Event):
         self._ok = True
         self._value = tick / _TICKS_PER_S
         world.schedule(self, priority, tick - now)
+
+
+class World(simpy.Environment):
+    """Counts whole microseconds, because sums of floating-point delays miss a batch's time by a hair."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.at: Callable[..., simpy.Event] = partial(Moment, self)  # As world.at(time_s, priority).
+
+    @property
+    def now_s(self) -> float:
+        return self.now / _TICKS_PER_S
+
+    def next_instant(self, priority: EventPriority) -> simpy.Event:
+        """Return an event that happens at the time of the next one that is scheduled."""
+        return self.at(self.peek() / _TICKS_PER_S, priority)

@@ -29,6 +29,8 @@ class SharedDriver(Driver):
             car.stood(WAITING, trip)
         else:
             yield from super().pick_up(ride, pickup_m)
+            if self.boarding_s:
+                yield self.world.at(car.since_s)  # The plan may change while they board.
             self.riders.append(trip)
             log.legs_at_leaving[trip] = log.leg_count
             direct = self.journeys.route
