@@ -44,7 +44,7 @@ class PlainInsertion:
             if np.isnan(left_s[trip]):  # The car stands at this pick-up.
                 boards_s = np.fmax(log.pickup_s[trip], requests.request_s[trip])
                 left_s[trip] = start_s = boards_s + self.day.scenario.fleet.boarding_s
-        return node, start_s, stops, left_s
+        return node, max([start_s, *left_s.values()]), stops, left_s  # It may still be boarding.
 
     def follow(self, car, stops):
         """Return a plan's cost, its fullest load, each stop's lateness, and when the plan ends."""
