@@ -28,6 +28,19 @@ def by_hour(source: Source) -> pd.DataFrame:
     return who_pays(one_run(source), "hour")[["hour", "requests", "served_share", "mean_wait_s", "mean_pickup_m"]]
 
 
+def by_quarter(run: Run) -> pd.DataFrame:
+    """As `by_hour`, for each quarter of an hour of a short run. The index is its start, in hours on the clock."""
+    trips, start = run.measured.trips, run.clock.start
+    hours = start.hour + start.minute / 60 + trips.request_s / 3600
+    quarters = trips.assign(is_served=trips.outcome == "served").groupby(np.floor(4 * hours + 1e-9) / 4)
+    return quarters.agg(
+        requests=("trip_id", "size"),
+        served_share=("is_served", "mean"),
+        mean_wait_s=("wait_s", "mean"),
+        mean_pickup_m=("pickup_m", "mean"),
+    )
+
+
 @checked
 def who_pays(source: Source, by: Grouping = "requirement", *, oracle: Run | None = None) -> pd.DataFrame:
     """Say what each group of requests pays and gets.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, MultipleLocator, PercentFormatter
 
 from ..maps import InputError
 from ..sim import Study
@@ -27,12 +27,13 @@ _DISTRIBUTIONS = {
     "wait_s": ("trips", "Wait, from request to pick-up", "seconds", 1),
     "earnings_per_hour_cents": ("drivers", "Drivers' earnings", "an hour on shift", 100),
 }
+_SHORT_RUN_S = 4 * 3600
 
 
 @checked
 @styled
 def by_hour(source: Source, measure: str = "mean_wait_s") -> Figure:
-    """Draw a measure by clock hour, for each policy.
+    """Draw a measure by clock hour, for each policy. A run of four hours or less is drawn by quarter of an hour.
 
     Args:
         source: A Run, a Study, or the folder of either.
@@ -44,12 +45,18 @@ def by_hour(source: Source, measure: str = "mean_wait_s") -> Figure:
     check_choice("measure", measure, ("mean_wait_s", "mean_pickup_m", "served_share", "requests"))
     figure, axes = chart(MEASURES[measure], "Hour of the request", "")
     runs = first_runs(source)
+    is_short = all(run.clock.close_s <= _SHORT_RUN_S for run in runs.values())
     for (policy, run), colour in zip(runs.items(), colours(runs).values()):
-        hours = breakdowns.by_hour(run).set_index("hour")[measure].reindex(range(24))
-        axes.plot(hours.index, hours, ".-", color=colour, label=policy)
-    first, last = axes.get_xlim()
-    axes.set_xlim(first - 0.5, last + 0.5)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 3, 6], min_n_ticks=1))
+        table = breakdowns.by_quarter(run) if is_short else breakdowns.by_hour(run).set_index("hour").reindex(range(24))
+        axes.plot(table.index, table[measure], ".-", color=colour, label=policy)
+    if is_short:
+        axes.set_xlabel("Time of the request, by quarter of an hour")
+        axes.xaxis.set_major_locator(MultipleLocator(0.5))
+        axes.xaxis.set_major_formatter(lambda hour, _: f"{hour // 1 % 24:02.0f}:{hour % 1 * 60:02.0f}")
+    else:
+        first, last = axes.get_xlim()
+        axes.set_xlim(first - 0.5, last + 0.5)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 3, 6], min_n_ticks=1))
     axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     if measure == "served_share":
         axes.set_ylim(0, 1.03)

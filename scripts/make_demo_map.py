@@ -23,7 +23,7 @@ TARGET = Path(__file__).parents[1] / "scenarios" / "shipped" / "coquimbo.graphml
 CREDIT = "Roads (c) OpenStreetMap contributors, ODbL 1.0, by way of AequilibraE's Coquimbo example"
 COLUMNS = {
     "nodes": ["node_id"],
-    "links": ["a_node", "b_node", "direction", "distance", "link_type", "speed_ab", "speed_ba"],
+    "links": ["a_node", "b_node", "direction", "distance", "link_type", "speed_ab", "speed_ba", "name"],
     "zones": ["population"],
 }
 
@@ -46,6 +46,7 @@ def build_graph(nodes: gpd.GeoDataFrame, links: gpd.GeoDataFrame) -> nx.MultiDiG
         for tail, head, speed, course in ways:
             tags = {"highway": link.link_type, "length": round(link.distance, 1), "oneway": link.direction != 0}
             tags |= {"maxspeed": f"{speed:g}"} if pd.notna(speed) else {}
+            tags |= {"name": link.name} if pd.notna(link.name) and link.name else {}
             tags |= {"geometry": course} if len(course.coords) > 2 else {}
             graph.add_edge(tail, head, **tags)
     return ox.truncate.largest_component(graph, strongly=True)

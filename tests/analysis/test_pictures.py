@@ -58,3 +58,9 @@ def test_a_laplace_posterior_has_a_centre_an_outline_and_roads_around():
 def test_audits_on_several_cores_equal_those_on_one(comparison):
     one, two = (analysis.frontier(comparison, sample=6, jobs=jobs) for jobs in (1, 2))
     assert one.equals(two)
+
+
+def test_a_short_run_is_drawn_by_quarter_of_an_hour(day):
+    (line,) = analysis.figures.by_hour(day, "requests").axes[0].lines
+    assert line.get_xdata().tolist() == [8, 8.25, 8.5, 8.75]
+    assert line.get_ydata().tolist() == (day.trips.request_s // 900).value_counts().sort_index().tolist()
