@@ -73,6 +73,7 @@ def invoke(arguments: list[str] | None = None) -> None:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads spin, and nothing here needs them.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # So that NumPy can use what Arrow has freed.
     signal.signal(signal.SIGTERM, lambda number, frame: signal.default_int_handler(number, frame))
     # Collecting garbage among the libraries' objects, on import and on exit, would take a fifth of a small run.
     gc.set_threshold(100_000)
