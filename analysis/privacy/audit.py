@@ -199,10 +199,15 @@ def saved_summary(run: Run, sample: int) -> Summary | None:
     return saved if is_current and facts["requests"] >= sample else None
 
 
+def saved_or_new(run: Run, sample: int) -> Summary:
+    """Return the summary of a saved audit that will do, or else of a new one."""
+    return saved_summary(run, sample) or audit(run, sample=sample).summary
+
+
 def __getattr__(name: str) -> Any:
-    """Keep `frontier` where earlier programs import it from."""
-    if name == "frontier":
-        return import_module(".tradeoff", __package__).frontier
+    """Keep the frontier's functions where earlier programs import them from."""
+    if name in ("frontier", "frontier_with"):
+        return getattr(import_module(".tradeoff", __package__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -1,6 +1,7 @@
 """Privacy beside its cost, for each setting and policy of a study."""
 
 from math import ceil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from .attacks import ATTACKS
 from .audit import SAMPLE, Summary, check_sample, saved_summary
 from .study_audits import Task, audit_each
 
+_Known = dict[Path | None, Summary]
 _MEANS = ("served_share", "mean_pickup_m", "mean_door_to_door_s", "sigma_after")
 _EXTRAS = {
     "extra_pickup_m": "like_for_like_pickup_m",
@@ -55,9 +57,9 @@ def frontier(
 
 
 def frontier_with(
-    study: Study, known: dict[str, Summary], sample: int, jobs: int | None = None, progress: Progress | None = None
+    study: Study, known: _Known, sample: int, jobs: int | None = None, progress: Progress | None = None
 ) -> pd.DataFrame:
-    """As `frontier`, with the audits of some runs already known, by the name of their folder."""
+    """As `frontier`, with the audits of some runs already known, by their folder."""
     keys = [*study.varied, "policy"]
     rows = finished(study)
     seeds = rows.groupby(keys).seed.transform("size")
@@ -79,10 +81,13 @@ def frontier_with(
 
 
 def _summaries(
-    study: Study, known: dict[str, Summary], samples: dict[str, int], jobs: int | None, progress: Progress | None
+    study: Study, known: _Known, samples: dict[str, int], jobs: int | None, progress: Progress | None
 ) -> list[Summary]:
     """Return a summary for each run in `samples`, and attack only the runs that have none yet."""
-    found = {name: known.get(name) or saved_summary(study.runs[name], sample) for name, sample in samples.items()}
+    found = {
+        name: known.get(study.path / name) or saved_summary(study.runs[name], sample)
+        for name, sample in samples.items()
+    }
     tasks = [Task(study.path / name, samples[name]) for name, summary in found.items() if summary is None]
     fresh = iter([each.summary for each in audit_each(tasks, jobs, progress)])
     if progress:

@@ -140,7 +140,7 @@ def _payers(results: Results, run: Run) -> dict[str, Any]:
 def _privacy(results: Results, run: Run, audited: Summary | None, progress: Progress) -> dict[str, Any]:
     table, frontiers = None, []
     if isinstance(results, Study) and len(results.runs) > 1 and not run.is_oracle:
-        known = {run.path.name: audited} if run.path and audited else {}
+        known = {run.path: audited} if audited else {}
         table = frontier_with(results, known, glance.SAMPLE, progress=progress)
         frontiers = [_picture(figures.frontier(table, attack)) for attack in ("combined", "tracking")]
     across_runs = {"frontiers": frontiers, "errors": None if table is None else _errors(table, varied(results))}
