@@ -12,14 +12,17 @@ from .run_selection import Results, finished, one_run, oracle_beside, policy_lab
 from .verdicts import Cells, cells_of, on_shared_trips, tile, verdict
 
 _COST = "What privacy cost"
+_COMPARE = "The command cloakride compare runs both."
 _LARGE_SHARE_OVER_LIMIT = 0.05
 
 
-def answer(results: Results) -> list[tuple[str, str]]:
-    """Say what privacy cost and who paid. Each paragraph comes with its heading."""
-    run = one_run(results)
+def answer(results: Results, run: Run | None = None) -> list[tuple[str, str]]:
+    """Say what privacy cost and who paid, under `run` or else the main one. Each paragraph comes with its heading."""
+    run = run or one_run(results)
     own = _own_means(results, run)
     subject = " with ".join(filter(None, [run.policy, setting_of(results, run)]))
+    if not run.summary["requests"]:
+        return [(_COST, "Nothing, because there were no requests.")]
     if not run.summary["served"]:
         return [(_COST, f"Under {subject}, none of the {run.summary['requests']:,} requests was served.")]
     if run.is_oracle:
@@ -38,10 +41,19 @@ def small_print(results: Results) -> list[str]:
     seeds = finished(results).seed.nunique()
     said = []
     if seeds > 1:
-        said.append(f"Costs and money are means over {seeds} seeds, and brackets hold 95% intervals.")
+        said.append(f"Costs and money are means over {seeds} seeds, and any brackets hold 95% intervals.")
     elif len(finished(results)) > 1:
         said.append(ONE_SEED)
-    return [*said, *warm_up(results), *over_limit(results)]
+    return [*said, *_retention(results), *warm_up(results), *over_limit(results)]
+
+
+def _retention(results: Results) -> list[str]:
+    run = one_run(results)
+    if run.scenario.days == 1 or run.scenario.behaviour.everyone_returns:
+        return []
+    own = _own_means(results, run)
+    passengers, drivers = (number(name, own.get(name)) for name in ("passenger_retention", "driver_retention"))
+    return [f"Under {run.policy}, {passengers} of passengers and {drivers} of drivers came on the last day."]
 
 
 def warm_up(results: Results) -> list[str]:
@@ -105,7 +117,7 @@ def _against_oracle(results: Results, run: Run) -> Cells:
 def _cost(results: Results, run: Run, subject: str) -> list[str]:
     cells = _against_oracle(results, run)
     if "served_share" not in cells:
-        cure = "Add `--policy oracle-optimal`." if isinstance(results, Study) else "`cloakride compare` runs both."
+        cure = "Add --policy oracle-optimal to the same command." if isinstance(results, Study) else _COMPARE
         return [f"To tell, {subject} must be set beside a run on true positions. {cure}"]
     served = f"Over all requests, {verdict('it', [cells['served_share']])}."
     shared = on_shared_trips(cells)
@@ -125,7 +137,9 @@ def _across_settings(results: Results, run: Run) -> list[str]:
         return []
     name, unit = ("pick-up", "m") if cost == "pickup_m" else ("time from door to door", "s")
     least, most = (f"{interval(table.iloc[at])} {unit} with {setting_name(table.iloc[at], keys)}" for at in (0, -1))
-    return [f"Over the sweep, the extra {name} ran from {least} to {most}."]
+    said = f"Over the sweep, the extra {name} ran from {least} to {most}."
+    are_apart = table.high.iloc[0] < table.low.iloc[-1]
+    return [said] if are_apart else [said, "That gap may be noise."]
 
 
 def _sharing(results: Results, run: Run, own: pd.Series) -> list[str]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-ONE_SEED = "There is no interval with one seed, because one difference says nothing of its spread. Use --seeds 5."
+ONE_SEED = "Differences have no interval with one seed, because one says nothing of their spread. Use --seeds 5."
 
 
 def number(name: str, value: Any, *, signed: bool = False) -> str:

@@ -64,12 +64,20 @@ def missing(results: Results) -> dict[str, str]:
 
 
 def first_runs(source: Source) -> dict[str, Run]:
-    """Return each policy's run at one setting and seed: the first of those for which the most policies finished."""
+    """Return each policy's run at one setting and seed: the first of those for which the most policies finished.
+
+    A setting with no cloaks, or in which nobody was served, says nothing of privacy, so it comes last.
+    """
     results = open_results(source)
     if isinstance(results, Run):
         return {results.policy: results}
+
+    def worth(rows: pd.DataFrame) -> tuple[int, bool]:
+        has_cloaks = results.runs[rows.run.iloc[0]].scenario.privacy.mean_area_km2 > 0
+        return len(rows), has_cloaks and bool(rows.served.any())
+
     groups = finished(results).groupby([*results.varied, "seed"], sort=False)
-    rows = max((rows for _, rows in groups), key=len)
+    rows = max((rows for _, rows in groups), key=worth)
     return {policy: results.runs[name] for policy, name in zip(rows.policy, rows.run)}
 
 

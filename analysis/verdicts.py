@@ -42,7 +42,9 @@ def on_shared_trips(cells: Cells) -> list[Any]:
 
 def _adds_nothing(cell: Any, cells: Cells) -> bool:
     if cell.measure == "like_for_like_door_to_door_s":
-        return bool(abs(cell.difference - cells["like_for_like_wait_s"].difference) < _SAME_S)
+        wait = cells["like_for_like_wait_s"]
+        gaps_s = cell.difference - wait.difference, cell.low - wait.low  # With one seed, the second is NaN.
+        return not any(abs(gap_s) >= _SAME_S for gap_s in gaps_s)
     return cell.measure == "like_for_like_walk_m" and _is_nil(cell)
 
 
@@ -109,7 +111,7 @@ def _as_text(table: pd.DataFrame, keys: list[str], *, of_settings: bool) -> tupl
         labels = dict(zip(keys, map(str, values)))
         labels |= {"Policy": policy} if of_settings else {"Difference": f"{policy} − {baseline}"}
         if of_settings:
-            labels["Less"] = setting_name({key: own[f"baseline_{key}"].iloc[0] for key in keys}, keys)
+            labels["Compared with"] = setting_name({key: own[f"baseline_{key}"].iloc[0] for key in keys}, keys)
         rows.append(labels | {_WORDS[cell.measure][0]: marked(cell) for cell in chosen})
         shown += chosen
     text = pd.DataFrame(rows).fillna("–")

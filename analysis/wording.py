@@ -165,6 +165,8 @@ def before_and_after(before: Run, after: Run) -> pd.DataFrame:
 
 def regret(batches: pd.DataFrame, run: Run) -> str:
     same, bounded = batches.dropna(subset="regret"), batches[batches.bound_applies]
+    if same.empty:
+        return "no batch can be set beside the oracle's."
     unit = "m" if run.scenario.map.route == "shortest" else "s"
     return (
         f"in {len(same):,} of {len(batches):,} batches the oracle makes as many matches. There the regret is "

@@ -8,18 +8,20 @@ from . import screen
 
 if TYPE_CHECKING:
     from ..analysis.run_selection import Results
+    from ..sim import Run
 
 
-def overview(results: Results, *, full: bool, with_audit: bool) -> None:
+def overview(results: Results, *, full: bool = False, with_audit: bool = False, which: str | None = None) -> None:
+    """`which` names the run of a study that the sentences are about."""
     from ..analysis import headlines
     from ..analysis.privacy.glance import glance
     from ..analysis.run_selection import missing, one_run
     from ..analysis.short_table import short_table
 
-    for heading, text in headlines.answer(results):
+    run = one_run(results, which)
+    for heading, text in headlines.answer(results, run):
         screen.paragraph(heading, text)
     if with_audit:
-        run = one_run(results)
         with screen.progress("Attacking") as advance:
             audited = glance(run, advance)
         screen.paragraph(*headlines.privacy(run, audited))
@@ -28,17 +30,18 @@ def overview(results: Results, *, full: bool, with_audit: bool) -> None:
     if notes := " ".join([note, *headlines.small_print(results)]).strip():
         screen.say(notes)
     if full:
-        _details(results)
+        _details(results, run)
     if left_out := missing(results):
         screen.complain(f"{len(left_out)} runs failed or are unfinished, and are left out. See results.csv.", "Warning")
 
 
-def _details(results: Results) -> None:
+def _details(results: Results, run: Run) -> None:
     from ..analysis import verdicts, who_pays, wording
-    from ..analysis.run_selection import one_run
+    from ..analysis.run_selection import oracle_beside
 
     for title, differences, note in verdicts.paired_tables(results):
         screen.table(differences, title)
         screen.say(note)
     screen.table(wording.side_by_side(results), "Each by itself, over the trips that it served")
-    screen.table(wording.payers(who_pays(results)), f"Who pays under {one_run(results).policy}, for each served trip")
+    payers = who_pays(run, oracle=oracle_beside(results, run))
+    screen.table(wording.payers(payers), f"Who pays under {run.policy}, for each served trip")

@@ -45,7 +45,8 @@ def analyze(
 
     if to is not None and not (csv or geojson):
         raise typer.BadParameter("a second folder is for exports, so add --csv or --geojson", param_hint="OUT")
-    results = open_results(folder) if which is None else one_run(folder, which)
+    whole = open_results(folder)
+    results = whole if which is None else one_run(whole, which)
     run, tables = one_run(results), {}
     for kind, agent, tell in (
         ("passenger", passenger, analysis.passenger_day),
@@ -59,7 +60,7 @@ def analyze(
             tables["regret"] = analysis.regret(run)
         screen.say(f"Under {run.policy}: {wording.regret(tables['regret'], run)}")
     if not tables:
-        overview(results, full=full, with_audit=not no_audit)
+        overview(whole, full=full, with_audit=not no_audit, which=which)
         if not full:
             screen.say("Add --full for every measure and difference.")
     out, replace, written = to or (results.path or folder) / "export", force or to is None, []
@@ -124,6 +125,9 @@ def audit(
             found.save(path)
             summaries[path.name] = found.summary
     for name, summary in summaries.items():
+        if summary["cloak"]["mean_error_m"] == 0 and len(summaries) > 1:
+            screen.say(f"\n{name}: the provider sees true positions, so every error is 0.")
+            continue
         screen.table(wording.attacks(summary), f"{name}: {summary['cloak']['requests']:,} requests, {prior} prior")
     screen.say(
         "\nA larger error means more privacy. combined uses the provider's books; tracking also watches the cars."

@@ -39,7 +39,7 @@ from .streams import streams_opened
 _LIMIT_VARIABLE = "CLOAKRIDE_TRIP_CACHE_MB"
 _USUAL_LIMIT_MB = 2000
 _CHECKSUM_BYTES = 8
-_LIBRARIES = ("numpy", "pandas", "pyarrow", "pyproj", "scipy", "shapely")
+_LIBRARIES = ("geopandas", "numpy", "openpyxl", "pandas", "pyarrow", "pyproj", "scipy", "shapely", "tzdata")
 # These keys of [demand] apply after the reading. Any other is taken to bear on it.
 _APPLIED_LATER = {"sample", "booked_share", "book_ahead_s", "max_party", "patience_s"}
 

@@ -3,13 +3,14 @@
 import logging
 from weakref import WeakKeyDictionary
 
+from scipy.special import stdtrit
+
 from ...sim import Run
 from ..progress import Progress
 from .audit import Summary, audit, saved_summary
 from .caveats import caveats
 
 SAMPLE = 240  # With cloaks of the default size, this places a mean error to within some 12 m.
-_NORMAL_95 = 1.96
 _log = logging.getLogger("cloakride")
 _known: WeakKeyDictionary[Run, Summary] = WeakKeyDictionary()
 
@@ -49,5 +50,5 @@ def _error(audited: Summary, attack: str) -> str:
     mean_m, standard_error_m = audited[attack]["mean_error_m"], audited[attack]["standard_error_m"]
     if standard_error_m is None:
         return f"{mean_m:,.0f} m"
-    reach_m = _NORMAL_95 * standard_error_m
+    reach_m = stdtrit(audited[attack]["requests"] - 1, 0.975) * standard_error_m
     return f"{mean_m:,.0f} m [{max(mean_m - reach_m, 0):,.0f}, {mean_m + reach_m:,.0f}]"

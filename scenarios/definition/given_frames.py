@@ -81,6 +81,7 @@ def _store(frame: pd.DataFrame, name: str) -> Path:
     path = cache_folder() / "frames" / hashlib.sha256(content).hexdigest()[:24] / name
     try:
         with staged(path) as partial:
+            partial.touch(mode=0o600)  # It holds true positions.
             partial.write_bytes(content)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Set CLOAKRIDE_CACHE to a folder of yours.") from error

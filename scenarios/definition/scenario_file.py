@@ -208,7 +208,10 @@ def _in_data_folder(name: str) -> Path:
             f"{_DATA_PREFIX}{name} is a file in your data folder, but {_DATA_VARIABLE} is not set. "
             "Set that environment variable to the folder. docs/data.md says where to get the public data."
         )
-    return Path(folder, name).expanduser().resolve()
+    path = Path(folder, name).expanduser().resolve()
+    if not path.exists() and not any(sign in name for sign in "*?["):
+        _log.warning("%s is %s, which has no %s. docs/data.md says where to get it.", _DATA_VARIABLE, folder, name)
+    return path
 
 
 def _validate(values: dict[str, Any], label: str, changed: set[str]) -> Scenario:

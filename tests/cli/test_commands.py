@@ -128,3 +128,14 @@ def test_ids_reach_the_terminal_as_text(command):
     command("run", "s.toml", "--out", "a b")
     assert "[/b]\\x1b[2J" in command("analyze", "a b", "--passenger", "[/b]\x1b[2J")[1]
     assert "'a b/report.html'" in command("report", "a b")[1]
+
+
+def test_the_answer_for_a_named_policy_is_against_the_studys_oracle(command, comparison):
+    printed = command("analyze", comparison.path, "--run", "greedy-cloaked", "--no-audit")[1]
+    assert "Under greedy-cloaked, against the same trips on true positions" in printed
+
+
+def test_a_sweep_from_no_cloaks_answers_for_a_setting_with_cloaks(command):
+    small = ("--set", "hours=0.5", "--set", "demand.trips=60", "--set", "map.grid_size=8", "--jobs", 1)
+    printed = command("sweep", "grid", *small, "--vary", "privacy.mean_area_km2=0,0.5", "--no-audit")[1]
+    assert "global-cloaked with mean_area_km2 = 0.5" in printed and "That gap may be noise" in printed

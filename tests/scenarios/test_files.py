@@ -77,9 +77,10 @@ def test_a_count_that_replaces_a_file_is_warned_of(caplog):
     )
 
 
-def test_a_data_path_is_in_the_folder_that_the_environment_names(monkeypatch, tmp_path):
+def test_a_data_path_is_in_the_folder_that_the_environment_names(monkeypatch, tmp_path, caplog):
     monkeypatch.setenv("CLOAKRIDE_DATA", str(tmp_path / "public"))
     assert load_scenario("manhattan-2015").map.file == tmp_path / "public/manhattan/roads.graphml"
+    assert "which has no manhattan/roads.graphml" in caplog.text
     monkeypatch.delenv("CLOAKRIDE_DATA")
     with pytest.raises(InputError, match="CLOAKRIDE_DATA is not set"):
         load_scenario("manhattan-2015")

@@ -7,8 +7,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from support import staged_day, street
+from support import staged_day, street, trip_table
 
+from cloakride import sim
 from cloakride.maps import InputError
 from cloakride.scenarios import load_scenario, trip_cache
 from cloakride.scenarios.day import load_roads, load_trips
@@ -158,3 +159,10 @@ def test_a_limit_of_zero_stores_nothing_and_a_bad_limit_is_refused(folder, monke
     monkeypatch.setenv("CLOAKRIDE_TRIP_CACHE_MB", "2 GB")
     with pytest.raises(InputError, match="CLOAKRIDE_TRIP_CACHE_MB is '2 GB'"):
         load(scenario)
+
+
+def test_a_given_frame_is_private_too(folder):
+    trips = trip_table([(0, (0, 0), (300, 0))])
+    sim.run(day_of(), trips=trips)
+    (stored,) = folder.with_name("frames").rglob("*.parquet")
+    assert stored.stat().st_mode & 0o077 == 0
