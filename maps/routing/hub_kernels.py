@@ -77,15 +77,16 @@ def matrix(outward: Labels, inward: Labels, sources: Ints, targets: Ints, heavie
 
 
 @compiled
-def fan(outward: Labels, inward: Labels, targets: Ints, first: Ints, sources: Ints, via: Ints) -> Array:
+def fan(outward: Labels, inward: Labels, targets: Ints, first: Ints, sources: Ints, longest: int, via: Ints) -> Array:
     """As Router.fan. The points of a group lie close together, and so share most of their hubs.
 
-    Each such hub gets a row with its cost to every point, and `via` says which row that is.
+    Each such hub gets a row with its cost to every point, and `via` says which row that is. No inward label
+    has more than `longest` hubs.
     """
     label_first, hub, weight = inward
     points = targets.shape[1]
     result = np.empty((points, len(sources)), np.int32)
-    from_hub = np.empty((points * np.diff(label_first).max(), points), np.int32)
+    from_hub = np.empty((points * longest, points), np.int32)
     hubs = np.empty(len(from_hub), np.int64)
     least = np.empty(points, np.int32)
     for group in range(len(targets)):

@@ -96,9 +96,11 @@ class HubRouter(Router):
         arrays = cached_arrays(f"{roads.digest}.{roads.route}", names, build)
         self._labels = (arrays[0], arrays[1], arrays[2]), (arrays[3], arrays[4], arrays[5])
         self.usable = len(arrays[0]) > 0
+        self._longest_label = int(np.diff(arrays[3]).max(initial=0))
 
     def fan(self, targets: Ints, first: Ints, sources: Ints) -> Array:
-        return hub_kernels.fan(*self._labels, self._nodes(targets), first, self._nodes(sources), self._scratch)
+        ends = self._nodes(targets), first.copy(), self._nodes(sources)  # A read-only `first` would compile anew.
+        return hub_kernels.fan(*self._labels, *ends, self._longest_label, self._scratch)
 
     def _pairs(self, sources: Ints, targets: Ints) -> Ints:
         return hub_kernels.pairs(*self._labels, sources, targets, self._scratch)

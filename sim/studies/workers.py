@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...maps.common.compiling import awaits_caching
+from ...maps.routing import prepared_routers
 from ...policies import matching_kernels
 from ...policies.dispatch import PAPER_POLICIES
 from ...scenarios import load_scenario
@@ -20,7 +21,7 @@ DIED = "Its process died. It may have run out of memory (try fewer --jobs), or a
 _IDLE_S = 20  # A worker whose parent was killed ends after this.
 # One thread each, and an allocator that lets NumPy use the memory that Arrow has freed.
 _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
-_TINY_DAY = {"hours": 0.2, "map.grid_size": 8, "demand.trips": 60, "fleet.size": 20, "fleet.reposition": "rebalance"}
+_TINY_DAY = {"hours": 0.2, "demand.trips": 60, "fleet.size": 20, "fleet.reposition": "rebalance"}
 
 
 def on_this_machine(jobs: list[Job], out: Path, processes: int | None) -> Done:
@@ -74,8 +75,11 @@ def compiling_ahead(processes: int | None) -> Iterator[None]:
 
 
 def _play_tiny_days() -> None:
-    for policy in PAPER_POLICIES:
-        simulate(load_scenario(_TINY_DAY, {"dispatch.policy": policy}))
+    """Compile for a small map's router, and then for a larger map's. The worker is thrown away afterwards."""
+    for grid_size in (8, 9):
+        for policy in PAPER_POLICIES:
+            simulate(load_scenario(_TINY_DAY, {"dispatch.policy": policy, "map.grid_size": grid_size}))
+        prepared_routers.MAX_TABLE_NODES = 0
 
 
 def _new_worker() -> Any:
