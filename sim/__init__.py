@@ -5,7 +5,8 @@ from ..maps.common.old_paths import old_attributes
 from .records.run_folder import Run, open_run
 from .running import run
 from .stepping import SteppedRun, start
-from .studies.study import Study, compare, open_study, sweep
+from .studies.study import Study, open_study
+from .studies.sweeping import compare, sweep
 
 __all__ = ["InputError", "Run", "SteppedRun", "Study", "compare", "open_run", "open_study", "run", "start", "sweep"]
 __getattr__ = old_attributes(__name__)

@@ -60,7 +60,7 @@ MOVED = {
     "sim.provider": "sim.model.provider",
     "sim.rides": "sim.model.rides",
     "sim.spreadsheet": "sim.records.spreadsheet",
-    "sim.study": "sim.studies.study",
+    "sim.study": "sim.studies.sweeping sim.studies.study",
     "sim.summary": "sim.records.summary",
     "sim.tables": "sim.records.log_tables",
     "sim.workers": "sim.studies.workers",
