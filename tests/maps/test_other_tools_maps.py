@@ -161,7 +161,9 @@ def test_map_crs_serves_graphml_whose_own_system_is_not_known(tmp_path):
 
 @pytest.mark.parametrize("name", ["town.graphml", "town.json"])
 def test_a_map_in_degrees_is_not_shrunk_by_a_projection_beside_it(tmp_path, name):
-    graph = ox.project_graph(town(), to_latlong=True)
+    graph = town()
+    graph.graph["simplified"] = True  # Or OSMnx 2.0 leaves the edges' courses in metres.
+    graph = ox.project_graph(graph, to_latlong=True)
     del graph.graph["crs"]
     ox.save_graphml(graph, tmp_path / "town.graphml")
     (tmp_path / "town.json").write_text(json.dumps(nx.node_link_data(graph), default=str))
