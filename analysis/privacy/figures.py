@@ -60,6 +60,7 @@ def posterior(source: Source, trip_id: int | None = None) -> Figure:
     axes.plot(x, y, "*", color=ORANGE, markersize=14, label="true position", **marks)
     legend_below(figure, axes)
     if streets := street_labels(axes, run.roads):
+        axes.plot([at.x for at in streets], [at.y for at in streets], ".", color=streets[0].colour, zorder=4)
         write_labels(figure, axes, [Label(x, y, "", ORANGE), *streets])
     return figure
 

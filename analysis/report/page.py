@@ -127,10 +127,11 @@ def _payers(results: Results, run: Run) -> dict[str, Any]:
     oracle, table = oracle_beside(results, run), wording.payers
     entries = run.measured.ledger.groupby(["agent_type", "kind"])
     books = entries.amount_cents.agg(entries="size", amount_cents="sum").reset_index()
+    areas = busiest_areas(run, oracle)
     return {
         "by_requirement": table(who_pays(run, "requirement", oracle=oracle)),
         "by_hour": table(who_pays(run, "hour", oracle=oracle)),
-        "by_area": table(busiest_areas(run, oracle)),
+        "by_area": table(areas.drop(columns=["lon", "lat"]) if "streets" in areas else areas),
         "area_side_m": area_side_m(run),
         "books": wording.readable(books),
         "strategies": wording.readable(strategies(run)),
