@@ -117,15 +117,17 @@ def audit(
         screen.say(coverage(results, chosen))
     for sentence in headlines.warm_up(chosen):
         screen.say(sentence)
-    folders = [run.path for run in each_run(chosen) if run.path]
+    is_oracle = {run.path: run.is_oracle for run in each_run(chosen) if run.path}
+    folders = list(is_oracle)
     tasks = [Task(path, sample, prior.value, tuple(attacks or ())) for path in folders]
     summaries = {}
     with screen.progress("Attacking") as advance:
         for found, path in zip(audit_each(tasks, jobs, advance), folders):
             found.save(path)
-            summaries[path.name] = found.summary
-    for name, summary in summaries.items():
-        if summary["cloak"]["mean_error_m"] == 0 and len(summaries) > 1:
+            summaries[path] = found.summary
+    for path, summary in summaries.items():
+        name = path.name
+        if is_oracle[path] and len(summaries) > 1:
             screen.say(f"\n{name}: the provider sees true positions, so every error is 0.")
             continue
         screen.table(wording.attacks(summary), f"{name}: {summary['cloak']['requests']:,} requests, {prior} prior")

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from ...maps import InputError
 from ...sim import open_run
+from ...sim.studies.workers import ENVIRONMENT
 from ..progress import Progress, part_of
 from .attacks import Prior
 from .audit import Audit, audit
 
 _REQUESTS_A_WORKER = 1500  # A process takes about as long to start as it takes to attack a few hundred requests.
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
 _log = logging.getLogger("cloakride")
 
 
@@ -37,7 +37,7 @@ def audit_each(tasks: list[Task], jobs: int | None = None, progress: Progress | 
             yield _carry_out(task, part_of(progress, done / len(tasks), (done + 1) / len(tasks)))
         return
 
-    pool = loky.ProcessPoolExecutor(workers, initializer=_leave_warnings_to_parent, env=_ONE_THREAD)
+    pool = loky.ProcessPoolExecutor(workers, initializer=_leave_warnings_to_parent, env=ENVIRONMENT)
     try:
         futures = [pool.submit(_carry_out, task) for task in tasks]
         for done, future in enumerate(futures, 1):

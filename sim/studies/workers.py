@@ -20,7 +20,7 @@ Done = Iterator[tuple[Job, str | None]]  # Each job as it ends, with its error i
 DIED = "Its process died. It may have run out of memory (try fewer --jobs), or a policy may have crashed it."
 _IDLE_S = 20  # A worker whose parent was killed ends after this.
 # One thread each, and an allocator that lets NumPy use the memory that Arrow has freed.
-_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
+ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
 _TINY_DAY = {"hours": 0.2, "demand.trips": 60, "fleet.size": 20, "fleet.reposition": "rebalance"}
 
 
@@ -85,7 +85,7 @@ def _play_tiny_days() -> None:
 def _new_worker() -> Any:
     import loky
 
-    return loky.ProcessPoolExecutor(1, timeout=_IDLE_S, initializer=_leave_interrupts_to_parent, env=_ENVIRONMENT)
+    return loky.ProcessPoolExecutor(1, timeout=_IDLE_S, initializer=_leave_interrupts_to_parent, env=ENVIRONMENT)
 
 
 class _Parcel:
