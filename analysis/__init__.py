@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ..maps.common.old_paths import old_attributes
+from ..common.old_paths import old_attributes
 from .agents import driver_day, passenger_day
 from .breakdowns import by_hour, retention, who_pays
 from .comparison import differences, means

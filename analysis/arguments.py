@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from ..common import call_checks
+from ..common.call_checks import FUNCTION, PATH, SETTINGS, SWITCH, WHOLE, Kind, describe, of_type
+from ..common.errors import suggest
 from ..maps import InputError
-from ..maps.common import call_checks
-from ..maps.common.call_checks import FUNCTION, PATH, SETTINGS, SWITCH, WHOLE, Kind, describe, of_type
-from ..maps.common.errors import suggest
 from ..scenarios.definition.scenario_file import SCENARIO
 from ..sim import Run, Study
 

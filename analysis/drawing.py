@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from ..common.arrays import Ints
 from ..maps import RoadMap
-from ..maps.common.arrays import Ints
 
 P = ParamSpec("P")
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#555555"

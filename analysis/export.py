@@ -8,8 +8,8 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
+from ..common.storage import staged
 from ..maps import InputError
-from ..maps.common.storage import staged
 from ..sim import Run, Study
 from ..sim.records.id_columns import positions
 from ..sim.records.spreadsheet import write_csv

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..maps.common.arrays import Ints
+from ..common.arrays import Ints
 from ..sim import Run
 from ..sim.records.id_columns import positions
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..common.errors import suggest
 from ..maps import InputError
-from ..maps.common.errors import suggest
 from ..sim import Run, Study, open_run, open_study
 
 Results = Run | Study

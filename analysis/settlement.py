@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from ..common.arrays import Floats
 from ..maps import InputError
-from ..maps.common.arrays import Floats
 from ..policies.discounts import STRATEGIES, fairness_sigma, settle
 from ..scenarios import Scenario, load_scenario
 from ..scenarios.definition.keys import Settings, flatten, own_functions, settle_key

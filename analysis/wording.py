@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..maps.common.pandas_versions import TEXT_DTYPE
+from ..common.pandas_versions import TEXT_DTYPE
 from ..sim import Run
 from .comparison import means
 from .number_text import ONE_SEED as ONE_SEED

@@ -15,7 +15,7 @@ def init(
     force: Force = False,
 ) -> None:
     """Write a commented scenario to start from."""
-    from ..maps.common.storage import staged
+    from ..common.storage import staged
     from ..scenarios.definition.template import starter_scenario
 
     file = file / "scenario.toml" if file.is_dir() else file
@@ -81,7 +81,7 @@ def info(
     _describe_map(roads.account)
     if draw is not None:
         from ..analysis.drawing import road_map
-        from ..maps.common.storage import staged
+        from ..common.storage import staged
 
         with staged(draw) as partial:
             road_map(roads).savefig(partial, dpi=200)
@@ -96,8 +96,8 @@ def fetch(
     force: Force = False,
 ) -> None:
     """Download a place's drivable roads into the cache."""
+    from ..common.storage import staged
     from ..maps import load_map
-    from ..maps.common.storage import staged
     from ..maps.readers.download import fetch_place
     from ..scenarios.definition.template import toml_value
 

@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .common.call_checks import BOX, PATH, Kind, checked
-from .common.errors import InputError
-from .common.storage import DAMAGED, cache_folder, check_file, hash_file, hash_values, staged
+from ..common.call_checks import BOX, PATH, Kind, checked
+from ..common.errors import InputError
+from ..common.storage import DAMAGED, cache_folder, check_file, hash_file, hash_values, staged
 from .readers.map_files import MapFiles, find_map_files
 from .roadmap import RoadMap, Route
 

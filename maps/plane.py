@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .common.arrays import Floats
+from ..common.arrays import Floats
 from .roadmap import RoadMap
 from .routing.prepared_routers import TableRouter
 

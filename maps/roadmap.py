@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from pyproj import Proj
 from scipy.spatial import KDTree
 
-from .common.arrays import Array, Bools, Floats, Ints
-from .common.storage import hash_values
+from ..common.arrays import Array, Bools, Floats, Ints
+from ..common.storage import hash_values
 from .routing.network import Route
 from .snapping import Snapping
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from .common.arrays import Bools, Floats, Ints
+from ..common.arrays import Bools, Floats, Ints
 
 _HALF_PIECE_M = 25.0  # Roads are cut into straight pieces, so that a tree of their middles can find them.
 _NEIGHBOURS = 24  # So many nodes fence in the ground of another. Fewer only loosen the bound.

@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.arrays import Array, Bools, Floats, Ints, read_only
+from ..common.call_checks import FUNCTION, checked
 from ..maps import InputError, RoadMap
-from ..maps.common.arrays import Array, Bools, Floats, Ints, read_only
-from ..maps.common.call_checks import FUNCTION, checked
 from ..maps.routing.sparse import Sparse
 from .cloaks import Cloaks
 from .matching import Matching, Stands

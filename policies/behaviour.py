@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, ndtri
 
-from ..maps.common.arrays import Bools, Floats, Ints
+from ..common.arrays import Bools, Floats, Ints
 from .settings import Behaviour, Pricing
 
 _STEEPNESS = 4  # How sharply the chance of coming back falls around its midpoint.

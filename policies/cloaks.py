@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from scipy.special import gammaincinv
 
-from ..maps.common.arrays import Array, Bools, Floats, Ints, read_only
+from ..common.arrays import Array, Bools, Floats, Ints, read_only
 from .settings import Shape
 
 # The mean distance from the centre of a unit square, which planar Laplace noise is scaled to.

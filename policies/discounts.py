@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..common.arrays import Array, Floats, Ints, read_only
 from ..maps import RoadMap
-from ..maps.common.arrays import Array, Floats, Ints, read_only
 from .settings import Pricing
 
 

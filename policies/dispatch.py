@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..maps.common.arrays import read_only
+from ..common.arrays import read_only
 from .batch import Batch, Pairs, Policy, oracle
 from .matching import Matching
 from .shortlists import shortlists

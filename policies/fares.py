@@ -1,6 +1,6 @@
 """What a ride costs, apart from privacy."""
 
-from ..maps.common.arrays import Floats, Ints
+from ..common.arrays import Floats, Ints
 from .discounts import to_cents
 from .settings import Pricing
 

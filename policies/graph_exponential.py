@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..common.arrays import Array, Floats, Ints
 from ..maps import RoadMap
-from ..maps.common.arrays import Array, Floats, Ints
 from .cloaks import MEAN_DISPLACEMENT, side_m
 from .mechanisms import Report
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..maps.common.arrays import Array, Floats, Ints
-from ..maps.common.compiling import compiled
+from ..common.arrays import Array, Floats, Ints
+from ..common.compiling import compiled
 
 NO_LIMIT_S = 1e12
 _ROUNDING_S = 1e-6  # Times are rounded to the microsecond at each leg.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..maps.common.arrays import Floats
+from ..common.arrays import Floats
 
 Box = tuple[float, float, float, float]  # West, south, east and north, in the map's metres.
 Likelihood = Callable[[Floats, Floats], Floats]

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..maps.common.arrays import Floats, Ints, read_only
-from ..maps.common.call_checks import checked, describe
-from ..maps.common.errors import InputError
+from ..common.arrays import Floats, Ints, read_only
+from ..common.call_checks import checked, describe
+from ..common.errors import InputError
 from ..maps.routing.sparse import Sparse
 from . import matching_kernels
 

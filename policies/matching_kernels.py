@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..maps.common.arrays import Floats, Ints
-from ..maps.common.compiling import compiled
+from ..common.arrays import Floats, Ints
+from ..common.compiling import compiled
 
 # Each row's entry and seat, or -1; each column's dual price (zero or less), and the capacity that it has left.
 Solution = tuple[Ints, Ints, Floats, Ints]

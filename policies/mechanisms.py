@@ -9,8 +9,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..common.arrays import Array, Bools, Floats, read_only
 from ..maps import InputError, RoadMap
-from ..maps.common.arrays import Array, Bools, Floats, read_only
 from .cloaks import QUADRATURE_POINTS, Cloaks, lattice
 from .likelihood_table import Box, LikelihoodTable, tabulate_likelihood
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from ..maps.common.arrays import Floats
+from ..common.arrays import Floats
 
 _TINY = 1e-12
 

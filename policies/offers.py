@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.arrays import Array, Floats, Ints
+from ..common.compiling import compiled
 from ..maps import RoadMap
-from ..maps.common.arrays import Array, Floats, Ints
-from ..maps.common.compiling import compiled
 from ..maps.routing.sparse import Sparse
 from .matching import Stands
 

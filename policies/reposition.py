@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..common.arrays import Bools, Floats, Ints
 from ..maps import RoadMap
-from ..maps.common.arrays import Bools, Floats, Ints
 from .batch import Pairs
 
 RECENT_S = 1800.0

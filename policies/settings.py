@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from ..maps.common.errors import suggest
+from ..common.errors import suggest
 
 MAX_AREA_KM2 = 1000.0
 

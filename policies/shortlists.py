@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..maps.common.arrays import Ints
+from ..common.arrays import Ints
 from .batch import Batch
 from .matching import best_matching_by_gain
 

@@ -1,6 +1,6 @@
 """From a scenario file to a day's inputs."""
 
-from ..maps.common.old_paths import old_attributes
+from ..common.old_paths import old_attributes
 from .calibration import calibrate
 from .day import load_day
 from .definition.scenario_file import load_scenario

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..common.arrays import Floats
 from ..maps import RoadMap
-from ..maps.common.arrays import Floats
 from ..maps.routing.router import Routes
 from .clock import Clock
 from .definition.schema import Scenario

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..common.arrays import Bools, Floats
+from ..common.call_checks import NUMBER, SETTINGS, checked
 from ..maps import InputError
-from ..maps.common.arrays import Bools, Floats
-from ..maps.common.call_checks import NUMBER, SETTINGS, checked
 from .day import load_roads, load_trips
 from .definition.keys import Settings
 from .definition.scenario_file import SCENARIO, ScenarioLike, load_scenario

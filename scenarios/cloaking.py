@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..common.arrays import Floats, Ints
 from ..maps import InputError, RoadMap
-from ..maps.common.arrays import Floats, Ints
 from ..policies.cloaks import Cloaks, draw_centres, draw_requirements
 from ..policies.mechanisms import ComputedLikelihoods, MechanismCloaks
 from .definition.checked_mechanism import find_mechanism

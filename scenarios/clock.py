@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..maps.common.arrays import Floats, Ints
+from ..common.arrays import Floats, Ints
 
 ANY_MONDAY = datetime(2024, 1, 15)  # The day of a scenario and trips that name none.
 _QUARTER_S = 900  # Every clock change and zone offset is a whole number of these.

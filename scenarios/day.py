@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ..common.call_checks import checked
 from ..maps import InputError, RoadMap, load_map
-from ..maps.common.call_checks import checked
 from ..maps.load import load_grid
 from ..maps.readers.download import fetch_place
 from .clock import ANY_MONDAY, Clock

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..common.arrays import Array, Floats, Ints
 from ..maps import RoadMap
-from ..maps.common.arrays import Array, Floats, Ints
 from .clock import Clock
 from .definition.schema import Scenario
 from .population import generate_trips

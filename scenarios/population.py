@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from ..common.arrays import Floats, Ints
 from ..maps import RoadMap
-from ..maps.common.arrays import Floats, Ints
 from .clock import Clock
 from .definition.schema import Scenario
 from .streams import stream

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..maps.common.arrays import Ints
+from ..common.arrays import Ints
 from .definition.schema import MAX_SEATS, Scenario
 from .readers.row_account import Account
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from ..common.arrays import Array, Floats, Ints
 from ..maps import RoadMap
-from ..maps.common.arrays import Array, Floats, Ints
 from ..policies.cloaks import Cloaks
 from .bookings import booked_at_s
 from .cloaking import Places, Recorded, draw_cloaks

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..maps.common.arrays import Floats
+from ..common.arrays import Floats
 from ..maps.routing.router import Routes
 from .clock import Clock
 from .definition.schema import Map

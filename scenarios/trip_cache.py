@@ -15,9 +15,8 @@ from typing import NamedTuple
 import pandas as pd
 import pyarrow as pa
 
-from ..maps import InputError, RoadMap
-from ..maps.common.pandas_versions import TEXT_DTYPE
-from ..maps.common.storage import (
+from ..common.pandas_versions import TEXT_DTYPE
+from ..common.storage import (
     cache_folder,
     code_hash,
     hash_file,
@@ -26,6 +25,7 @@ from ..maps.common.storage import (
     one_at_a_time,
     staged,
 )
+from ..maps import InputError, RoadMap
 from .clock import Clock
 from .definition.schema import Scenario
 from .readers.placing import place_trips

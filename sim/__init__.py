@@ -1,7 +1,7 @@
 """The SimPy model, its run folders, and studies of many runs."""
 
+from ..common.old_paths import old_attributes
 from ..maps import InputError
-from ..maps.common.old_paths import old_attributes
 from .records.run_folder import Run, open_run
 from .running import run
 from .stepping import SteppedRun, start

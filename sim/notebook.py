@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..maps.common.call_checks import Decorator, P, R
+from ..common.call_checks import Decorator, P, R
 
 HEADLINES = ("requests", "served_share", "mean_pickup_m", "mean_wait_s", "earnings_per_hour_cents", "sigma_after")
 _REDRAW_S = 0.2

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..common.call_checks import FUNCTION, PATH, SETTINGS, SWITCH, checked
 from ..maps import InputError, RoadMap, load_map
-from ..maps.common.call_checks import FUNCTION, PATH, SETTINGS, SWITCH, checked
 from ..maps.load import store_map
 from ..policies.settings import Function
 from ..scenarios import Scenario, load_day, load_scenario

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..common.call_checks import PATH, SETTINGS, SWITCH, checked
 from ..maps import InputError
-from ..maps.common.call_checks import PATH, SETTINGS, SWITCH, checked
 from ..policies.batch import Batch, Pairs, check_pairs
 from ..policies.dispatch import POLICIES
 from ..scenarios import Scenario, load_scenario

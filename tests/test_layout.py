@@ -13,10 +13,10 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from cloakride.maps.common.old_paths import MOVED
+from cloakride.common.old_paths import MOVED
 
 ROOT = Path(__file__).resolve().parents[1]
-FOLDERS = ["maps", "policies", "scenarios", "sim", "analysis", "cli"]
+FOLDERS = ["common", "maps", "policies", "scenarios", "sim", "analysis", "cli"]
 PUBLIC = ["maps", "scenarios", "sim", "analysis", "analysis.figures"]
 
 
@@ -126,7 +126,8 @@ def test_every_package_folder_is_installed():
 def test_an_old_path_imports_with_a_warning_at_the_importing_line(old, statement):
     package, _, name = f"cloakride.{old}".rpartition(".")
     parts = [import_module(f"cloakride.{path}") for path in MOVED[old].split()]
-    parent = import_module(package)
+    with warnings.catch_warnings(action="ignore"):  # The package may be an old path too.
+        parent = import_module(package)
     sys.modules.pop(f"cloakride.{old}", None)  # Only a first import warns.
     vars(parent).pop(name, None)
 
@@ -139,7 +140,7 @@ def test_an_old_path_imports_with_a_warning_at_the_importing_line(old, statement
     assert [(each.category, each.filename, each.lineno) for each in caught] == [(DeprecationWarning, "program.py", 3)]
     assert parts[0].__name__ in str(caught[0].message)
     for key, value in vars(parts[0]).items():
-        assert key.startswith("__") or getattr(names["found"], key) is value
+        assert key.startswith("__") or inspect.ismodule(value) or getattr(names["found"], key) is value
 
 
 def public_functions():

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...common.arrays import Floats, Ints
 from ...maps import InputError, RoadMap
-from ...maps.common.arrays import Floats, Ints
 from ...maps.plane import plane
 from ...policies import discounts
 from ...policies.batch import decide, open_batch

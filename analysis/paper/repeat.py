@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ...common.storage import staged
 from ...maps import InputError
-from ...maps.common.storage import staged
 from ...scenarios import load_scenario
 from ...scenarios.definition.keys import Settings
 from ...scenarios.definition.scenario_file import ScenarioLike

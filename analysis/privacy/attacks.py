@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...maps.common.arrays import Floats
+from ...common.arrays import Floats
 from . import clues
 from .evidence import Evidence
 from .linking import Linker

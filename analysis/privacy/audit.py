@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...common.arrays import Ints
+from ...common.pandas_versions import TEXT_DTYPE
+from ...common.storage import staged
 from ...maps import InputError
-from ...maps.common.arrays import Ints
-from ...maps.common.pandas_versions import TEXT_DTYPE
-from ...maps.common.storage import staged
 from ...policies.settings import Function
 from ...scenarios.streams import stream
 from ...sim import Run, Study

@@ -7,7 +7,7 @@ provider saw, or None if that says nothing.
 import numpy as np
 from scipy.special import logsumexp, ndtr
 
-from ...maps.common.arrays import Floats, Ints
+from ...common.arrays import Floats, Ints
 from ...policies.discounts import bucketed, loss_at
 from ...policies.noise import chance_at_most
 from .evidence import Evidence

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...maps.common.arrays import Bools, Floats, Ints
+from ...common.arrays import Bools, Floats, Ints
 from ...scenarios.speeds import Speeds
 from ...sim import Run
 from ...sim.records.earlier_formats import complete_trips

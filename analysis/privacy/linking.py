@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...maps.common.arrays import Floats
+from ...common.arrays import Floats
 from ...scenarios.streams import stream
 from .evidence import Evidence
 from .posterior import Posterior, log

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from ...common.arrays import Floats, Ints, read_only
+from ...common.errors import suggest
 from ...maps import InputError
-from ...maps.common.arrays import Floats, Ints, read_only
-from ...maps.common.errors import suggest
 from ...policies.settings import Function
 from ...scenarios.definition.plugins import Found, find_function, short_name
 from .attacks import ATTACKS

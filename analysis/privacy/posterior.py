@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ...common.arrays import Array, Floats, Ints
 from ...maps import RoadMap
-from ...maps.common.arrays import Array, Floats, Ints
 from ...policies.cloaks import Cloaks
 
 POINTS = 2048

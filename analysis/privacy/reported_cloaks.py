@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ...maps.common.arrays import Bools
+from ...common.arrays import Bools
 from ...policies.cloaks import Cloaks
 from ...policies.graph_exponential import GraphExponential
 from ...policies.mechanisms import ComputedLikelihoods, MechanismCloaks, Report

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...maps.common.arrays import Floats, Ints
+from ...common.arrays import Floats, Ints
 from ...policies.noise import chance_at_most, factor_at
 from .evidence import Evidence
 from .posterior import log

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from ...maps.common.arrays import Floats, Ints
+from ...common.arrays import Floats, Ints
 from ...policies.cloaks import Cloaks
 from . import clues
 from .evidence import Evidence

@@ -10,8 +10,8 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ...common.storage import staged
 from ...maps import InputError
-from ...maps.common.storage import staged
 from ...scenarios.definition.keys import plain
 from ...scenarios.definition.scenario_file import to_toml
 from ...sim import Run, Study

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...common.arrays import Ints
 from ...maps import RoadMap
-from ...maps.common.arrays import Ints
 from ...policies.cloaks import side_m
 from ...scenarios.streams import stream
 from ...sim import Run

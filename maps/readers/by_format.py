@@ -4,8 +4,8 @@ from typing import Any
 
 from pyproj import CRS
 
-from ..common.errors import InputError
-from ..common.storage import DAMAGED
+from ...common.errors import InputError
+from ...common.storage import DAMAGED
 from .coordinate_system import given_crs
 from .csv_tables import read_tables
 from .draft import Draft

@@ -10,8 +10,8 @@ from pyproj import Geod, Transformer
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from ..common.arrays import Array, Bools, Floats, Ints
-from ..common.errors import InputError
+from ...common.arrays import Array, Bools, Floats, Ints
+from ...common.errors import InputError
 from ..roadmap import RoadMap
 from .draft import Draft, Edge
 from .osm_tags import ROAD_CLASSES, is_believable

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from ..common.errors import InputError
+from ...common.errors import InputError
 from .draft import Point
 from .map_files import MapFiles
 from .rows import find_column, read_rows, read_text, simplified

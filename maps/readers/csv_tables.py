@@ -2,7 +2,7 @@
 
 from pyproj import CRS
 
-from ..common.errors import InputError
+from ...common.errors import InputError
 from .coordinate_system import gmns_config
 from .draft import Draft
 from .map_files import FORMATS, MapFiles

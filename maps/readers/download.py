@@ -9,8 +9,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from ..common.errors import InputError
-from ..common.storage import cache_folder, hash_values, staged
+from ...common.errors import InputError
+from ...common.storage import cache_folder, hash_values, staged
 
 DEADLINE_S = 300.0
 _OTHER_WAY = "Or download an extract and set map.file."

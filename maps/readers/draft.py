@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..common.errors import InputError
+from ...common.errors import InputError
 from .osm_tags import Tags, forbids_stopping, is_believable, number, road_classes, stated_speed_kph, street_name
 
 MAX_NODES = 3_000_000

@@ -4,7 +4,7 @@ import re
 
 import networkx as nx
 
-from ..common.errors import InputError
+from ...common.errors import InputError
 from .osm_tags import ROAD_CLASSES, directions
 from .rows import Row, Rows, simplified
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from statistics import median
 
-from ..common.errors import InputError
+from ...common.errors import InputError
 from .rows import Rows, simplified
 
 Column = list[float | None]

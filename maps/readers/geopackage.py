@@ -5,7 +5,7 @@ from typing import Any
 import geopandas
 from pyproj import CRS
 
-from ..common.errors import InputError
+from ...common.errors import InputError
 from .coordinate_system import parse_crs
 from .draft import Draft
 from .map_files import MapFiles

@@ -11,8 +11,8 @@ from xml.etree import ElementTree
 import shapely
 from pyproj import CRS, Transformer
 
-from ..common.errors import InputError
-from ..common.storage import open_unpacked
+from ...common.errors import InputError
+from ...common.storage import open_unpacked
 from .coordinate_system import are_degrees, degrees_despite, parse_crs, stated_crs
 from .draft import Draft, Point
 from .graph_roads import GRAPH_KEYS, GraphEdge, add_roads, note_lost_tags

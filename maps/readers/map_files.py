@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..common.errors import InputError
-from ..common.storage import DAMAGED, check_file, open_unpacked
+from ...common.errors import InputError
+from ...common.storage import DAMAGED, check_file, open_unpacked
 from .text_encoding import unicode_encoding
 
 _XML_ROOTS = {"graphml": "graphml", "osm": "osm", "osmChange": "osm", "network": "matsim", "net": "sumo"}

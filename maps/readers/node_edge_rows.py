@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from pyproj import CRS, Geod, Transformer
 
-from ..common.errors import InputError
+from ...common.errors import InputError
 from .coordinate_system import are_degrees, crs_for, stated_crs
 from .draft import Draft, Point
 from .edge_access import Ends, access_tags, likely_ways, stated_ways

@@ -7,7 +7,7 @@ from typing import Any
 import shapely
 from pyproj import CRS
 
-from ..common.errors import InputError
+from ...common.errors import InputError
 from .draft import Draft
 from .map_files import MapFiles
 from .node_edge_rows import NodeEdgeRows, draft_from_rows

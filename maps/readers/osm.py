@@ -10,8 +10,8 @@ from typing import Any
 
 import osmium
 
-from ..common.errors import InputError
-from ..common.storage import open_unpacked
+from ...common.errors import InputError
+from ...common.storage import open_unpacked
 from .draft import Draft, Point
 from .osm_tags import stops_cars, why_left_out
 from .osm_ways import Way, add_ways

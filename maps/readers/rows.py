@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..common.errors import InputError
-from ..common.storage import open_unpacked
+from ...common.errors import InputError
+from ...common.storage import open_unpacked
 from .text_encoding import guess_code_page, unicode_encoding
 
 Row = dict[str, Any]  # By column, in lower case. Empty cells are left out.

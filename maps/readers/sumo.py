@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 from pyproj import CRS
 
-from ..common.errors import InputError
+from ...common.errors import InputError
 from .coordinate_system import crs_for, missing_crs, stated_crs
 from .draft import Draft, Point
 from .map_files import MapFiles

@@ -3,7 +3,7 @@
 import numpy as np
 from pyproj import Geod
 
-from ..common.arrays import Floats
+from ...common.arrays import Floats
 
 _CITY_LATITUDES = (-56, 72)
 _SAMPLE = 2000

@@ -5,8 +5,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from ..common.errors import InputError
-from ..common.storage import open_unpacked
+from ...common.errors import InputError
+from ...common.storage import open_unpacked
 from .osm_tags import number
 
 

@@ -7,8 +7,8 @@ Every best route passes a hub that is in both its source's outward and its targe
 
 import numpy as np
 
-from ..common.arrays import Array, Ints
-from ..common.compiling import compiled
+from ...common.arrays import Array, Ints
+from ...common.compiling import compiled
 from .search_kernels import FAR
 
 Labels = tuple[Ints, Array, Ints]

@@ -7,8 +7,8 @@ from heapq import heapify, heappop, heappush
 
 import numpy as np
 
-from ..common.arrays import Array, Bools, Ints
-from ..common.compiling import compiled
+from ...common.arrays import Array, Bools, Ints
+from ...common.compiling import compiled
 from .search_kernels import FAR, Graph
 
 Growing = tuple[Ints, Array, Ints]  # Entries of each node, hub[node, entry], weight[node, entry].

@@ -2,7 +2,7 @@
 
 from typing import Literal, Protocol
 
-from ..common.arrays import Floats, Ints
+from ...common.arrays import Floats, Ints
 
 Route = Literal["shortest", "fastest"]
 

@@ -4,8 +4,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ..common.arrays import Array, Ints, read_only
-from ..common.storage import cached_arrays
+from ...common.arrays import Array, Ints, read_only
+from ...common.storage import cached_arrays
 from . import hub_kernels, table_kernels
 from .network import Network
 from .router import NO_LIMIT_MM, Lookups, Router, Routes

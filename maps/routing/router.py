@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array, Floats, Ints
+from ...common.arrays import Array, Floats, Ints
 from .network import Network
 from .search_kernels import FAR, LOW, Graph, search_many, search_one
 from .sparse import Sparse

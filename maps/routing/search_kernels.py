@@ -11,8 +11,8 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from ..common.arrays import Bools, Ints
-from ..common.compiling import compiled
+from ...common.arrays import Bools, Ints
+from ...common.compiling import compiled
 
 Graph = tuple[Ints, Ints, Ints]
 FAR = 1 << 62

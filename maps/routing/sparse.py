@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints, read_only
+from ...common.arrays import Floats, Ints, read_only
 
 
 class Sparse(NamedTuple):

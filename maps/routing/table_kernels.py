@@ -5,8 +5,8 @@ They are bound by memory, so a table holds 4 bytes a pair. An unsigned index is 
 
 import numpy as np
 
-from ..common.arrays import Array, Floats, Ints
-from ..common.compiling import compiled
+from ...common.arrays import Array, Floats, Ints
+from ...common.compiling import compiled
 from .search_kernels import Graph
 
 

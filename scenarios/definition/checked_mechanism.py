@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ...common.arrays import Floats
 from ...maps import InputError, RoadMap
-from ...maps.common.arrays import Floats
 from ...policies.mechanisms import Report
 from ...policies.settings import MAX_AREA_KM2, SHAPES
 from .plugins import Found, find_object, short_name

@@ -10,9 +10,9 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
-from ...maps.common.call_checks import of_type
-from ...maps.common.errors import InputError
-from ...maps.common.storage import cache_folder, staged
+from ...common.call_checks import of_type
+from ...common.errors import InputError
+from ...common.storage import cache_folder, staged
 from .keys import Settings, flatten, to_dotted
 from .schema import Scenario
 

@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from ...maps.common.errors import InputError, suggest
+from ...common.errors import InputError, suggest
 from ...policies.settings import Decisions, Function, Section
 from .plugins import is_built_in, reference
 from .schema import Scenario

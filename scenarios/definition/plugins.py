@@ -14,8 +14,8 @@ from types import ModuleType
 from typing import Any
 from uuid import uuid4
 
-from ...maps.common.errors import InputError, suggest
-from ...maps.common.storage import hash_file, hash_values
+from ...common.errors import InputError, suggest
+from ...common.storage import hash_file, hash_values
 from ...policies.discounts import STRATEGIES
 from ...policies.dispatch import POLICIES
 from ...policies.graph_exponential import GraphExponential
@@ -23,7 +23,7 @@ from ...policies.reposition import REPOSITIONERS
 from ...policies.settings import GRAPH_EXPONENTIAL, SHAPES, Function
 
 _OUR_FOLDERS = tuple(
-    str(Path(__file__).parents[2] / folder) for folder in ("maps", "policies", "scenarios", "sim", "analysis")
+    str(Path(__file__).parents[2] / folder) for folder in ("common", "maps", "policies", "scenarios", "sim", "analysis")
 )
 _FOLDERS: list[str] = []  # Those that we put on sys.path, the latest first.
 _IMPORTING = threading.RLock()  # A Dask worker's threads share sys.path and sys.modules.

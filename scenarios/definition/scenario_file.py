@@ -13,9 +13,9 @@ from typing import Any, get_args
 import tomli_w
 from pydantic import ValidationError
 
-from ...maps.common.call_checks import SETTINGS, checked, of_type
-from ...maps.common.errors import InputError, suggest
-from ...maps.common.storage import check_file
+from ...common.call_checks import SETTINGS, checked, of_type
+from ...common.errors import InputError, suggest
+from ...common.storage import check_file
 from ...maps.readers.text_encoding import guess_code_page, unicode_encoding
 from .keys import (
     FUNCTION_KEYS,

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from ...maps.common.errors import suggest
+from ...common.errors import suggest
 from ...policies.settings import (
     Behaviour,
     Decisions,

@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 from itertools import product
 from pathlib import Path
 
-from ...maps.common.errors import InputError
+from ...common.errors import InputError
 from .table_file import simplified
 
 Names = frozenset[str]

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ...common.arrays import Array, Bools, Floats, Ints
 from ...maps import InputError, RoadMap
-from ...maps.common.arrays import Array, Bools, Floats, Ints
 from ..clock import Clock
 from ..definition.schema import MAX_FLEET, MAX_SEATS, Fleet, FleetField, Scenario
 from .column_names import FLEET_NAMES, candidates, listed, taken_for, the_one

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...maps.common.arrays import Bools, Floats
+from ...common.arrays import Bools, Floats
 
 # Krasovsky's ellipsoid.
 _AXIS_M = 6_378_245.0

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...maps.common.arrays import Bools, Floats
+from ...common.arrays import Bools, Floats
 
 _NOTHING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"]
 _DECIMAL_COMMA = r",(\d{1,2}|\d{4,})\s*$|^\s*(0|\d{4,}),\d"

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from ...common.arrays import Bools, Floats, Ints
 from ...maps import InputError, RoadMap
-from ...maps.common.arrays import Bools, Floats, Ints
 from ...policies.settings import MAX_AREA_KM2
 from ..definition.schema import Scenario
 from ..streams import stream

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...maps.common.arrays import Ints
+from ...common.arrays import Ints
 
 LONGEST_STEP_S = 86_400
 _HOUR_S = 3600

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...maps.common.errors import InputError
+from ...common.errors import InputError
 from ..clock import Clock
 from ..definition.schema import MAX_REQUESTS, Scenario
 from ..streams import stream

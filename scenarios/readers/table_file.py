@@ -20,9 +20,9 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 from pyarrow import parquet
 
-from ...maps.common.arrays import Bools, Ints
-from ...maps.common.errors import InputError
-from ...maps.common.storage import DAMAGED, check_file, open_unpacked
+from ...common.arrays import Bools, Ints
+from ...common.errors import InputError
+from ...common.storage import DAMAGED, check_file, open_unpacked
 from ...maps.readers.text_encoding import guess_code_page, unicode_encoding
 from .row_account import Account
 from .wide_matrix import refuse_wide_matrix

@@ -11,8 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...maps.common.arrays import Array, Floats
-from ...maps.common.errors import InputError
+from ...common.arrays import Array, Floats
+from ...common.errors import InputError
 from ..clock import localize
 from .numbers_and_ids import is_text, numbers, texts
 from .row_account import Account

@@ -10,9 +10,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...common.arrays import Bools, Floats
+from ...common.pandas_versions import TEXT_DTYPE
 from ...maps import InputError
-from ...maps.common.arrays import Bools, Floats
-from ...maps.common.pandas_versions import TEXT_DTYPE
 from ..clock import Clock
 from ..definition.schema import Scenario
 from .column_names import taken_for

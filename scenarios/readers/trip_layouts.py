@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from ...maps.common.errors import InputError
+from ...common.errors import InputError
 from ..definition.schema import Demand
 from .column_names import DATES, HOURS, MINUTES_OF_HOUR, PERHAPS_COUNTS, TRIP_NAMES, candidates, listed, the_one
 from .table_file import Header, locate, simplified

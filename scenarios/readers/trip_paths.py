@@ -4,8 +4,8 @@ import os
 import re
 from pathlib import Path
 
-from ...maps.common.errors import InputError
-from ...maps.common.storage import check_file
+from ...common.errors import InputError
+from ...common.storage import check_file
 from .table_file import MAX_TABLE_BYTES
 
 _NO_TABLE = re.compile(r"(readme|licen[cs]e).*|.*\.(md|pdf|html|json|toml|ya?ml|crc|py|ipynb|db|ini)", re.IGNORECASE)

@@ -10,8 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...maps.common.arrays import Floats
-from ...maps.common.errors import InputError
+from ...common.arrays import Floats
+from ...common.errors import InputError
 from ..clock import ANY_MONDAY, Clock, localize
 from ..definition.schema import Scenario
 from .column_names import HOURS, SINCE_MIDNIGHT, SINCE_START

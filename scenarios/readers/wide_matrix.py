@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ...maps.common.errors import InputError
+from ...common.errors import InputError
 
 _FEWEST_PLACES = 2
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ...common.arrays import Floats, Ints
+from ...common.storage import check_file
 from ...maps import InputError, RoadMap
-from ...maps.common.arrays import Floats, Ints
-from ...maps.common.storage import check_file
 from .numbers_and_ids import plain_id
 from .table_file import simplified
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...maps.common.arrays import Array, Bools, Floats, Ints
+from ...common.arrays import Array, Bools, Floats, Ints
 from ...policies.behaviour import DriverPast, PassengerPast
 from ...policies.fares import commission_cents
 from ...scenarios.day import Day

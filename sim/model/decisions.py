@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...maps.common.arrays import Array
+from ...common.arrays import Array
 from ...scenarios import Scenario
 from ...scenarios.definition.plugins import Found
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...maps.common.arrays import Array, Bools, Floats, Ints
+from ...common.arrays import Array, Bools, Floats, Ints
 from ...policies import discounts
 from ...policies.batch import Batch, open_batch
 from ...policies.offers import Costs, Offer

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...maps.common.arrays import Floats, Ints
+from ...common.arrays import Floats, Ints
 from .car import Car
 from .plans import Stop
 from .ways import Ways

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...common.arrays import Floats, Ints
 from ...maps import RoadMap
-from ...maps.common.arrays import Floats, Ints
 from ...maps.routing.router import Routes
 from ...policies.cloaks import QUADRATURE_POINTS, Cloaks
 from ...policies.noise import draw_factors

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...maps.common.arrays import Bools, Floats, Ints
+from ...common.arrays import Bools, Floats, Ints
 from ...policies.discounts import STRATEGIES, BatchMatches, Rule, Settlement, settle
 from ...policies.fares import commission_cents, fare_cents
 from ...policies.settings import Pricing

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...maps.common.arrays import Floats, Ints
+from ...common.arrays import Floats, Ints
 from ...policies.offers import Offer
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import simpy
 
-from ...maps.common.arrays import Floats
+from ...common.arrays import Floats
 from ...scenarios.day import Day
 from .attendance import Attendance
 from .driver import Driver

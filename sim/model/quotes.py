@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...maps.common.arrays import Ints
+from ...common.arrays import Ints
 from ...policies.behaviour import Balance, Quote
 from ...scenarios.day import Day
 from ...scenarios.streams import stream

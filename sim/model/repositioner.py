@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...maps.common.arrays import Bools, Floats, Ints
+from ...common.arrays import Bools, Floats, Ints
 from ...policies.batch import check_positions, read_pairs
 from ...policies.noise import draw_factors
 from ...policies.reposition import RECENT_S, IdleFleet, stay

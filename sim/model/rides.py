@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...maps.common.arrays import Bools, Floats, Ints
+from ...common.arrays import Bools, Floats, Ints
 from ...maps.routing.router import Routes
 from ...policies.behaviour import Call, Match
 from ...scenarios.day import Day

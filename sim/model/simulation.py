@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...maps.common.arrays import Bools, Floats, Ints
+from ...common.arrays import Bools, Floats, Ints
 from ...policies.batch import Batch, decide
 from ...policies.behaviour import Waiting
 from ...scenarios.bookings import entry_s

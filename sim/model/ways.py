@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...maps.common.arrays import Floats, Ints
-from ...maps.common.compiling import compiled
+from ...common.arrays import Floats, Ints
+from ...common.compiling import compiled
 from ...maps.routing.router import Router
 from ...scenarios.speeds import Speeds
 from .world import World

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...maps.common.arrays import Floats, Ints
+from ...common.arrays import Floats, Ints
 from ...policies.discounts import settle
 from ...policies.fares import commission_cents, fare_cents
 from ...policies.settings import Pricing

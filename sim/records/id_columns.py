@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...maps.common.arrays import Array, Ints
-from ...maps.common.pandas_versions import TEXT_DTYPE
+from ...common.arrays import Array, Ints
+from ...common.pandas_versions import TEXT_DTYPE
 
 
 def labels(names: Sequence[str | None] | Array | pd.Series, positions: Array) -> Any:

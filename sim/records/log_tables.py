@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...maps.common.arrays import Array, Floats, Ints
-from ...maps.common.pandas_versions import TEXT_DTYPE
+from ...common.arrays import Array, Floats, Ints
+from ...common.pandas_versions import TEXT_DTYPE
 from ...scenarios.day import Day
 from ..model.journeys import Journeys
 from ..model.logbook import (

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...maps.common.arrays import Array, Floats, Ints
-from ...maps.common.pandas_versions import TEXT_DTYPE
+from ...common.arrays import Array, Floats, Ints
+from ...common.pandas_versions import TEXT_DTYPE
 from ...policies.settings import Pricing
 from ...scenarios.definition.plugins import find_function
 from ..model.ledger import Adjustments, Charges, Ledger, TripFacts

@@ -5,9 +5,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from ...common.storage import check_file, hash_file, hash_values, library_version
+from ...common.storage import code_hash as code_hash
 from ...maps import RoadMap
-from ...maps.common.storage import check_file, hash_file, hash_values, library_version
-from ...maps.common.storage import code_hash as code_hash
 from ...scenarios import Scenario
 from ...scenarios.definition.keys import FUNCTION_KEYS, PATH_KEYS, flatten, own_functions, plain
 from ...scenarios.definition.plugins import function_hash

@@ -11,10 +11,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ...common.call_checks import PATH, SWITCH, TEXT, checked
+from ...common.pandas_versions import TEXT_DTYPE, own_copy
+from ...common.storage import staged
 from ...maps import InputError, RoadMap, load_map
-from ...maps.common.call_checks import PATH, SWITCH, TEXT, checked
-from ...maps.common.pandas_versions import TEXT_DTYPE, own_copy
-from ...maps.common.storage import staged
 from ...scenarios import Scenario, load_scenario
 from ...scenarios.clock import Clock
 from ...scenarios.definition.given_frames import FILE_NAMES, read_given

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...maps.common.arrays import Array, Floats, Ints
+from ...common.arrays import Array, Floats, Ints
 from ...scenarios.day import Day
 from ..model.logbook import BOARDING, Logbook
 

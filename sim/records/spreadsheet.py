@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...maps.common.pandas_versions import TEXT_DTYPE
-from ...maps.common.storage import staged
+from ...common.pandas_versions import TEXT_DTYPE
+from ...common.storage import staged
 
 _FORMULA = r"^(?:\s*[=+\-@＝＋－＠]|[\t\r\n'])"  # noqa: RUF001
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ...common.arrays import Floats, Ints
 from ...maps import InputError
-from ...maps.common.arrays import Floats, Ints
 from ...policies.likelihood_table import LikelihoodTable, cell_of
 from ...policies.mechanisms import FINE_CELLS, Likelihoods, MechanismCloaks, Report
 from ...scenarios.day import Day

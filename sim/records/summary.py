@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ...maps.common.arrays import Array, Bools, Floats
+from ...common.arrays import Array, Bools, Floats
 from ...policies.discounts import fairness_sigma
 from ...policies.settings import Pricing
 from ...scenarios import Scenario

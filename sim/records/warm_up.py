@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...maps.common.arrays import Bools, Floats
+from ...common.arrays import Bools, Floats
 from ...scenarios import Scenario
 from ...scenarios.clock import Clock
 from ..model.logbook import OFF, STATES

@@ -9,8 +9,8 @@ from typing import Any
 
 import cloudpickle
 
+from ...common.storage import hash_values, staged
 from ...maps import InputError
-from ...maps.common.storage import hash_values, staged
 from ...scenarios import load_scenario
 from ...scenarios.definition.keys import own_functions
 from ...scenarios.definition.plugins import source_file, with_local_imports

@@ -11,8 +11,8 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
+from ...common.storage import hash_file, hash_values
 from ...maps import InputError, RoadMap
-from ...maps.common.storage import hash_file, hash_values
 from ...policies.settings import Function
 from ...scenarios import Scenario, load_scenario
 from ...scenarios.day import load_roads

@@ -11,10 +11,10 @@ from typing import Any
 
 import pandas as pd
 
+from ...common.call_checks import PATH, checked
+from ...common.errors import suggest
+from ...common.pandas_versions import TEXT_DTYPE
 from ...maps import InputError
-from ...maps.common.call_checks import PATH, checked
-from ...maps.common.errors import suggest
-from ...maps.common.pandas_versions import TEXT_DTYPE
 from ...scenarios import Scenario
 from ..notebook import HEADLINES, summary_html
 from ..records.run_folder import FORMAT_VERSION, Run, open_run, read_json, write_json

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from ...common.call_checks import COUNT_OR_LIST, FUNCTION, PATH, SETTINGS, TEXT, WHOLE, checked
 from ...maps import InputError
-from ...maps.common.call_checks import COUNT_OR_LIST, FUNCTION, PATH, SETTINGS, TEXT, WHOLE, checked
 from ...policies.dispatch import PAPER_POLICIES
 from ...policies.settings import Function
 from ...scenarios import Scenario, load_scenario

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from ...maps.common.compiling import awaits_caching
+from ...common.compiling import awaits_caching
 from ...maps.routing import prepared_routers
 from ...policies import matching_kernels
 from ...policies.dispatch import PAPER_POLICIES

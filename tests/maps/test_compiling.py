@@ -6,7 +6,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 PROGRAM = """
-from cloakride.maps.common.compiling import compiled
+from cloakride.common.compiling import compiled
 
 @compiled
 def double(number):

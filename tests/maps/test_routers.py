@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from support import graph_of, open_plane, random_graph, roads_and_costs
 
+from cloakride.common.storage import cache_folder
 from cloakride.maps import load_map
-from cloakride.maps.common.storage import cache_folder
 from cloakride.maps.routing import prepared_routers
 from cloakride.maps.routing.prepared_routers import HubRouter, TableRouter
 from cloakride.maps.routing.router import Router

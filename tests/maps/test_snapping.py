@@ -8,8 +8,8 @@ from support import degrees, graph_of, open_plane, staged_day, street
 
 from cloakride import analysis, sim
 from cloakride.analysis.privacy.posterior import Posterior
+from cloakride.common.storage import hash_values
 from cloakride.maps import RoadMap, load_map
-from cloakride.maps.common.storage import hash_values
 from cloakride.policies.cloaks import Cloaks
 from cloakride.scenarios import load_day, load_scenario
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....maps.common.arrays import Array, Bools, Floats, Ints
+from ....common.arrays import Array, Bools, Floats, Ints
 from ....maps.routing.router import NO_LIMIT_MM
 from ....policies.insertion_kernels import CAR, NO_LIMIT_S, STOP, Terms, timetable
 from ....scenarios.day import Day

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....maps.common.arrays import Array, Bools, Floats, Ints
+from ....common.arrays import Array, Bools, Floats, Ints
 from ....maps.routing.sparse import Sparse
 from ....policies.insertion_kernels import REQUEST, Tables, best_insertions
 from ....policies.matching import Stands

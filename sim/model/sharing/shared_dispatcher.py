@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ....maps.common.arrays import Bools, Floats, Ints
+from ....common.arrays import Bools, Floats, Ints
 from ....policies.batch import Batch, check_size
 from ....policies.offers import Costs
 from ....scenarios.speeds import Speeds

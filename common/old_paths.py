@@ -12,10 +12,18 @@ from typing import Any
 MOVED = {
     "analysis.answers": "analysis.headlines",
     "analysis.results": "analysis.run_selection",
-    "maps.arrays": "maps.common.arrays",
+    "maps.arrays": "common.arrays",
     "maps.clean": "maps.readers.cleaning",
+    "maps.common": "common",
+    "maps.common.arrays": "common.arrays",
+    "maps.common.call_checks": "common.call_checks",
+    "maps.common.compiling": "common.compiling",
+    "maps.common.errors": "common.errors",
+    "maps.common.old_paths": "common.old_paths",
+    "maps.common.pandas_versions": "common.pandas_versions",
+    "maps.common.storage": "common.storage",
     "maps.draft": "maps.readers.draft",
-    "maps.errors": "maps.common.errors",
+    "maps.errors": "common.errors",
     "maps.fetch": "maps.readers.download",
     "maps.graphml": "maps.readers.graphml",
     "maps.grid": "maps.readers.grid_city",
@@ -26,7 +34,7 @@ MOVED = {
     "maps.routers": "maps.routing.prepared_routers",
     "maps.search_kernels": "maps.routing.search_kernels",
     "maps.sparse": "maps.routing.sparse",
-    "maps.storage": "maps.common.storage",
+    "maps.storage": "common.storage",
     "maps.table_kernels": "maps.routing.table_kernels",
     "maps.tags": "maps.readers.osm_tags",
     "scenarios.account": "scenarios.readers.row_account",
@@ -82,7 +90,10 @@ class OldPaths:
         paths = [f"cloakride.{path}" for path in MOVED[module.__name__.removeprefix("cloakride.")].split()]
         _warn_the_importer(f"{module.__name__} has moved to {' and '.join(paths)}.")
         parts = [import_module(path) for path in paths]
-        if len(parts) == 1:
+        if any(f"cloakride.{old}".startswith(f"{module.__name__}.") for old in MOVED):
+            # A package that is gone has no files, so that its modules come through this hook and are not loaded twice.
+            vars(module).update(__path__=[], __getattr__=old_attributes(module.__name__))
+        elif len(parts) == 1:
             sys.modules[module.__name__] = parts[0]  # The very module, so that setting one of its names takes effect.
             return
         for part in reversed(parts):

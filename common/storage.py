@@ -75,9 +75,11 @@ def hash_values(*values: object) -> str:
 @cache
 def code_hash() -> str:
     """Hash the source of all that decides a run's logs."""
-    root = Path(__file__).resolve().parents[2]
+    root = Path(__file__).resolve().parents[1]
     files = [
-        file for folder in ("maps", "policies", "scenarios", "sim") for file in sorted(root.glob(f"{folder}/**/*.py"))
+        file
+        for folder in ("common", "maps", "policies", "scenarios", "sim")
+        for file in sorted(root.glob(f"{folder}/**/*.py"))
     ]
     return hash_values([file.read_text(encoding="utf-8") for file in files])
 

@@ -1,1 +1,0 @@
-"""What every folder uses: array types, the input error, and careful file handling."""
