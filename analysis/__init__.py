@@ -1,22 +1,23 @@
 """From run folders to numbers and pictures. Each function takes a folder, a Run or a Study."""
 
 from importlib import import_module
+from pkgutil import iter_modules
 from typing import TYPE_CHECKING, Any
 
 from ..common.old_paths import old_attributes
-from .agents import driver_day, passenger_day
-from .breakdowns import by_hour, retention, who_pays
-from .comparison import differences, means
-from .export import export_csv, export_geojson
-from .privacy.audit import audit
-from .privacy.tradeoff import frontier
-from .regrets import regret
-from .settlement import resettle, strategies
 
 if TYPE_CHECKING:
     from . import figures
+    from .between_runs.comparison import differences, means
+    from .export import export_csv, export_geojson
     from .paper.repeat import repeat_paper
+    from .privacy.run_audit import audit
+    from .privacy.tradeoff import frontier
     from .report.page import write_report
+    from .within_run.agent_days import driver_day, passenger_day
+    from .within_run.breakdowns import by_hour, retention, who_pays
+    from .within_run.regrets import regret
+    from .within_run.settlement import resettle, strategies
 
 __all__ = [
     "audit",
@@ -37,13 +38,34 @@ __all__ = [
     "who_pays",
     "write_report",
 ]
-_DRAWING = {"repeat_paper": ".paper.repeat", "write_report": ".report.page"}
+_HOMES = {
+    "audit": ".privacy.run_audit",
+    "by_hour": ".within_run.breakdowns",
+    "differences": ".between_runs.comparison",
+    "driver_day": ".within_run.agent_days",
+    "export_csv": ".export",
+    "export_geojson": ".export",
+    "frontier": ".privacy.tradeoff",
+    "means": ".between_runs.comparison",
+    "passenger_day": ".within_run.agent_days",
+    "regret": ".within_run.regrets",
+    "repeat_paper": ".paper.repeat",
+    "resettle": ".within_run.settlement",
+    "retention": ".within_run.breakdowns",
+    "strategies": ".within_run.settlement",
+    "who_pays": ".within_run.breakdowns",
+    "write_report": ".report.page",
+}
 
 
 def __getattr__(name: str) -> Any:
-    """Import Matplotlib only for what draws."""
-    if name == "figures":
-        return import_module(".figures", __name__)
-    if name in _DRAWING:
-        return getattr(import_module(_DRAWING[name], __name__), name)
+    """Import a function or a module when it is first asked for, so that nobody waits for Matplotlib or the attacks."""
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name], __name__), name)
+    if name in {module.name for module in iter_modules(__path__)}:
+        return import_module(f".{name}", __name__)
     return old_attributes(__name__)(name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -14,9 +14,9 @@ from ..sim import Run, Study
 from ..sim.records.id_columns import positions
 from ..sim.records.spreadsheet import write_csv
 from .arguments import checked
-from .breakdowns import Grouping, area_side_m, who_pays
-from .comparison import differences, means
+from .between_runs.comparison import differences, means
 from .run_selection import Source, one_run, open_results, oracle_beside
+from .within_run.breakdowns import Grouping, area_side_m, who_pays
 
 _LOGS = ("trips", "legs", "ledger", "passengers", "drivers", "batches")
 _CORNERS = np.array([[0, 1, 1, 0, 0], [0, 0, 1, 1, 0]])

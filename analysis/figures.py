@@ -10,16 +10,15 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator, PercentFormatter
 
 from ..maps import InputError
 from ..sim import Study
-from . import breakdowns
 from .arguments import check_choice, checked
-from .busy_areas import busiest_areas
-from .comparison import means, measure_names
+from .between_runs.comparison import means, measure_names, over_seeds
 from .drawing import BLUE, GREEN, ORANGE, PALETTE, chart, colours, draw_roads, legend_below, map_figure, styled
 from .export import waits_by_node
-from .intervals import over_seeds
-from .privacy.figures import frontier, posterior
+from .privacy.attack_charts import frontier, posterior
 from .run_selection import Source, finished, first_runs, one_run, open_results, setting_name, varied
-from .wording import MEASURES
+from .within_run import breakdowns
+from .within_run.breakdowns import busiest_areas
+from .words.text_tables import MEASURES
 
 __all__ = ["balances", "by_hour", "distribution", "fees", "frontier", "posterior", "retention", "sweep", "wait_map"]
 _DISTRIBUTIONS = {

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
 
 def overview(results: Results, *, full: bool = False, with_audit: bool = False, which: str | None = None) -> None:
     """`which` names the run of a study that the sentences are about."""
-    from ..analysis import headlines
-    from ..analysis.privacy.glance import glance
+    from ..analysis.privacy.quick_audit import glance
     from ..analysis.run_selection import missing, one_run
-    from ..analysis.short_table import short_table
+    from ..analysis.words import headlines
+    from ..analysis.words.text_tables import short_table
 
     run = one_run(results, which)
     for heading, text in headlines.answer(results, run):
@@ -36,12 +36,13 @@ def overview(results: Results, *, full: bool = False, with_audit: bool = False, 
 
 
 def _details(results: Results, run: Run) -> None:
-    from ..analysis import verdicts, who_pays, wording
+    from ..analysis import who_pays
     from ..analysis.run_selection import oracle_beside
+    from ..analysis.words import text_tables, verdicts
 
     for title, differences, note in verdicts.paired_tables(results):
         screen.table(differences, title)
         screen.say(note)
-    screen.table(wording.side_by_side(results), "Each by itself, over the trips that it served")
+    screen.table(text_tables.side_by_side(results), "Each by itself, over the trips that it served")
     payers = who_pays(run, oracle=oracle_beside(results, run))
-    screen.table(wording.payers(payers), f"Who pays under {run.policy}, for each served trip")
+    screen.table(text_tables.payers(payers), f"Who pays under {run.policy}, for each served trip")

@@ -40,8 +40,9 @@ def analyze(
 ) -> None:
     """Summarise results, tell an agent's day, or export tables."""
     from .. import analysis
-    from ..analysis import export, wording
+    from ..analysis import export
     from ..analysis.run_selection import one_run, open_results
+    from ..analysis.words import text_tables
 
     if to is not None and not (csv or geojson):
         raise typer.BadParameter("a second folder is for exports, so add --csv or --geojson", param_hint="OUT")
@@ -54,11 +55,11 @@ def analyze(
     ):
         if agent is not None:
             tables[f"{kind}_day"] = day = tell(run, agent)
-            screen.table(wording.story(day), f"The day of {kind} {agent}, under {run.policy}", left=(0, 2))
+            screen.table(text_tables.story(day), f"The day of {kind} {agent}, under {run.policy}", left=(0, 2))
     if regret:
         with screen.progress("Matching each batch again"):
             tables["regret"] = analysis.regret(run)
-        screen.say(f"Under {run.policy}: {wording.regret(tables['regret'], run)}")
+        screen.say(f"Under {run.policy}: {text_tables.regret(tables['regret'], run)}")
     if not tables:
         overview(whole, full=full, with_audit=not no_audit, which=which)
         if not full:
@@ -101,10 +102,10 @@ def audit(
 
     Writes audit.parquet and audit.json into each run folder.
     """
-    from ..analysis import headlines, wording
-    from ..analysis.privacy.audit import coverage
+    from ..analysis.privacy.run_audit import coverage
     from ..analysis.privacy.study_audits import Task, audit_each
     from ..analysis.run_selection import each_run, finished, missing, one_run, open_results
+    from ..analysis.words import headlines, text_tables
     from ..sim import Study
 
     results = open_results(folder)
@@ -130,7 +131,7 @@ def audit(
         if is_oracle[path] and len(summaries) > 1:
             screen.say(f"\n{name}: the provider sees true positions, so every error is 0.")
             continue
-        screen.table(wording.attacks(summary), f"{name}: {summary['cloak']['requests']:,} requests, {prior} prior")
+        screen.table(text_tables.attacks(summary), f"{name}: {summary['cloak']['requests']:,} requests, {prior} prior")
     screen.say(
         "\nA larger error means more privacy. combined uses the provider's books; tracking also watches the cars."
     )
@@ -148,12 +149,13 @@ def settle(
     force: Force = False,
 ) -> None:
     """Settle a finished run under other prices, without simulating."""
-    from ..analysis import resettle, wording
+    from ..analysis import resettle
     from ..analysis.run_selection import one_run
+    from ..analysis.words import text_tables
 
     before = one_run(folder, which)
     after = resettle(before, options.overrides(settings))
-    screen.table(wording.before_and_after(before, after), f"Under {before.policy}")
+    screen.table(text_tables.before_and_after(before, after), f"Under {before.policy}")
     if out is not None:
         screen.say(f"\nWrote {screen.short(after.save(out, force=force))}")
 

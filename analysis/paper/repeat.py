@@ -16,8 +16,8 @@ from ...scenarios.definition.scenario_file import ScenarioLike
 from ...sim.notebook import shows_progress
 from ..arguments import checked
 from ..export import free_paths, write_tables
+from .experiment_charts import FIGURES
 from .experiments import AREAS_KM2, Stage, draw_batches, example, on_the_plane, on_trips_of
-from .figures import FIGURES
 from .findings import Findings
 
 PLANE = "30 by 30 km plane"

@@ -7,8 +7,7 @@ from scipy.spatial import KDTree
 
 from ...maps import RoadMap
 from ...policies.cloaks import Cloaks
-from ..drawing import draw_roads
-from ..labels import Label
+from ..drawing import Label, draw_roads
 from .posterior import POINTS, Posterior
 
 _LEAST_REACH_M = 600.0

@@ -12,7 +12,7 @@ from ...scenarios.speeds import Speeds
 from ...sim import Run
 from ...sim.records.earlier_formats import complete_trips
 from ...sim.records.id_columns import positions
-from ..idle_history import IdleHistory
+from ..within_run.idle_history import IdleHistory
 from .reported_cloaks import reported_cloaks
 
 # The columns of trips that the provider knows, where the run has them. docs/privacy.md accounts for the others.

@@ -10,7 +10,7 @@ from ...sim import open_run
 from ...sim.studies.workers import ENVIRONMENT
 from ..progress import Progress, part_of
 from .attacks import Prior
-from .audit import Audit, audit
+from .run_audit import Audit, audit
 
 _REQUESTS_A_WORKER = 1500  # A process takes about as long to start as it takes to attack a few hundred requests.
 _log = logging.getLogger("cloakride")

@@ -10,12 +10,11 @@ from ...maps import InputError
 from ...sim import Study
 from ...sim.notebook import shows_progress
 from ..arguments import checked
-from ..comparison import ORACLE, against_oracle, cost_measure
-from ..intervals import means_by
+from ..between_runs.comparison import ORACLE, against_oracle, cost_measure, means_by
 from ..progress import Progress
 from ..run_selection import Source, finished, open_results
 from .attacks import ATTACKS
-from .audit import SAMPLE, Summary, check_sample, saved_summary
+from .run_audit import SAMPLE, Summary, check_sample, saved_summary
 from .study_audits import Task, audit_each
 
 _Known = dict[Path | None, Summary]

@@ -16,19 +16,19 @@ from ...scenarios.definition.keys import plain
 from ...scenarios.definition.scenario_file import to_toml
 from ...sim import Run, Study
 from ...sim.notebook import shows_progress
-from .. import figures, headlines, verdicts, wording
+from .. import figures
 from ..arguments import checked
-from ..breakdowns import area_side_m, who_pays
-from ..busy_areas import busiest_areas
 from ..drawing import STYLE
-from ..privacy import glance
-from ..privacy.audit import Summary
+from ..privacy import quick_audit
 from ..privacy.caveats import caveats
+from ..privacy.run_audit import Summary
 from ..privacy.tradeoff import frontier_with
 from ..progress import Progress, part_of
 from ..run_selection import Results, Source, finished, missing, one_run, open_results, oracle_beside, varied
-from ..settlement import strategies
-from ..short_table import short_table
+from ..within_run.breakdowns import area_side_m, busiest_areas, who_pays
+from ..within_run.settlement import strategies
+from ..words import headlines, text_tables, verdicts
+from ..words.text_tables import short_table
 from . import payload
 
 
@@ -59,7 +59,7 @@ def write_report(source: Source, path: str | Path | None = None, *, progress: Pr
         raise InputError(f"{path} is a folder. Name a file for the report, such as {Path(path, 'report.html')}.")
     run = one_run(results)
     advance = part_of(progress, 0, 1)
-    audited = glance.glance(run, part_of(progress, 0, 0.2))
+    audited = quick_audit.glance(run, part_of(progress, 0, 0.2))
     content = _overview(results, run, audited) | _payers(results, run)
     advance(0.25)
     content |= _pictures(results, run)
@@ -92,7 +92,7 @@ def _overview(results: Results, run: Run, audited: Summary | None) -> dict[str, 
         "small_print": headlines.small_print(results),
         "tiles": headlines.tiles(results, audited),
         "short_table": short_table(results),
-        "in_full": wording.side_by_side(results),
+        "in_full": text_tables.side_by_side(results),
         "paired": verdicts.paired_tables(results),
         "missing": list(missing(results).items()),
         "scenario": to_toml(
@@ -117,14 +117,14 @@ def _pictures(results: Results, run: Run) -> dict[str, Any]:
         "curves": [
             _picture(figures.sweep(results, measure, key))
             for key in varied(results)
-            for measure in (*wording.HEADLINE, "sigma_after")
+            for measure in (*text_tables.HEADLINE, "sigma_after")
         ],
         "retention": [_picture(figures.retention(results, kind)) for kind in ("passenger", "driver") if several_days],
     }
 
 
 def _payers(results: Results, run: Run) -> dict[str, Any]:
-    oracle, table = oracle_beside(results, run), wording.payers
+    oracle, table = oracle_beside(results, run), text_tables.payers
     entries = run.measured.ledger.groupby(["agent_type", "kind"])
     books = entries.amount_cents.agg(entries="size", amount_cents="sum").reset_index()
     areas = busiest_areas(run, oracle)
@@ -133,8 +133,8 @@ def _payers(results: Results, run: Run) -> dict[str, Any]:
         "by_hour": table(who_pays(run, "hour", oracle=oracle)),
         "by_area": table(areas.drop(columns=["lon", "lat"]) if "streets" in areas else areas),
         "area_side_m": area_side_m(run),
-        "books": wording.readable(books),
-        "strategies": wording.readable(strategies(run)),
+        "books": text_tables.readable(books),
+        "strategies": text_tables.readable(strategies(run)),
     }
 
 
@@ -142,13 +142,13 @@ def _privacy(results: Results, run: Run, audited: Summary | None, progress: Prog
     table, frontiers = None, []
     if isinstance(results, Study) and len(results.runs) > 1 and not run.is_oracle:
         known = {run.path: audited} if audited else {}
-        table = frontier_with(results, known, glance.SAMPLE, progress=progress)
+        table = frontier_with(results, known, quick_audit.SAMPLE, progress=progress)
         frontiers = [_picture(figures.frontier(table, attack)) for attack in ("combined", "tracking")]
     across_runs = {"frontiers": frontiers, "errors": None if table is None else _errors(table, varied(results))}
     if audited is None:
         return across_runs | {"attacks": None, "caveats": []}
     return across_runs | {
-        "attacks": wording.attacks(audited),
+        "attacks": text_tables.attacks(audited),
         "audited": audited,
         "caveats": caveats(run),
         "posterior": _picture(figures.posterior(run), "png"),
@@ -158,10 +158,10 @@ def _privacy(results: Results, run: Run, audited: Summary | None, progress: Prog
 def _errors(frontier: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     table = frontier[[*keys, "policy", "seeds", "audited", "served_share", f"mean_{frontier.cost.iloc[0]}"]]
     errors = {
-        attack: [wording.mean_and_bounds(row, attack) for row in frontier.to_dict("records")]
+        attack: [text_tables.mean_and_bounds(row, attack) for row in frontier.to_dict("records")]
         for attack in ("cloak", "combined", "tracking")
     }
-    return wording.readable(table.assign(**errors), keys)
+    return text_tables.readable(table.assign(**errors), keys)
 
 
 def _picture(figure: Figure, kind: str = "svg") -> Picture:

@@ -6,7 +6,7 @@ from scipy import stats
 from support import small_city
 
 from cloakride import analysis, sim
-from cloakride.analysis import headlines, verdicts
+from cloakride.analysis.words import headlines, verdicts
 
 SMALL = {"demand.trips": 80, "fleet.size": 8}
 

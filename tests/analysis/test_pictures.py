@@ -6,8 +6,8 @@ from support import open_plane, small_city, staged_day, street
 
 from cloakride import analysis, sim
 from cloakride.analysis import figures
-from cloakride.analysis.busy_areas import busiest_areas
-from cloakride.analysis.short_table import short_table
+from cloakride.analysis.within_run.breakdowns import busiest_areas
+from cloakride.analysis.words.text_tables import short_table
 
 PAIR = ["global-cloaked", "oracle-optimal"]
 

@@ -5,8 +5,8 @@ from weakref import WeakKeyDictionary
 
 import pandas as pd
 
-from ..sim import Run, Study, open_run
-from ..sim.records.earlier_formats import complete_trips
+from ...sim import Run, Study, open_run
+from ...sim.records.earlier_formats import complete_trips
 
 _OF_A_TRIP = ["pickup_m", "wait_s", "door_to_door_s", "walk_m"]
 _RUNS_IN_MEMORY = 16

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from ..maps import InputError
-from ..policies.matching import Matching, Stands
-from ..sim import Run
-from ..sim.records.id_columns import positions
-from .arguments import checked
+from ...maps import InputError
+from ...policies.matching import Matching, Stands
+from ...sim import Run
+from ...sim.records.id_columns import positions
+from ..arguments import checked
+from ..run_selection import Source, one_run
 from .idle_history import IdleHistory
-from .run_selection import Source, one_run
 
 _COLUMNS = ["batch", "oracle_matches", "oracle_cost", "bound", "nothing_ruled_out"]
 

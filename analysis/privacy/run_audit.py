@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -202,13 +201,6 @@ def saved_summary(run: Run, sample: int) -> Summary | None:
 def saved_or_new(run: Run, sample: int) -> Summary:
     """Return the summary of a saved audit that will do, or else of a new one."""
     return saved_summary(run, sample) or audit(run, sample=sample).summary
-
-
-def __getattr__(name: str) -> Any:
-    """Keep the frontier's functions where earlier programs import them from."""
-    if name in ("frontier", "frontier_with"):
-        return getattr(import_module(".tradeoff", __package__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def _summary(rows: pd.DataFrame, prior: Prior) -> dict[str, Any]:

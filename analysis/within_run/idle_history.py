@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..common.arrays import Ints
-from ..sim import Run
-from ..sim.records.id_columns import positions
+from ...common.arrays import Ints
+from ...sim import Run
+from ...sim.records.id_columns import positions
 
 _CHANGES_BETWEEN_COPIES = 20_000
 

@@ -1,17 +1,22 @@
 """A run's trips, broken down by hour, privacy requirement and area."""
 
+from collections import Counter
 from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 
-from ..maps import InputError
-from ..sim import Run
-from .arguments import check_choice, checked
-from .run_selection import Source, one_run, open_results, oracle_beside
+from ...maps import InputError
+from ...sim import Run
+from ...sim.records.id_columns import positions
+from ..arguments import check_choice, checked
+from ..run_selection import Source, one_run, open_results, oracle_beside
 
 Grouping = Literal["requirement", "hour", "area"]
 _AREAS_ALONG_MAP = 16
+_AREAS = 10
+_NODES_ASKED = 20
+_STREETS_NAMED = 2
 
 
 @checked
@@ -120,3 +125,22 @@ def area_of_trips(run: Run) -> list[pd.Series]:
     centres_m = (cells + 0.5) * side_m
     lon, lat = run.roads.unproject(*centres_m)
     return [pd.Series(lon.round(5), name="lon"), pd.Series(lat.round(5), name="lat")]
+
+
+def busiest_areas(run: Run, oracle: Run | None = None) -> pd.DataFrame:
+    """Return the busiest rows of `who_pays` by area, numbered from 1, with `streets` if the map names any there."""
+    areas = who_pays(run, "area", oracle=oracle).nlargest(_AREAS, "requests").reset_index(drop=True)
+    lon, lat = area_of_trips(run.measured)
+    origins = pd.Series(positions(run.measured.trips.origin_node, run.roads.ids))
+    streets = [_busiest_streets(run, origins[(lon == area.lon) & (lat == area.lat)]) for area in areas.itertuples()]
+    if any(streets):
+        areas.insert(0, "streets", [names or "(no named street)" for names in streets])
+    areas.insert(0, "area", areas.index + 1)
+    return areas
+
+
+def _busiest_streets(run: Run, origins: pd.Series) -> str:
+    requests: Counter[str] = Counter()
+    for node, count in origins.value_counts().head(_NODES_ASKED).items():
+        requests.update(dict.fromkeys(run.roads.street_names(node), count))
+    return ", ".join(name for name, _ in requests.most_common(_STREETS_NAMED))

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..maps import InputError
-from ..sim import Run
-from .arguments import checked
-from .run_selection import Source, one_run
+from ...maps import InputError
+from ...sim import Run
+from ..arguments import checked
+from ..run_selection import Source, one_run
 
 Event = tuple[float, Any, str]  # Time, trip, and what happened.
 _DOING = {

@@ -7,8 +7,8 @@ from scipy.special import stdtrit
 
 from ...sim import Run
 from ..progress import Progress
-from .audit import Summary, audit, saved_summary
 from .caveats import caveats
+from .run_audit import Summary, audit, saved_summary
 
 SAMPLE = 240  # With cloaks of the default size, this places a mean error to within some 12 m.
 _log = logging.getLogger("cloakride")

@@ -5,13 +5,14 @@ from itertools import combinations
 from typing import Any, Literal, NamedTuple, get_args
 from weakref import WeakKeyDictionary
 
+import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
-from ..sim import Study
-from .arguments import check_choice, checked
-from .intervals import means_by, over_seeds
+from ...sim import Study
+from ..arguments import check_choice, checked
+from ..run_selection import Results, Source, finished, open_results, varied
 from .like_for_like import like_for_like
-from .run_selection import Results, Source, finished, open_results, varied
 
 Between = Literal["policies", "settings", "all"]
 ORACLE = "oracle-optimal"
@@ -145,3 +146,22 @@ def _runs_by_seed(arm: Arm, baseline: Arm) -> dict[int, tuple[str, str]]:
 
 def _baselines_last(arm: Arm) -> int:
     return {"global-cloaked": 1, ORACLE: 2}.get(arm.policy, 0)
+
+
+def over_seeds(values: pd.DataFrame) -> pd.DataFrame:
+    """Turn a row for each seed into a row for each column: seeds, mean, low and high. One seed gives no bounds."""
+    values = values.astype(float)
+    seeds = values.count()
+    mean = values.mean()
+    degrees_of_freedom = (seeds - 1).where(seeds > 1)
+    reach = stdtrit(degrees_of_freedom, 0.975) * values.std() / np.sqrt(seeds)
+    return pd.DataFrame({"seeds": seeds, "mean": mean, "low": mean - reach, "high": mean + reach})
+
+
+def means_by(rows: pd.DataFrame, keys: list[str], measures: list[str]) -> pd.DataFrame:
+    """Return a row for each group: its seeds, the measures' means, and then their bounds as NAME_low and NAME_high."""
+    groups = rows.groupby(keys, sort=False)
+    seeds = groups.size().rename("seeds")
+    bounds = [over_seeds(own[measures])[["low", "high"]].to_numpy().ravel() for _, own in groups]
+    names = [f"{name}_{end}" for name in measures for end in ("low", "high")]
+    return pd.concat([seeds, groups[measures].mean(), pd.DataFrame(bounds, seeds.index, names)], axis=1).reset_index()

@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from ..sim import Run, Study
-from .breakdowns import who_pays
-from .comparison import against_oracle, cost_measure
+from ...sim import Run, Study
+from ..between_runs.comparison import against_oracle, cost_measure
+from ..privacy.quick_audit import in_words
+from ..privacy.run_audit import Summary
+from ..run_selection import Results, finished, one_run, oracle_beside, policy_label, row_of, setting_name, varied
+from ..within_run.breakdowns import who_pays
 from .number_text import ONE_SEED, interval, number
-from .privacy.audit import Summary
-from .privacy.glance import in_words
-from .run_selection import Results, finished, one_run, oracle_beside, policy_label, row_of, setting_name, varied
 from .verdicts import Cells, cells_of, on_shared_trips, tile, verdict
 
 _COST = "What privacy cost"

@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 
 from ...maps import InputError
 from ..arguments import check_choice, checked
-from ..comparison import ORACLE
-from ..drawing import BLUE, GREY, ORANGE, chart, colours, legend_below, styled
-from ..labels import Label, write_labels
+from ..between_runs.comparison import ORACLE
+from ..drawing import BLUE, GREY, ORANGE, Label, chart, colours, legend_below, styled, write_labels
 from ..run_selection import Source, one_run, setting_name
 from .attacks import ATTACKS, Attacker
 from .belief_map import draw_outline, draw_surroundings, shade, street_labels

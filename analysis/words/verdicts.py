@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from .comparison import against_first_setting, against_oracle, differences
+from ..between_runs.comparison import against_first_setting, against_oracle, differences
+from ..run_selection import Results, finished, setting_name, varied
 from .number_text import ONE_SEED, interval, number
-from .run_selection import Results, finished, setting_name, varied
 
 # For each measure: its heading in a table, its name in a sentence, and its unit.
 _WORDS = {

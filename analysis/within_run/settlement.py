@@ -2,21 +2,21 @@
 
 import pandas as pd
 
-from ..common.arrays import Floats
-from ..maps import InputError
-from ..policies.discounts import STRATEGIES, fairness_sigma, settle
-from ..scenarios import Scenario, load_scenario
-from ..scenarios.definition.keys import Settings, flatten, own_functions, settle_key
-from ..scenarios.speeds import Speeds
-from ..sim import Run
-from ..sim.model.journeys import quoted_rides
-from ..sim.records.earlier_formats import complete_trips
-from ..sim.records.id_columns import positions
-from ..sim.records.money_tables import close_books
-from ..sim.records.run_folder import FORMAT_VERSION
-from ..sim.records.summary import measure
-from .arguments import checked
-from .run_selection import Source, one_run
+from ...common.arrays import Floats
+from ...maps import InputError
+from ...policies.discounts import STRATEGIES, fairness_sigma, settle
+from ...scenarios import Scenario, load_scenario
+from ...scenarios.definition.keys import Settings, flatten, own_functions, settle_key
+from ...scenarios.speeds import Speeds
+from ...sim import Run
+from ...sim.model.journeys import quoted_rides
+from ...sim.records.earlier_formats import complete_trips
+from ...sim.records.id_columns import positions
+from ...sim.records.money_tables import close_books
+from ...sim.records.run_folder import FORMAT_VERSION
+from ...sim.records.summary import measure
+from ..arguments import checked
+from ..run_selection import Source, one_run
 
 # These pricing keys change what agents report or do, and so need a new simulation.
 _SIMULATED = ("loss_report", "loss_step", "surge_max", "surge_slope", "surge_radius_m")

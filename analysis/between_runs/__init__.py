@@ -1,0 +1,1 @@
+"""What differs between policies and settings, with intervals over seeds."""
