@@ -117,7 +117,9 @@ def settle(
     total = np.bincount(batch, fee_cents).astype(np.int64)
     gamma, kappa = pricing.passenger_share, pricing.driver_share_of_rest
     three_ways = np.tile([gamma, (1 - gamma) * kappa, (1 - gamma) * (1 - kappa)], len(total))
-    passenger_pool, driver_pool, _ = apportion(total, three_ways, np.arange(len(total)).repeat(3)).reshape(-1, 3).T
+    batch_of_way = np.arange(len(total)).repeat(3)
+    pools = apportion(total, three_ways, batch_of_way).reshape(-1, 3)  # A row for each batch.
+    passenger_pool, driver_pool, _ = pools.T
 
     known = batch, passenger_pool[batch], fee_cents, area_km2, loss, contribution, driver_contribution
     shown: list[Any] = [read_only(np.asarray(column)) for column in known]
@@ -129,13 +131,24 @@ def settle(
 
 
 def apportion(pool_cents: Ints, parts: Floats, pool: Ints) -> Ints:
-    """Split each pool by largest remainders. Of equal remainders, the earlier gets the cent."""
-    exact = pool_cents[pool] * parts
-    cents = np.floor(exact).astype(np.int64)
-    left_over = pool_cents - np.bincount(pool, cents, len(pool_cents)).astype(np.int64)
-    order = np.argsort(pool << 31 | np.rint((1 - (exact - cents)) * 1e9).astype(np.int64), kind="stable")
-    rank = np.arange(len(pool)) - np.searchsorted(pool[order], np.arange(len(pool_cents)))[pool[order]]
-    cents[order] += rank < left_over[pool[order]]
+    """Split each pool into whole cents, by largest remainders. Of equal remainders, the earlier gets the cent.
+
+    Claim i is to `parts[i]` of the pool `pool[i]`. Of 10 cents, the parts 0.26, 0.37 and 0.37 get 2, 3 and 3 at first,
+    and the two cents left over go to the remainders of 0.7, which makes 2, 4 and 4.
+    """
+    exact_cents = pool_cents[pool] * parts
+    cents = np.floor(exact_cents).astype(np.int64)
+    handed_out = np.bincount(pool, cents, len(pool_cents)).astype(np.int64)
+    left_over = pool_cents - handed_out
+
+    # In billionths of a cent, so that a rounding error does not decide between equal claims.
+    short_of_next_cent = np.rint((1 - (exact_cents - cents)) * 1e9)
+    queue = np.lexsort((short_of_next_cent, pool))  # Pool by pool, the largest remainder first.
+    queued_pool = pool[queue]
+    pool_starts = np.searchsorted(queued_pool, np.arange(len(pool_cents)))
+    place_in_pool = np.arange(len(queue)) - pool_starts[queued_pool]
+    gets_a_cent = place_in_pool < left_over[queued_pool]
+    cents[queue[gets_a_cent]] += 1
     return cents
 
 

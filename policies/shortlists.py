@@ -8,21 +8,45 @@ from .matching import best_matching_by_gain
 
 
 def shortlists(batch: Batch, pairs: Ints) -> dict[int, list[int]]:
-    """Return each matched passenger's drivers. A round adds at most one to a list, and no driver is on two."""
+    """Return each matched passenger's drivers, beginning with the one that `pairs` gives them.
+
+    Each round adds at most one driver to a list, by the matching with the greatest total gain. No driver is on two
+    lists. A driver's gain is how much nearer they are than the list's best, summed over the cloak's points: if the
+    best costs 5 and 9 to two points, a driver who costs 7 and 6 gains 0 + 3.
+    """
     lists = {passenger: [driver] for passenger, driver in pairs.tolist()}
-    stands, passenger, stand, cost = batch.stands, batch.offered.rows(), batch.offered.column, batch.point_costs
-    best = np.zeros((len(cost), batch.n_passengers), cost.dtype)  # No driver improves on 0, so the unmatched get none.
-    matched, listed = pairs[:, 0], stands.of_driver[pairs[:, 1]]
-    best[:, matched] = cost[:, batch.entries(matched, pairs[:, 1])]
-    taken = np.bincount(listed, minlength=len(stands.nodes))
-    useful = np.arange(len(passenger))
+    matched, first_drivers = pairs.T
+    stands = batch.stands
+
+    # An entry is a passenger and a stand that is on offer to them.
+    passenger_of = batch.offered.rows()
+    stand_of = batch.offered.column
+    cost = batch.point_costs  # By point and entry.
+
+    # The lowest cost on each list, by point and passenger. No driver improves on 0, so the unmatched get none.
+    best = np.zeros((len(cost), batch.n_passengers), cost.dtype)
+    best[:, matched] = cost[:, batch.entries(matched, first_drivers)]
+    taken = np.bincount(stands.of_driver[first_drivers], minlength=len(stands.nodes))  # Drivers, by stand.
+
+    # Gains only shrink as lists grow, so an entry that drops out never comes back.
+    entries = np.arange(len(passenger_of))
     for _ in range(batch.settings.shortlist_size - 1):
-        useful = useful[(taken < stands.size)[stand[useful]] & (best.max(axis=0) > 0)[passenger[useful]]]
-        gain = (best.take(passenger[useful], axis=1) - cost.take(useful, axis=1)).clip(min=0).sum(axis=0)
-        useful, gain = useful[gain > 0], gain[gain > 0]  # Gains only shrink as lists grow.
-        added = useful[best_matching_by_gain(passenger[useful], stand[useful], gain, stands.size - taken)]
-        for one, driver in zip(passenger[added].tolist(), stands.drivers(stand[added], taken[stand[added]]).tolist()):
-            lists[one].append(driver)
-        best[:, passenger[added]] = np.minimum(best[:, passenger[added]], cost[:, added])
-        np.add.at(taken, stand[added], 1)
+        drivers_left = stands.size - taken
+        has_driver = drivers_left > 0
+        can_improve = best.max(axis=0) > 0
+        entries = entries[has_driver[stand_of[entries]] & can_improve[passenger_of[entries]]]
+
+        nearer_by = best.take(passenger_of[entries], axis=1) - cost.take(entries, axis=1)
+        gain = nearer_by.clip(min=0).sum(axis=0)
+        helps = gain > 0
+        entries = entries[helps]
+        chosen = best_matching_by_gain(passenger_of[entries], stand_of[entries], gain[helps], drivers_left)
+
+        added = entries[chosen]
+        passengers, from_stands = passenger_of[added], stand_of[added]
+        drivers = stands.drivers(from_stands, taken[from_stands])
+        for passenger, driver in zip(passengers.tolist(), drivers.tolist()):
+            lists[passenger].append(driver)
+        best[:, passengers] = np.minimum(best[:, passengers], cost[:, added])
+        np.add.at(taken, from_stands, 1)
     return lists
