@@ -1,13 +1,14 @@
-"""The sections of a scenario that the scheme's own functions read."""
+"""How a scenario key is declared, and the sections of a scenario that the scheme's own functions read."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from ..common.errors import suggest
 
 MAX_AREA_KM2 = 1000.0
+_LIMITS = {"ge", "gt", "le", "lt", "min_length", "max_length"}
 
 
 def _no_flag(value: object) -> object:
@@ -53,9 +54,50 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
-def key(default: Any, description: str, *, example: Any = None, **limits: Any) -> Any:
-    """Declare a scenario key. `example` stands in for a default of None in `cloakride init`."""
-    return Field(default, description=description, examples=None if example is None else [example], **limits)
+class Traits(NamedTuple):
+    """What a key's type does not tell. Each default is the safe one, so most keys declare none of these.
+
+    That a key holds a path, a function, text or a table follows from its type.
+    """
+
+    # The keys that name the same thing in another way, the strongest first. Any of them overrules this one.
+    rivals: tuple[str, ...] = ()
+    # The value that is filled in if neither this key nor a rival is set.
+    unset: Any = None
+    # For a key in units of cost: the values that are filled in with shortest and with fastest routes.
+    unset_by_route: tuple[float, float] | None = None
+    # It changes nothing on the road, so a finished run can be settled again under another value.
+    money_only: bool = False
+    # A key of [demand] that applies once the trip file is read, so a cached reading serves any value.
+    after_reading: bool = False
+    # It only says where the roads come from, so in a run's fingerprint the roads themselves stand for it.
+    map_source: bool = False
+    # It names a user's object as `file.py:name`, although its type is not `Function`.
+    names_code: bool = False
+
+
+def key(default: Any, description: str, *, example: Any = None, **traits_and_limits: Any) -> Any:
+    """Declare a scenario key. This is the only place where a new key needs to be named.
+
+    Args:
+        default: Its value if it is not given.
+        description: A sentence for users. A value that is filled in when the key is unset is added to it.
+        example: Stands in for a default of None in `cloakride init`, unless a value is filled in.
+        traits_and_limits: Any of `Traits`, and pydantic's limits, such as `ge` and `le`.
+    """
+    declared = {name: value for name, value in traits_and_limits.items() if name in Traits._fields}
+    limits = {name: value for name, value in traits_and_limits.items() if name not in declared}
+    if unknown := limits.keys() - _LIMITS:
+        raise TypeError(f"key() has no trait or limit {unknown.pop()!r}.")
+    traits = Traits(**declared)
+    if traits.unset is not None:
+        example = traits.unset
+        description += f" Unset: {traits.unset}."
+    if traits.unset_by_route:
+        example, if_fastest = traits.unset_by_route
+        description += f" Unset: {example} with shortest routes, {if_fastest} with fastest."
+    examples = None if example is None else [example]
+    return Field(default, description=description, examples=examples, json_schema_extra=declared, **limits)
 
 
 class Dispatch(Section):
@@ -76,7 +118,7 @@ class Dispatch(Section):
     )
     shortlist_size: Whole = key(3, "k, the most drivers on a list of shortlist-cloaked.", ge=1, le=50)
     choice_beta: Number | None = key(
-        None, "Beta of random-cloaked, per unit of cost. Unset: 0.005 a metre or 0.04 a second.", example=0.005, ge=0
+        None, "Beta of random-cloaked, per metre or second of cost.", unset_by_route=(0.005, 0.04), ge=0
     )
     options: dict[str, Any] = key({}, "Free settings for your own policy, as batch.settings.options.")
 
@@ -85,7 +127,9 @@ class Privacy(Section):
     """How passengers hide."""
 
     shape: Annotated[Any, BeforeValidator(_shape_or_mechanism)] = key(
-        "square", "square, circle, grid, laplace, graph-exponential, or your own mechanism as file.py:name."
+        "square",
+        "square, circle, grid, laplace, graph-exponential, or your own mechanism as file.py:name.",
+        names_code=True,
     )
     mean_area_km2: Number = key(
         0.25, "Mean privacy requirement; the deviation is a third of it.", ge=0, le=MAX_AREA_KM2
@@ -125,36 +169,41 @@ class Privacy(Section):
 class Pricing(Section):
     """Fees, discounts and fares, in units of your currency. The logs count its cents."""
 
-    fee_per_km2: Price = key(2.0, "Privacy fee for each km2 of cloak.")
-    passenger_share: Share = key(0.5, "Gamma, the part of the fees that goes back to passengers.")
-    driver_share_of_rest: Share = key(0.5, "Kappa, the drivers' part of the rest.")
+    fee_per_km2: Price = key(2.0, "Privacy fee for each km2 of cloak.", money_only=True)
+    passenger_share: Share = key(0.5, "Gamma, the part of the fees that goes back to passengers.", money_only=True)
+    driver_share_of_rest: Share = key(0.5, "Kappa, the drivers' part of the rest.", money_only=True)
     strategy: Annotated[Function, BeforeValidator(_strategy_or_rule)] = key(
-        "joint", "loss, contribution, joint, level, or your own rule as file.py:name."
+        "joint", "loss, contribution, joint, level, or your own rule as file.py:name.", money_only=True
     )
     on_cancel: Literal["reshare", "platform"] = key(
-        "reshare", "reshare a batch's fees among those who rode, or let the platform keep cancelled discounts."
+        "reshare",
+        "reshare a batch's fees among those who rode, or let the platform keep cancelled discounts.",
+        money_only=True,
     )
-    loss_weight: Share = key(0.5, "Lambda, the weight of loss in the joint strategy.")
+    loss_weight: Share = key(0.5, "Lambda, the weight of loss in the joint strategy.", money_only=True)
     loss_report: Literal["exact", "bucketed", "estimated"] = key(
         "exact", "What the provider learns of a loss: exact, bucketed or estimated."
     )
     loss_step: Number | None = key(
-        None, "Width of a bucket, in cost. Unset: 250 metres or 30 seconds.", example=250, ge=0.001, le=1e6
+        None, "Width of a bucket, in metres or seconds of cost.", unset_by_route=(250, 30), ge=0.001, le=1e6
     )
     rho: Number | None = key(
         None,
-        "Cost that one cent makes up for, in the fairness measure. Unset: 10 metres or 1 second.",
-        example=10,
+        "Metres or seconds that one cent makes up for, in the fairness measure.",
+        unset_by_route=(10, 1),
         ge=0,
+        money_only=True,
     )
     fare_basis: Literal["meter", "quote"] = key(
-        "meter", "meter charges the ride as driven. quote charges the route from the cloak's node, as planned."
+        "meter",
+        "meter charges the ride as driven. quote charges the route from the cloak's node, as planned.",
+        money_only=True,
     )
-    base_fare: Price = key(2.5, "Fare for getting in.")
-    fare_per_km: Price = key(1.2, "Fare for each kilometre on board.")
-    fare_per_minute: Price = key(0.3, "Fare for each minute driven with the passenger.")
-    shared_discount: Share = key(0.0, "The part taken off the fare of a ride that was shared.")
-    commission: Share = key(0.25, "The platform's part of each fare.")
+    base_fare: Price = key(2.5, "Fare for getting in.", money_only=True)
+    fare_per_km: Price = key(1.2, "Fare for each kilometre on board.", money_only=True)
+    fare_per_minute: Price = key(0.3, "Fare for each minute driven with the passenger.", money_only=True)
+    shared_discount: Share = key(0.0, "The part taken off the fare of a ride that was shared.", money_only=True)
+    commission: Share = key(0.25, "The platform's part of each fare.", money_only=True)
     surge_max: Number = key(1.0, "Highest fare multiplier; 1 turns surge off.", ge=1, le=100)
     surge_slope: Number = key(0.5, "Rise of the multiplier for each request per idle driver above 1.", ge=0, le=100)
     surge_radius_m: Metres = key(1000.0, "Radius in which surge counts requests and idle drivers.")

@@ -1,5 +1,6 @@
 """Read a trip file's day once, and keep it in the cache for other runs.
 
+A reading that drew nothing by chance serves every seed. One that did, as when times are spread, serves only its own.
 An entry is a checksum and then an Arrow stream of the trips, whose metadata holds the clock and the account.
 """
 
@@ -27,6 +28,7 @@ from ..common.storage import (
 )
 from ..maps import InputError, RoadMap
 from .clock import Clock
+from .definition.keys import KEYS
 from .definition.schema import Scenario
 from .readers.placing import place_trips
 from .readers.row_account import Account
@@ -40,8 +42,7 @@ _LIMIT_VARIABLE = "CLOAKRIDE_TRIP_CACHE_MB"
 _USUAL_LIMIT_MB = 2000
 _CHECKSUM_BYTES = 8
 _LIBRARIES = ("geopandas", "numpy", "openpyxl", "pandas", "pyarrow", "pyproj", "scipy", "shapely", "tzdata")
-# These keys of [demand] apply after the reading. Any other is taken to bear on it.
-_APPLIED_LATER = {"sample", "booked_share", "book_ahead_s", "max_party", "patience_s"}
+_APPLIED_LATER = {name.removeprefix("demand.") for name, key in KEYS.items() if key.traits.after_reading}
 
 
 class _Reading(NamedTuple):
@@ -58,15 +59,23 @@ def prepared_trips(
 ) -> tuple[Clock, pd.DataFrame]:
     """Return the clock as the trip file settles it, and the file's trips on the map. `account` takes the reading's."""
     reading = _through_cache(scenario, clock, roads, recorded)
-    for note in reading.account.notes:
-        account.note(note)
-    for warning in reading.account.warnings:
-        account.warn(warning)
-    vars(account).update(vars(reading.account), notes=account.notes, warnings=account.warnings)
+    _take_over(reading.account, account)
     return replace(clock, start=reading.start, zone=reading.zone), reading.trips
 
 
+def _take_over(read: Account, account: Account) -> None:
+    """Add a reading's notes and warnings to those of `account`, and give it the reading's counts."""
+    for note in read.notes:
+        account.note(note)
+    for warning in read.warnings:
+        account.warn(warning)
+    for name, value in vars(read).items():
+        if name not in ("notes", "warnings"):
+            setattr(account, name, value)
+
+
 def _read(scenario: Scenario, clock: Clock, roads: RoadMap, recorded: bool) -> _Reading:
+    """Read the file itself, and place its trips on the map."""
     account = Account()
     file = TripFile(scenario, account)
     clock = replace(clock, zone=file.timezone)
@@ -75,34 +84,55 @@ def _read(scenario: Scenario, clock: Clock, roads: RoadMap, recorded: bool) -> _
         account.note(f"The scenario has no start, so it is the file's first full day, {first:%Y-%m-%d}.")
         clock = replace(clock, start=first)
     rows = file.read(clock, recorded=recorded)
-    trips = with_degrees(place_trips(file, rows, scenario, roads, account), roads) if len(rows) else pd.DataFrame()
+    trips = pd.DataFrame()
+    if len(rows):
+        placed = place_trips(file, rows, scenario, roads, account)
+        trips = with_degrees(placed, roads)
     return _Reading(trips, clock.start, clock.zone, account)
 
 
+class _Entries:
+    """The two files in which a reading may be kept."""
+
+    def __init__(self, key: str, seed: int) -> None:
+        self._key = key
+        self._folder = cache_folder() / "trips"
+        self.for_any_seed = self._folder / f"{key}.trips"
+        self.for_this_seed = self._folder / f"{key}.seed{seed}.trips"
+
+    def load(self) -> _Reading | None:
+        return _load(self.for_any_seed) or _load(self.for_this_seed)
+
+    def lock_file(self) -> Path:
+        """Return the lock of the processes that could use one another's reading."""
+        awaited = self.for_any_seed
+        with suppress(OSError):
+            if any(self._folder.glob(f"{self._key}.seed*")):  # Readings depend on the seed, so others need not wait.
+                awaited = self.for_this_seed
+        shared_name = hash_values(awaited.name)[:2]  # Lock files are never removed, so entries share a few.
+        return self._folder / "locks" / shared_name
+
+
 def _through_cache(scenario: Scenario, clock: Clock, roads: RoadMap, recorded: bool) -> _Reading:
+    """Return the stored reading, or make and store it while other processes that need it wait."""
     limit_bytes = _limit_bytes()
     key = _key(scenario, roads, recorded) if limit_bytes else None
     if key is None:
         return _read(scenario, clock, roads, recorded)
-    folder = cache_folder() / "trips"
-    for_any_seed = folder / f"{key}.trips"
-    for_this_seed = folder / f"{key}.seed{scenario.seed}.trips"
-    if stored := _load(for_any_seed) or _load(for_this_seed):
+
+    entries = _Entries(key, scenario.seed)
+    if stored := entries.load():
         return stored
-    # Once one seed has an entry of its own, no other seed can use what this process reads, so none need wait for it.
-    awaited = for_any_seed
-    with suppress(OSError):
-        if any(folder.glob(f"{key}.seed*")):
-            awaited = for_this_seed
-    lock = hash_values(awaited.name)[:2]  # Lock files are never removed, so entries share a few.
-    with one_at_a_time(folder / "locks" / lock):
-        if stored := _load(for_any_seed) or _load(for_this_seed):
+    with one_at_a_time(entries.lock_file()):
+        if stored := entries.load():  # Another process made it while this one waited.
             return stored
         with streams_opened() as draws:
             reading = _read(scenario, clock, roads, recorded)
-        if _key(scenario, roads, recorded) == key:  # No file changed while it was read.
+        files_are_unchanged = _key(scenario, roads, recorded) == key
+        if files_are_unchanged:
+            path = entries.for_this_seed if draws else entries.for_any_seed
             with suppress(OSError):  # A cache that cannot be written costs time, not results.
-                _store(reading, for_this_seed if draws else for_any_seed, limit_bytes)
+                _store(reading, path, limit_bytes)
     return reading
 
 
@@ -143,6 +173,10 @@ def _load(path: Path) -> _Reading | None:
         return None
     with suppress(OSError):
         os.utime(path)  # It is now the last to be dropped.
+    return _from_arrow(stream)
+
+
+def _from_arrow(stream: memoryview) -> _Reading:
     table = pa.ipc.open_stream(stream).read_all()
     start, zone, account = json.loads(table.schema.metadata[b"reading"])
     text = {pa.large_string(): TEXT_DTYPE}
@@ -151,14 +185,19 @@ def _load(path: Path) -> _Reading | None:
     return _Reading(trips, datetime.fromisoformat(start), zone, Account(**account))
 
 
-def _store(reading: _Reading, path: Path, limit_bytes: int) -> None:
+def _to_arrow(reading: _Reading) -> memoryview:
     facts = json.dumps([reading.start.isoformat(), reading.zone, asdict(reading.account)])
     table = pa.Table.from_pandas(reading.trips, preserve_index=False, nthreads=1)
     table = table.replace_schema_metadata({"reading": facts})
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, table.schema) as writer:
         writer.write_table(table)
-    stream = memoryview(sink.getvalue())
+    return memoryview(sink.getvalue())
+
+
+def _store(reading: _Reading, path: Path, limit_bytes: int) -> None:
+    """Write an entry, and drop old ones to make room for it. One that is larger than the whole cache is not kept."""
+    stream = _to_arrow(reading)
     room_bytes = limit_bytes - _CHECKSUM_BYTES - len(stream)
     if room_bytes < 0:
         return

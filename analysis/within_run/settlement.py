@@ -6,7 +6,7 @@ from ...common.arrays import Floats
 from ...maps import InputError
 from ...policies.discounts import STRATEGIES, fairness_sigma, settle
 from ...scenarios import Scenario, load_scenario
-from ...scenarios.definition.keys import Settings, flatten, own_functions, settle_key
+from ...scenarios.definition.keys import KEYS, Settings, flatten, own_functions, settle_key
 from ...scenarios.speeds import Speeds
 from ...sim import Run
 from ...sim.model.journeys import quoted_rides
@@ -18,8 +18,6 @@ from ...sim.records.summary import measure
 from ..arguments import checked
 from ..run_selection import Source, one_run
 
-# These pricing keys change what agents report or do, and so need a new simulation.
-_SIMULATED = ("loss_report", "loss_step", "surge_max", "surge_slope", "surge_radius_m")
 PAPER_STRATEGIES = ("loss", "contribution", "joint")
 
 
@@ -62,7 +60,7 @@ def resettle(source: Source, overrides: Settings) -> Run:
 
 def _check_is_money_only(run: Run, wanted: Scenario, key: str) -> None:
     """Refuse a key that would have changed what happened on the road."""
-    if not key.startswith("pricing.") or key.removeprefix("pricing.") in _SIMULATED:
+    if not KEYS[key].traits.money_only:
         raise InputError(f"{key} changes what happens on the road, so it needs a new run.")
     if key == "pricing.rho" and wanted.pricing.strategy in PAPER_STRATEGIES:
         return  # It enters only the measure of fairness.

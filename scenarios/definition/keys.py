@@ -2,44 +2,90 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from types import UnionType
+from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
 from ...common.errors import InputError, suggest
-from ...policies.settings import Decisions, Function, Section
+from ...policies.settings import Function, Section, Traits
 from .plugins import is_built_in, reference
 from .schema import Scenario
 
 SHIPPED = Path(__file__).resolve().parents[1] / "shipped"
-PATH_KEYS = ("map.file", "demand.file", "demand.zones", "fleet.file")
-FUNCTION_KEYS = (
-    "dispatch.policy",
-    "fleet.reposition",
-    "privacy.shape",
-    "pricing.strategy",
-    *(f"decisions.{name}" for name in Decisions.model_fields),
-)
 SHIPPED_PREFIX = "shipped:"
 _ALIASES = {"demand.timezone": "timezone"}
 
 Settings = Mapping[str, Any]
 
 
-def _walk() -> Iterator[tuple[str, FieldInfo]]:
-    for name, info in Scenario.model_fields.items():
-        if isinstance(info.annotation, type) and issubclass(info.annotation, Section):
-            for inner, field in info.annotation.model_fields.items():
-                yield f"{name}.{inner}", field
+class Key(NamedTuple):
+    """All that a key's declaration says. `field` has its default, description, example and limits."""
+
+    field: FieldInfo
+    traits: Traits
+    types: tuple[Any, ...]  # Those that its value may have, as (Path, NoneType).
+
+    @classmethod
+    def of(cls, field: FieldInfo) -> "Key":
+        declared: Any = field.json_schema_extra or {}
+        return cls(field, Traits(**declared), tuple(_alternatives(field.annotation)))
+
+    @property
+    def is_path(self) -> bool:
+        return Path in self.types
+
+    @property
+    def is_function(self) -> bool:
+        return self.traits.names_code or Callable in map(get_origin, self.types)
+
+    @property
+    def is_table(self) -> bool:
+        return dict in map(get_origin, self.types)
+
+    @property
+    def is_text(self) -> bool:
+        """Whether a value such as 2024 on the command line is meant as text."""
+        return self.is_path or (str in self.types and not self.is_function)
+
+    @property
+    def choices(self) -> list[str]:
+        """The words that it may be, if it is a choice."""
+        return [word for each in self.types if get_origin(each) is Literal for word in get_args(each)]
+
+    @property
+    def entries(self) -> tuple[str, ...]:
+        """The names that its table may hold, unless they are free."""
+        name_type, _ = get_args(self.types[0])
+        return get_args(name_type)
+
+
+def _alternatives(annotation: Any) -> Iterator[Any]:
+    """Yield each type of a union, without its validators."""
+    if get_origin(annotation) is Annotated:
+        yield from _alternatives(get_args(annotation)[0])
+    elif get_origin(annotation) in (Union, UnionType):
+        for part in get_args(annotation):
+            yield from _alternatives(part)
+    else:
+        yield annotation
+
+
+def _declared(section: type[Section], prefix: str = "") -> Iterator[tuple[str, Key]]:
+    for name, field in section.model_fields.items():
+        if isinstance(field.annotation, type) and issubclass(field.annotation, Section):
+            yield from _declared(field.annotation, f"{prefix}{name}.")
         else:
-            yield name, info
+            yield prefix + name, Key.of(field)
 
 
-KEYS = dict(_walk())
+KEYS = dict(_declared(Scenario))
+PATH_KEYS = tuple(name for name, key in KEYS.items() if key.is_path)
+FUNCTION_KEYS = tuple(name for name, key in KEYS.items() if key.is_function)
+_TABLES = tuple(name for name, key in KEYS.items() if key.is_table)
 _SECTIONS = {name.partition(".")[0] for name in KEYS if "." in name}
-_TABLES = ("demand.columns", "fleet.columns", "dispatch.options")
 
 
 def settle_key(name: str) -> str:
@@ -55,9 +101,7 @@ def settle_choice(name: str, value: Any) -> Any:
     lowered = value.strip().lower()
     if name in FUNCTION_KEYS:
         return lowered if is_built_in(name, lowered) else value
-    annotation = KEYS[name].annotation
-    literals = (part for part in (annotation, *get_args(annotation)) if get_origin(part) is Literal)
-    return lowered if any(lowered in get_args(part) for part in literals) else value
+    return lowered if lowered in KEYS[name].choices else value
 
 
 def parse_value(name: str, text: str) -> Any:
@@ -68,7 +112,7 @@ def parse_value(name: str, text: str) -> Any:
         (value,) = tomllib.loads(f"value = {text}").values()
     except ValueError:
         return text
-    wants_text = name in ("name", "map.place", "demand.zone_id", *PATH_KEYS)
+    wants_text = name in KEYS and KEYS[name].is_text
     return text if wants_text and not isinstance(value, str) else value
 
 

@@ -8,7 +8,7 @@ import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import tomli_w
 from pydantic import ValidationError
@@ -29,19 +29,14 @@ from .keys import (
     to_dotted,
     to_nested,
 )
-from .schema import FleetField, Scenario, TripField
+from .schema import Scenario
 
 _MAX_BYTES = 1e6
 _DATA_PREFIX = "data:"
 _DATA_VARIABLE = "CLOAKRIDE_DATA"
-# Each group names one thing in several ways, the strongest first, with the default of the last.
-_RIVALS = {
-    ("map.file", "map.place", "map.grid_size"): 40,
-    ("demand.file", "demand.trips"): 2000,
-    ("fleet.file", "fleet.size"): 100,
-}
-# Defaults in units of cost, for shortest and for fastest routes.
-_BY_ROUTE = {"dispatch.choice_beta": (0.005, 0.04), "pricing.loss_step": (250, 30), "pricing.rho": (10, 1)}
+# Each group names one thing in several ways, the strongest first.
+_RIVALS = [(*key.traits.rivals, name) for name, key in KEYS.items() if key.traits.rivals]
+_BY_ROUTE = {name: key.traits.unset_by_route for name, key in KEYS.items() if key.traits.unset_by_route}
 # Word processors and web pages put in spaces that TOML refuses. Within quotes and comments they are the user's own.
 _TEXT_OR_ODD_SPACE = re.compile(
     r"(?P<kept>\"{3}(?:\\.|[^\\])*?\"{3}|'{3}.*?'{3}|\"(?:\\.|[^\"\\\n])*\"|'[^'\n]*'|#[^\n]*)"
@@ -215,13 +210,14 @@ def _in_data_folder(name: str) -> Path:
 
 
 def _validate(values: dict[str, Any], label: str, changed: set[str]) -> Scenario:
-    for rivals, default in _RIVALS.items():
+    for rivals in _RIVALS:
         given = [name for name in rivals if name in values]
         for name in given[1:]:
             _log.warning("%s: %s is not used, because %s is set.", label, name, given[0])
             del values[name]
-        if not given:
-            values[rivals[-1]] = default
+    for name, key in KEYS.items():
+        if key.traits.unset is not None and values.keys().isdisjoint([name, *key.traits.rivals]):
+            values[name] = key.traits.unset
     filled = {}
     for name, (if_shortest, if_fastest) in _BY_ROUTE.items():
         if name not in values:
@@ -245,8 +241,7 @@ def _explain(problem: Mapping[str, Any], label: str, changed: set[str]) -> str:
         return f"{label}: {reason}."
     name = place[0] if place[0] in KEYS else ".".join(place[:2])
     if place[-1] == "[key]":
-        fields = get_args(FleetField if name == "fleet.columns" else TripField)
-        return f"{label}: unknown key '{name}.{value}'. {suggest(value, fields)}"
+        return f"{label}: unknown key '{name}.{value}'. {suggest(value, KEYS[name].entries)}"
     if name in (*FUNCTION_KEYS, *PATH_KEYS) and problem["type"] != "value_error":
         reason = "should be text in quotes"
     if problem["type"] == "list_type":

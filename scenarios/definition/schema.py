@@ -1,4 +1,4 @@
-"""Every key of a scenario, with its default and its limits."""
+"""A scenario and its keys. The sections that policies read, and `key` itself, are in policies/settings.py."""
 
 from datetime import date, datetime
 from pathlib import Path
@@ -101,16 +101,25 @@ class Map(Section):
     """The roads. With neither file nor place, a grid city is generated."""
 
     file: Path | None = key(
-        None, "OSM, GraphML, GeoPackage, JSON, MATSim, SUMO, or an edge table or its folder.", example="roads.graphml"
+        None,
+        "OSM, GraphML, GeoPackage, JSON, MATSim, SUMO, or an edge table or its folder.",
+        example="roads.graphml",
+        map_source=True,
     )
-    crs: str | None = key(None, "The coordinate system of a map that does not state its own.", example="EPSG:32632")
-    place: str | None = key(None, "A place to download from OpenStreetMap, once.", example="Delft, Netherlands")
-    deadline_s: Number = key(300.0, "Time allowed for that download.", gt=0, le=86_400)
+    crs: str | None = key(
+        None, "The coordinate system of a map that does not state its own.", example="EPSG:32632", map_source=True
+    )
+    place: str | None = key(
+        None, "A place to download from OpenStreetMap, once.", example="Delft, Netherlands", map_source=True
+    )
+    deadline_s: Number = key(300.0, "Time allowed for that download.", gt=0, le=86_400, map_source=True)
     grid_size: Whole | None = key(
-        None, "Junctions along a side of the grid city. Unset: 40.", example=40, ge=2, le=1500
+        None, "Junctions along a side of the grid city.", rivals=("map.file", "map.place"), unset=40, ge=2, le=1500
     )
     block_m: Number = key(150.0, "Length of a block of the grid city.", ge=1, le=10_000)
-    bbox: list[Number] | None = key(None, "Cut to west, south, east, north.", example=[4.33, 51.98, 4.39, 52.02])
+    bbox: list[Number] | None = key(
+        None, "Cut to west, south, east, north.", example=[4.33, 51.98, 4.39, 52.02], map_source=True
+    )
     route: Literal["shortest", "fastest"] = key("shortest", "The cost: shortest (metres) or fastest (seconds).")
     speed_kph: Annotated[float | list[float], _by_hour(0.5, 1000)] | None = key(
         None, "One speed, or 24 by clock hour. Unset: each edge's own.", example=25
@@ -134,13 +143,15 @@ class Demand(Section):
 
     file: Path | None = key(None, "Trips as CSV, Parquet or xlsx: a file, a folder or a pattern.", example="trips.csv")
     trips: Whole | None = key(
-        None, "With no file: requests to generate. Unset: 2000.", example=2000, ge=0, le=MAX_REQUESTS
+        None, "With no file: requests to generate.", rivals=("demand.file",), unset=2000, ge=0, le=MAX_REQUESTS
     )
-    sample: Number = key(1.0, "The share of the trips to keep.", gt=0, le=1)
-    booked_share: Share = key(0.0, "The share of requests that are booked ahead.")
-    book_ahead_s: Seconds = key(3600.0, "How long before their time those are booked.")
-    max_party: Whole | None = key(None, "With shared rides: count a larger party as this many.", example=4, ge=1)
-    patience_s: Seconds = key(300.0, "How long a request waits for a match.")
+    sample: Number = key(1.0, "The share of the trips to keep.", gt=0, le=1, after_reading=True)
+    booked_share: Share = key(0.0, "The share of requests that are booked ahead.", after_reading=True)
+    book_ahead_s: Seconds = key(3600.0, "How long before their time those are booked.", after_reading=True)
+    max_party: Whole | None = key(
+        None, "With shared rides: count a larger party as this many.", example=4, ge=1, after_reading=True
+    )
+    patience_s: Seconds = key(300.0, "How long a request waits for a match.", after_reading=True)
     max_snap_m: Number = key(200.0, "A trip with an end further from a road is left out.", ge=0, le=100_000)
     zones: Path | None = key(None, "Polygons, for trips by zone id or by areas' centres.", example="taxi_zones.shp")
     zone_id: str | None = key(None, "The polygons' id column, if it has an unusual name.", example="LocationID")
@@ -164,7 +175,9 @@ class Fleet(Section):
     """The drivers: from a fleet file, or generated."""
 
     file: Path | None = key(None, "Drivers as CSV, Parquet or xlsx.", example="drivers.csv")
-    size: Whole | None = key(None, "With no file: drivers to generate. Unset: 100.", example=100, ge=0, le=MAX_FLEET)
+    size: Whole | None = key(
+        None, "With no file: drivers to generate.", rivals=("fleet.file",), unset=100, ge=0, le=MAX_FLEET
+    )
     start: Literal["near-demand", "at-requests"] = key(
         "near-demand", "Where generated drivers start: near-demand, or at-requests, on the nodes of future requests."
     )

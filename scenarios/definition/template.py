@@ -17,7 +17,8 @@ def starter_scenario() -> str:
         "",
     ]
     section = ""
-    for name, info in KEYS.items():
+    for name, key in KEYS.items():
+        info = key.field
         table, _, short = name.rpartition(".")
         if table != section:
             section = table

@@ -9,14 +9,14 @@ from ...common.storage import check_file, hash_file, hash_values, library_versio
 from ...common.storage import code_hash as code_hash
 from ...maps import RoadMap
 from ...scenarios import Scenario
-from ...scenarios.definition.keys import FUNCTION_KEYS, PATH_KEYS, flatten, own_functions, plain
+from ...scenarios.definition.keys import FUNCTION_KEYS, KEYS, PATH_KEYS, flatten, own_functions, plain
 from ...scenarios.definition.plugins import function_hash
 from ...scenarios.definition.scenario_file import to_toml
 
 Hashes = dict[str, str]
 _PACKAGES = ("cloakride", "numpy", "scipy", "pandas", "pyarrow", "numba", "simpy", "osmnx")
 # The prepared map's digest stands for these, and for every file that the map was read from.
-_MAP_KEYS = ("map.file", "map.crs", "map.place", "map.deadline_s", "map.bbox")
+_MAP_KEYS = [name for name, key in KEYS.items() if key.traits.map_source]
 
 
 def data_files(scenario: Scenario) -> dict[str, list[Path]]:
