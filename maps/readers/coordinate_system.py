@@ -12,9 +12,11 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from ...common.errors import InputError
+from ...common.tables.delimited import find_column, simplified
+from ...common.tables.rows import read_rows
+from ...common.tables.text_encoding import read_text
 from .draft import Point
 from .map_files import MapFiles
-from .rows import find_column, read_rows, read_text, simplified
 
 _MATSIM_NAMES = {"gk4": 31468, "dhdngk4": 31468, "ch1903lv03": 21781, "ch1903lv03plus": 2056, "wgs84svy21": 3414}
 _WIDEST_MAP_DEGREES = 20

@@ -3,11 +3,12 @@
 from pyproj import CRS
 
 from ...common.errors import InputError
+from ...common.tables.rows import Rows, read_rows
+from ...common.tables.text_encoding import read_text
 from .coordinate_system import gmns_config
 from .draft import Draft
 from .map_files import FORMATS, MapFiles
 from .node_edge_rows import NodeEdgeRows, draft_from_rows, end_columns, is_node_header
-from .rows import Rows, read_rows, read_text
 
 
 def read_tables(files: MapFiles, crs: CRS | None) -> Draft:

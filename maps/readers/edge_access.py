@@ -5,8 +5,9 @@ import re
 import networkx as nx
 
 from ...common.errors import InputError
+from ...common.tables.delimited import simplified
+from ...common.tables.rows import Row, Rows
 from .osm_tags import ROAD_CLASSES, directions
-from .rows import Row, Rows, simplified
 
 Ends = tuple[str, str]
 Ways = tuple[bool, bool]  # Open forward, and open backward.

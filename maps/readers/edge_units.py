@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from statistics import median
 
 from ...common.errors import InputError
-from .rows import Rows, simplified
+from ...common.tables.delimited import simplified
+from ...common.tables.rows import Rows
 
 Column = list[float | None]
 

@@ -6,11 +6,11 @@ import geopandas
 from pyproj import CRS
 
 from ...common.errors import InputError
+from ...common.tables.rows import Rows
 from .coordinate_system import parse_crs
 from .draft import Draft
 from .map_files import MapFiles
 from .node_edge_rows import NodeEdgeRows, draft_from_rows
-from .rows import Rows
 
 
 def read_geopackage(files: MapFiles, crs: CRS | None) -> Draft:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...common.errors import InputError
 from ...common.storage import DAMAGED, check_file, open_unpacked
-from .text_encoding import unicode_encoding
+from ...common.tables.text_encoding import unicode_encoding
 
 _XML_ROOTS = {"graphml": "graphml", "osm": "osm", "osmChange": "osm", "network": "matsim", "net": "sumo"}
 _TABLE_NAME = re.compile(r"([^.~].*)\.(?:csv|tsv|txt)(?:\.(?:gz|bz2|xz|zip))?", re.IGNORECASE)

@@ -11,13 +11,14 @@ import shapely
 from pyproj import CRS, Geod, Transformer
 
 from ...common.errors import InputError
+from ...common.tables.delimited import find_column
+from ...common.tables.rows import Row, Rows
 from .coordinate_system import are_degrees, crs_for, stated_crs
 from .draft import Draft, Point
 from .edge_access import Ends, access_tags, likely_ways, stated_ways
 from .edge_units import Column, lengths_m, speeds_kph, times_s
 from .graphml import read_graph
 from .map_files import MapFiles
-from .rows import Row, Rows, find_column
 
 _END_WORDS = (("from", "to"), ("source", "target"), ("start", "end"), ("origin", "destination"), ("tail", "head"))
 _END_COLUMNS = [

@@ -8,10 +8,11 @@ import shapely
 from pyproj import CRS
 
 from ...common.errors import InputError
+from ...common.tables.rows import Row, Rows
+from ...common.tables.text_encoding import read_text
 from .draft import Draft
 from .map_files import MapFiles
 from .node_edge_rows import NodeEdgeRows, draft_from_rows
-from .rows import Row, Rows, read_text
 
 
 def read_node_link(files: MapFiles, crs: CRS | None) -> Draft:

@@ -16,7 +16,7 @@ from pydantic import ValidationError
 from ...common.call_checks import SETTINGS, checked, of_type
 from ...common.errors import InputError, suggest
 from ...common.storage import check_file
-from ...maps.readers.text_encoding import guess_code_page, unicode_encoding
+from ...common.tables.text_encoding import guess_code_page, unicode_encoding
 from .keys import (
     FUNCTION_KEYS,
     KEYS,

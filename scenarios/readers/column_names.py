@@ -9,7 +9,7 @@ from itertools import product
 from pathlib import Path
 
 from ...common.errors import InputError
-from .table_file import simplified
+from ...common.tables.delimited import simplified
 
 Names = frozenset[str]
 Vocabulary = Mapping[str, Sequence[Names]]

@@ -9,14 +9,15 @@ import pandas as pd
 import pyarrow as pa
 
 from ...common.arrays import Array, Bools, Floats, Ints
+from ...common.tables.delimited import locate, simplified
+from ...common.tables.numbers_and_ids import grouping_mark, is_blank, numbers, texts
+from ...common.tables.table_file import Header, NoHeaderError, open_table
 from ...maps import InputError, RoadMap
 from ..clock import Clock
 from ..definition.schema import MAX_FLEET, MAX_SEATS, Fleet, FleetField, Scenario
 from .column_names import FLEET_NAMES, candidates, listed, taken_for, the_one
-from .numbers_and_ids import grouping_mark, is_blank, numbers, texts
 from .placing import NO_NODE, nodes_by_id, why_far
 from .row_account import Account
-from .table_file import Header, NoHeaderError, locate, open_table, simplified
 from .times import TimeReader
 from .undated_times import DAY_S, seconds_of_day
 

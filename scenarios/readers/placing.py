@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Bools, Floats, Ints
+from ...common.tables.numbers_and_ids import plain_id
 from ...maps import InputError, RoadMap
 from ...policies.settings import MAX_AREA_KM2
 from ..definition.schema import Scenario
 from ..streams import stream
 from .gcj02 import gcj02_to_wgs84, in_china
-from .numbers_and_ids import plain_id
 from .row_account import Account
 from .trip_file import TripFile
 from .trip_layouts import COORDINATES

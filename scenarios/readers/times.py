@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 
 from ...common.arrays import Array, Floats
 from ...common.errors import InputError
+from ...common.tables.numbers_and_ids import is_text, numbers, texts
 from ..clock import localize
-from .numbers_and_ids import is_text, numbers, texts
 from .row_account import Account
 
 _MONTH_NAMES = (

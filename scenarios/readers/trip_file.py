@@ -12,15 +12,16 @@ import pyarrow.compute as pc
 
 from ...common.arrays import Bools, Floats
 from ...common.pandas_versions import TEXT_DTYPE
+from ...common.tables.delimited import simplified
+from ...common.tables.numbers_and_ids import grouping_mark, is_blank, is_text, numbers, texts
+from ...common.tables.table_file import Chunk, NoHeaderError, Table, open_table
 from ...maps import InputError
 from ..clock import Clock
 from ..definition.schema import Scenario
 from .column_names import taken_for
-from .numbers_and_ids import grouping_mark, is_blank, is_text, numbers, texts
 from .rounded_times import LONGEST_STEP_S, NOT_ROUND, RoundTimes
 from .row_account import Account
 from .spreading import OTHER_TIME, Spreader
-from .table_file import Chunk, NoHeaderError, Table, open_table, simplified
 from .trip_layouts import (
     BY_MEANING,
     COORDINATES,
@@ -38,6 +39,7 @@ from .trip_layouts import (
 )
 from .trip_paths import trip_files
 from .undated_times import TripTimes
+from .wide_matrix import refuse_wide_matrix
 
 _IDS = ("passenger_id", *ZONES, *NODES)
 _GROUPED = ("count", "duration_s", "metered_miles")  # These may be written as 1,457.
@@ -88,7 +90,9 @@ class TripFile:
             known = partial(recognise, demand=demand, path=path)
             table = open_table(path, "demand", known, demand.encoding, self._account)
         except NoHeaderError as error:
-            raise explain_unrecognised(error.args[0], demand, path) from None
+            likeliest, tried = error.args
+            refuse_wide_matrix(tried, path)
+            raise explain_unrecognised(likeliest, demand, path) from None
         header = table.header
         used = {field: at for field, at in header.positions.items() if field not in self._unused}
         if header.meaning is BY_MEANING and (taken := taken_for(header.cells, used)):

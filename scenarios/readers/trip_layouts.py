@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from ...common.errors import InputError
+from ...common.tables.delimited import locate, simplified
+from ...common.tables.table_file import Header
 from ..definition.schema import Demand
 from .column_names import DATES, HOURS, MINUTES_OF_HOUR, PERHAPS_COUNTS, TRIP_NAMES, candidates, listed, the_one
-from .table_file import Header, locate, simplified
 
 COORDINATES = ("pickup_lon", "pickup_lat", "dropoff_lon", "dropoff_lat")
 ZONES = ("pickup_zone", "dropoff_zone")

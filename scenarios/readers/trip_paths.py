@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...common.errors import InputError
 from ...common.storage import check_file
-from .table_file import MAX_TABLE_BYTES
+from ...common.tables.table_file import MAX_TABLE_BYTES
 
 _NO_TABLE = re.compile(r"(readme|licen[cs]e).*|.*\.(md|pdf|html|json|toml|ya?ml|crc|py|ipynb|db|ini)", re.IGNORECASE)
 _HIDDEN = (".", "_", "~$")  # The system's, Spark's and Excel's own files.

@@ -12,12 +12,12 @@ import pyarrow.compute as pc
 
 from ...common.arrays import Floats
 from ...common.errors import InputError
+from ...common.tables.delimited import simplified
+from ...common.tables.numbers_and_ids import grouping_mark, is_blank, is_text, numbers, texts
 from ..clock import ANY_MONDAY, Clock, localize
 from ..definition.schema import Scenario
 from .column_names import HOURS, SINCE_MIDNIGHT, SINCE_START
-from .numbers_and_ids import grouping_mark, is_blank, is_text, numbers, texts
 from .row_account import Account
-from .table_file import simplified
 from .times import SHEET_DAYS, TimeReader
 
 Columns = dict[str, pa.Array]

@@ -9,9 +9,9 @@ import pandas as pd
 
 from ...common.arrays import Floats, Ints
 from ...common.storage import check_file
+from ...common.tables.delimited import simplified
+from ...common.tables.numbers_and_ids import plain_id
 from ...maps import InputError, RoadMap
-from .numbers_and_ids import plain_id
-from .table_file import simplified
 
 NO_POLYGON = -1
 NO_ROADS = -2

@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -13,26 +12,29 @@ from datetime import datetime, timedelta
 from itertools import islice
 from pathlib import Path
 from statistics import mode
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 from pyarrow import parquet
 
-from ...common.arrays import Bools, Ints
-from ...common.errors import InputError
-from ...common.storage import DAMAGED, check_file, open_unpacked
-from ...maps.readers.text_encoding import guess_code_page, unicode_encoding
-from .row_account import Account
-from .wide_matrix import refuse_wide_matrix
+from ..arrays import Bools, Ints
+from ..errors import InputError
+from ..storage import DAMAGED, check_file, open_unpacked
+from .delimited import HEADER_WITHIN, possible_headers, records
+from .text_encoding import guess_code_page, unicode_encoding
 
 MAX_TABLE_BYTES = 50e9
 MAX_XLSX_BYTES = 300e6
-_HEADER_WITHIN = 100  # Rows.
 _BLOCK_CHARACTERS = 8 << 20
 _CHUNK_ROWS = 500_000
-_DELIMITERS = ",;\t|"
+
+
+class Warns(Protocol):
+    """Whatever collects the warnings of a reading."""
+
+    def warn(self, text: str) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -73,35 +75,9 @@ class NoHeaderError(Exception):
     """No row was recognised. The arguments are the row that looks most like a header, and all that were tried."""
 
 
-def simplified(name: str) -> str:
-    """Reduce a column's name to its letters and digits, in lower case."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
-
-
-def locate(cells: list[str], names: Iterable[str], path: Path) -> int | None:
-    """Return the position of the first of `names` that is in this header."""
-    simple = [simplified(cell) for cell in cells]
-    for name in names:
-        count = simple.count(simplified(name))
-        if count > 1:
-            raise InputError(f"{path} has {count} columns named {name!r}. Remove or rename all but one.")
-        if count:
-            return simple.index(simplified(name))
-    return None
-
-
-def open_table(path: Path, section: str, recognise: Recognise, encoding: str | None, account: Account) -> Table:
+def open_table(path: Path, section: str, recognise: Recognise, encoding: str | None, account: Warns) -> Table:
     """Open the file of scenario section `section`, telling its format from its content."""
     check_file(path, f"{section}.file", MAX_TABLE_BYTES)
-    try:
-        return _open_by_content(path, section, recognise, encoding, account)
-    except NoHeaderError as error:
-        if section == "demand":
-            refuse_wide_matrix(error.args[1], path)
-        raise
-
-
-def _open_by_content(path: Path, section: str, recognise: Recognise, encoding: str | None, account: Account) -> Table:
     with _readable(path):
         with path.open("rb") as file:
             magic = file.read(4)
@@ -178,7 +154,7 @@ def _usable(column: pa.Array, field: str, name: str) -> pa.Array:
     return column
 
 
-def _open_workbook(path: Path, recognise: Recognise, account: Account) -> tuple[Header, Chunks]:
+def _open_workbook(path: Path, recognise: Recognise, account: Warns) -> tuple[Header, Chunks]:
     from openpyxl import load_workbook
 
     def rows(sheet: str | None, limit: int | None = None) -> Iterator[tuple[tuple[str, int], list[str]]]:
@@ -189,7 +165,7 @@ def _open_workbook(path: Path, recognise: Recognise, account: Account) -> tuple[
                     for line, cells in enumerate(islice(page.iter_rows(), limit), 1):
                         yield (page.title, line), [_cell_text(cell) for cell in cells]
 
-    tops = list(rows(None, _HEADER_WITHIN))
+    tops = list(rows(None, HEADER_WITHIN))
     (sheet, line), header = _find_header(tops, recognise)
     others = {title for (title, _), cells in tops if title != sheet and recognise(cells)}
     if others:
@@ -226,7 +202,7 @@ def _from_rows(rows: list[tuple[int, list[str]]], positions: Mapping[str, int], 
 class _Text:
     """A delimited text file. Arrow parses each block that is regular, and Python's csv module any other."""
 
-    def __init__(self, path: Path, section: str, encoding: str | None, account: Account) -> None:
+    def __init__(self, path: Path, section: str, encoding: str | None, account: Warns) -> None:
         self.path = path
         self.section = section
         self.account = account
@@ -236,16 +212,10 @@ class _Text:
         self.code_page: str | None = None
         if not self.encoding and b"\0" in head.rstrip(b"\0"):
             raise InputError(f"{path} is not CSV, Parquet or xlsx: it holds zero bytes. It starts with {head[:20]!r}.")
-        csv.field_size_limit(max(csv.field_size_limit(), _BLOCK_CHARACTERS))
 
     def open(self, recognise: Recognise) -> tuple[Header, Chunks]:
-        lines = next(self._blocks(1 << 18), "").split("\n")[:_HEADER_WITHIN]
-        candidates = (
-            ((number, delimiter), next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
-            for number, line in enumerate(lines, 1)
-            for delimiter in _DELIMITERS
-        )
-        (line, self.delimiter), header = _find_header(candidates, recognise)
+        lines = next(self._blocks(1 << 18), "").split("\n")[:HEADER_WITHIN]
+        (line, self.delimiter), header = _find_header(possible_headers(lines), recognise)
         self.skipped = line - header.is_data
         self.width = len(header.cells)
         self.has_header = not header.is_data
@@ -310,13 +280,6 @@ class _Text:
         return Chunk(columns, line + 1 + np.arange(count), np.zeros(count, bool))
 
     def _irregular(self, body: str, positions: Mapping[str, int], line: int) -> Chunk:
-        reader = csv.reader(io.StringIO(body), delimiter=self.delimiter, skipinitialspace=True)
-        rows: list[tuple[int, list[str]]] = []
-        for cells in reader:
-            if any("\n" in cell and cell.count(self.delimiter) >= self.width - 1 for cell in cells):
-                opened = rows[-1][0] + 1 if rows else line + 1
-                raise InputError(
-                    f"{self.path}, line {opened}: a quote is opened here and swallows later rows. Close it."
-                )
-            rows.append((line + reader.line_num, cells))
+        found = records(io.StringIO(body), self.delimiter, width=self.width, after_line=line, source=str(self.path))
+        rows = [(record.last_line, record.cells) for record in found]
         return _from_rows(rows, positions, self.width if self.has_header else None)

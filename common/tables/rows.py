@@ -1,24 +1,21 @@
-"""The nodes or the edges of a map as rows, and how to read them from delimited text."""
+"""A small table held whole, such as a map's nodes. A bad cell is refused, and the message names its line."""
 
 import csv
 import io
 import math
 import re
-import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ...common.errors import InputError
-from ...common.storage import open_unpacked
-from .text_encoding import guess_code_page, unicode_encoding
+from ..errors import InputError
+from .delimited import DELIMITERS, find_column, possible_headers, records
+from .numbers_and_ids import with_decimal_points
+from .text_encoding import read_text
 
 Row = dict[str, Any]  # By column, in lower case. Empty cells are left out.
 _EMPTY = {"", "nan", "na", "n/a", "#n/a", "null", "<na>", "\\n"}
-_HEADER_WITHIN = 100  # Lines.
-_DELIMITERS = ",;\t| "
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
 @dataclass
@@ -33,9 +30,9 @@ class Rows:
     places: list[int] = field(default_factory=list)
 
     @classmethod
-    def of(cls, source: str, records: Iterable[dict[Any, Any]]) -> "Rows":
+    def of(cls, source: str, given: Iterable[dict[Any, Any]]) -> "Rows":
         table = cls(source)
-        for place, record in enumerate(records, 1):
+        for place, record in enumerate(given, 1):
             table.add(place, ((str(name).lower(), cell) for name, cell in record.items()))
         table.columns = list(dict.fromkeys(name for row in table.rows for name in row))
         return table
@@ -66,19 +63,11 @@ class Rows:
         """Return a column of numbers, with None for an empty cell. The whole column tells its decimal mark."""
         if column is None:
             return [None] * len(self.rows)
-        texts = [unicodedata.normalize("NFKC", str(row.get(column, ""))) for row in self.rows]
-        texts = [re.sub(r"[\s'’]", "", text).replace("−", "-") for text in texts]
-        with_comma = [text for text in texts if "," in text]
-        may_be_grouped = self.delimiter == "," or any("." in text for text in texts)
-        decimal_comma = bool(with_comma) and not (may_be_grouped and all(map(_GROUPED.fullmatch, with_comma)))
-        if decimal_comma and not any(re.search(r"\.(?!\d{3}(\D|$))", text) for text in texts):
-            marks = str.maketrans(",", ".", ".")
-        else:
-            marks = str.maketrans("", "", "" if decimal_comma else ",")
+        texts = with_decimal_points([str(row.get(column, "")) for row in self.rows], self.delimiter)
         numbers: list[float | None] = []
         for index, text in enumerate(texts):
             try:
-                value = float(text.translate(marks)) if text else math.nan
+                value = float(text) if text else math.nan
             except ValueError:
                 cell = self.rows[index][column]
                 raise InputError(f"{self.where(index)}: `{column}` is {cell!r}. It must be a plain number.") from None
@@ -86,40 +75,14 @@ class Rows:
         return numbers
 
 
-def simplified(name: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
-
-
-def find_column(columns: Iterable[str], names: Iterable[str]) -> str | None:
-    by_simple_name = {simplified(column): column for column in columns}
-    return next((by_simple_name[name] for name in names if name in by_simple_name), None)
-
-
-def read_text(path: Path, notes: list[str]) -> str:
-    """Return a file's text. A guess at its code page goes into `notes`."""
-    with open_unpacked(path) as file:
-        data = file.read()
-    try:
-        text = data.decode(unicode_encoding(data[:4096]) or "utf-8")
-    except UnicodeDecodeError:
-        code_page = guess_code_page(data)
-        notes.append(f"{path.name} is not Unicode, and is read as {code_page}. If names look wrong, save it as UTF-8.")
-        text = data.decode(code_page, "replace")
-    return text.replace("\ufeff", "").rstrip("\x1a\0")
-
-
 def read_rows(path: Path, is_header: Callable[[list[str]], bool], notes: list[str]) -> Rows | None:
     """Read delimited text from the first line that `is_header` accepts. Return None if it accepts none."""
     lines = io.StringIO(read_text(path, notes), newline=None)
-    csv.field_size_limit(max(csv.field_size_limit(), 1 << 23))
     try:
-        for number in range(1, _HEADER_WITHIN + 1):
-            line = lines.readline().rstrip("\n")
-            for delimiter in _DELIMITERS:
-                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-                columns = [cell.strip().lower() for cell in cells]
-                if is_header(columns):
-                    return _body(Rows(str(path), "line", delimiter, columns), lines, number)
+        for (number, delimiter), cells in possible_headers(lines, DELIMITERS + " "):
+            columns = [cell.strip().lower() for cell in cells]
+            if is_header(columns):
+                return _body(Rows(str(path), "line", delimiter, columns), lines, number)
     except csv.Error as error:
         raise InputError(f"{path} cannot be read as a table ({error}). Is a quote left open?") from error
     return None
@@ -131,20 +94,15 @@ def _body(table: Rows, lines: Iterable[str], header_line: int) -> Rows:
         if named.count(name) > 1:
             raise InputError(f"{table.source} has {named.count(name)} columns named {name!r}. Keep one of them.")
     width = len(table.columns)
-    reader = csv.reader(lines, delimiter=table.delimiter, skipinitialspace=True)
-    line = header_line + 1
-    for raw in reader:
+    for line, _, raw in records(lines, table.delimiter, width=width, after_line=header_line, source=table.source):
         cells = [cell.strip() for cell in raw]
         if any(cells[width:]):
             raise InputError(
                 f"{table.source}, line {line} has {len(cells)} fields, and the header {width}. "
                 f"Put quotes around values that hold {table.delimiter!r}."
             )
-        if any("\n" in cell and cell.count(table.delimiter) >= width - 1 for cell in raw):
-            raise InputError(f"{table.source}, line {line}: a quote is opened here and swallows later rows. Close it.")
         if [cell.lower() for cell in cells] != table.columns:  # Joined files repeat their header.
             table.add(line, zip(table.columns, cells))
-        line = header_line + reader.line_num + 1
     return table
 
 

@@ -2,6 +2,9 @@
 
 import codecs
 import re
+from pathlib import Path
+
+from ..storage import open_unpacked
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -11,6 +14,19 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NON_LATIN = ["gb18030", "cp932", "cp949", "big5", "cp1251", "cp1253", "cp1255", "cp1256", "cp874"]
+
+
+def read_text(path: Path, notes: list[str]) -> str:
+    """Return a file's text. A guess at its code page goes into `notes`."""
+    with open_unpacked(path) as file:
+        data = file.read()
+    try:
+        text = data.decode(unicode_encoding(data[:4096]) or "utf-8")
+    except UnicodeDecodeError:
+        code_page = guess_code_page(data)
+        notes.append(f"{path.name} is not Unicode, and is read as {code_page}. If names look wrong, save it as UTF-8.")
+        text = data.decode(code_page, "replace")
+    return text.replace("\ufeff", "").rstrip("\x1a\0")
 
 
 def unicode_encoding(head: bytes) -> str | None:

@@ -2,17 +2,18 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...common.arrays import Bools, Floats
+from ..arrays import Bools, Floats
 
 _NOTHING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"]
 _DECIMAL_COMMA = r",(\d{1,2}|\d{4,})\s*$|^\s*(0|\d{4,}),\d"
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 
 
@@ -69,14 +70,38 @@ def _has_grouping_points(column: pa.Array) -> bool:
     return bool(has_plain and (len(dotted) > 2 or pc.any(pc.ends_with(dotted, "0")).as_py()))
 
 
+def with_decimal_points(cells: Sequence[str], delimiter: str) -> list[str]:
+    """Rewrite a whole column's numbers as Python reads them, so that "1.200,5" becomes "1200.5".
+
+    `numbers` sees a chunk of a file and judges each cell. Here the whole column tells its decimal mark, and a cell
+    that goes against it stays unreadable.
+    """
+    cells = [_tidied(cell) for cell in cells]
+    with_comma = [cell for cell in cells if "," in cell]
+    may_be_grouped = delimiter == "," or any("." in cell for cell in cells)
+    commas_group = may_be_grouped and all(map(_GROUPED.fullmatch, with_comma))
+    if commas_group or not with_comma:
+        return [cell.replace(",", "") for cell in cells]
+    has_decimal_point = any(re.search(r"\.(?!\d{3}(\D|$))", cell) for cell in cells)
+    if has_decimal_point:
+        return cells
+    return [cell.replace(".", "").replace(",", ".") for cell in cells]
+
+
 def plain_id(name: str) -> str:
     """Return an id that is a whole number in its plain form, so that 007, 7 and 7.0 meet. Others stay as they are."""
     found = re.fullmatch(r"0*(\d+)([.,]0*)?", name)
     return found[1] if found else name
 
 
+def _tidied(text: str) -> str:
+    """Bring digits and the minus sign to ASCII, and take out the spaces and apostrophes that group thousands."""
+    text = unicodedata.normalize("NFKC", text)
+    return re.sub(r"[\s'’]", "", text).replace("−", "-")
+
+
 def _number(text: str, grouping: str) -> float:
-    text = re.sub(r"^['=]|[\"°\s’']", "", unicodedata.normalize("NFKC", text)).replace("−", "-").replace("–", "-")
+    text = re.sub(r'^=|["°]', "", _tidied(text)).replace("–", "-")
     if grouping and re.fullmatch(rf"[1-9]\d{{0,2}}(\{grouping}\d{{3}})+([.,]\d+)?", text):
         text = text.replace(grouping, "")
     if re.fullmatch(r"\(.*\)|[^-]*-", text):  # An accountant's minus.
