@@ -39,11 +39,11 @@ class Key(NamedTuple):
 
     @property
     def is_function(self) -> bool:
-        return self.traits.names_code or Callable in map(get_origin, self.types)
+        return self.traits.names_code or any(get_origin(each) is Callable for each in self.types)
 
     @property
     def is_table(self) -> bool:
-        return dict in map(get_origin, self.types)
+        return any(get_origin(each) is dict for each in self.types)
 
     @property
     def is_text(self) -> bool:
