@@ -10,8 +10,9 @@ from typing import Any
 import pandas as pd
 
 from ..common.call_checks import Decorator, P, R
+from .records.measures import HEADLINE
 
-HEADLINES = ("requests", "served_share", "mean_pickup_m", "mean_wait_s", "earnings_per_hour_cents", "sigma_after")
+HEADLINES = ("requests", *HEADLINE, "earnings_per_hour_cents", "sigma_after")
 _REDRAW_S = 0.2
 _MAX_ROWS = 20
 _MAX_NOTES = 6

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from ...sim import Run, Study
+from ...sim.records.measures import MEASURES
 from ..between_runs.comparison import against_oracle, cost_measure
 from ..privacy.quick_audit import in_words
 from ..privacy.run_audit import Summary
@@ -135,9 +136,10 @@ def _across_settings(results: Results, run: Run) -> list[str]:
     table = table.dropna(subset="difference").sort_values("difference")
     if len(table) < 2:
         return []
-    name, unit = ("pick-up", "m") if cost == "pickup_m" else ("time from door to door", "s")
-    least, most = (f"{interval(table.iloc[at])} {unit} with {setting_name(table.iloc[at], keys)}" for at in (0, -1))
-    said = f"Over the sweep, the extra {name} ran from {least} to {most}."
+    measure = MEASURES[f"like_for_like_{cost}"]
+    ends = table.iloc[0], table.iloc[-1]
+    least, most = (f"{interval(end)} {measure.unit} with {setting_name(end, keys)}" for end in ends)
+    said = f"Over the sweep, the extra {measure.phrase.removeprefix('the ')} ran from {least} to {most}."
     are_apart = table.high.iloc[0] < table.low.iloc[-1]
     return [said] if are_apart else [said, "That gap may be noise."]
 

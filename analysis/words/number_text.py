@@ -18,15 +18,14 @@ def number(name: str, value: Any, *, signed: bool = False) -> str:
         return f"{100 * value:+.2f}" if signed else f"{value:.1%}"
     if name.endswith("_cents"):
         return f"{value / 100:{sign},.2f}"
-    digits = (
-        3
-        if name.endswith(("_km2", "_gini", "_occupancy", "_per_passenger_km")) or name in ("lon", "lat")
-        else int(signed)
-    )
-    return f"{value:{sign},.{digits}f}"
+    is_fine = name.endswith(("_km2", "_gini", "_occupancy", "_per_passenger_km")) or name in ("lon", "lat")
+    if is_fine:
+        return f"{value:{sign},.3f}"
+    return f"{value:+,.1f}" if signed else f"{value:,.0f}"
 
 
 def interval(cell: Any) -> str:
+    """Format a row of `differences`, as in "+5.0 [+1.2, +8.8]". One seed gives no bounds."""
     difference, low, high = (
         number(cell.measure, value, signed=True) for value in (cell.difference, cell.low, cell.high)
     )

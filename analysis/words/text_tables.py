@@ -6,6 +6,8 @@ import pandas as pd
 
 from ...common.pandas_versions import TEXT_DTYPE
 from ...sim import Run
+from ...sim.records import measures
+from ...sim.records.measures import HEADLINE, Shown
 from ..between_runs.comparison import ORACLE, against_first_setting, against_oracle, cost_measure, differences, means
 from ..run_selection import Results, finished, one_run, policy_label, varied
 from . import verdicts
@@ -14,108 +16,18 @@ from .number_text import interval as interval
 from .number_text import number as number
 from .verdicts import between_policies
 
-HEADLINE = ("served_share", "mean_pickup_m", "mean_wait_s")
-_SPREAD = {"mean": "mean", "median": "median", "p90": "90th percentile", "p95": "95th percentile"}
-MEASURES = {
-    "requests": "Requests",
-    "served_share": "Served",
-    **{f"{key}_pickup_m": f"Pick-up, {word} (m)" for key, word in _SPREAD.items()},
-    **{f"{key}_wait_s": f"Wait, {word} (s)" for key, word in _SPREAD.items()},
-    **{f"{key}_matching_wait_s": f"Wait for a match, {word} (s)" for key, word in _SPREAD.items()},
-    **{f"{key}_pickup_wait_s": f"Wait for the car, {word} (s)" for key, word in _SPREAD.items()},
-    "pickup_over_limit_share": "Pick-up beyond max_pickup_m",
-    "mean_door_to_door_s": "Door to door, mean (s)",
-    "mean_walk_m": "Walk, mean (m)",
-    "shared_share": "Rides shared",
-    "mean_occupancy": "People on board, mean",
-    "mean_delay_s": "Delay on board, mean (s)",
-    "broken_promise_share": "Promises broken",
-    "vehicle_km_per_passenger_km": "Vehicle km a passenger km",
-    "expired": "Expired",
-    "refused": "Refused",
-    "cancelled": "Cancelled",
-    "priced_out": "Priced out",
-    "skipped": "Skipped",
-    "idle_share": "Drivers idle",
-    "en_route_share": "Drivers en route",
-    "boarding_share": "Drivers boarding",
-    "occupied_share": "Drivers occupied",
-    "repositioning_share": "Drivers repositioning",
-    "waiting_share": "Drivers waiting for a passenger",
-    "held_share": "Drivers held out of view",
-    "empty_km": "Empty driving (km)",
-    "repositioning_km": "Repositioning (km)",
-    "earnings_per_hour_cents": "Earnings an hour",
-    "earnings_gini": "Gini of earnings an hour",
-    "fare_cents": "Fares",
-    "metered_fare_cents": "Fares by the meter",
-    "mean_quote_gap_cents": "Quote from the meter, mean",
-    "fee_cents": "Privacy fees",
-    "discount_cents": "Passengers' discounts",
-    "driver_discount_cents": "Drivers' discounts",
-    "platform_fee_cents": "Platform's part of the fees",
-    "commission_cents": "Platform's commission",
-    "sigma_before": "Fairness σ before discounts",
-    "sigma_after": "Fairness σ after discounts",
-    "discount_exceeds_fare_share": "Discount exceeds the fare",
-    "passenger_retention": "Passengers on the last day",
-    "driver_retention": "Drivers on the last day",
-}
-_COLUMNS = MEASURES | {
-    "mean_loss": "Loss",
+MAX_ROWS = 12
+MEASURES = {measure.name: measure.label for measure in measures.OF_A_RUN if measure.shown is not Shown.NEVER}
+_COLUMNS = {name: measure.label for name, measure in measures.MEASURES.items()} | {
+    # These hold what one trip or one agent paid, and not a run's measure.
     "fee_cents": "Fee",
     "discount_cents": "Discount",
-    "net_cents": "Net",
-    "gains_share": "Come out ahead",
-    "extra_wait_s": "Extra wait (s)",
-    "extra_pickup_m": "Extra pick-up (m)",
-    "from_km2": "Cloak from (km²)",
-    "to_km2": "to (km²)",
-    "no_discount_share": "Get none",
-    "largest_discount_cents": "Largest discount",
-    "mean_error_m": "Error, mean (m)",
-    "median_error_m": "Error, median (m)",
-    "p10_error_m": "Most exposed tenth, within (m)",
-    "node_hit_share": "Names the node",
-    "standard_error_m": "Standard error (m)",
-    "mean_area_km2": "Area left (km²)",
-    "in_90_region_share": "Truth in the 90% region",
     "amount_cents": "Amount",
     "balance_cents": "Balance",
+    "from_km2": "Cloak from (km²)",
+    "to_km2": "to (km²)",
     "trip_id": "Trip",
 }
-_ONLY_IF_ANY = (
-    "refused",
-    "cancelled",
-    "priced_out",
-    "skipped",
-    "pickup_over_limit_share",
-    "mean_walk_m",
-    "waiting_share",
-    "held_share",
-    "boarding_share",
-    "repositioning_share",
-    "repositioning_km",
-)
-_OF_AN_ATTACK = (
-    "mean_error_m",
-    "standard_error_m",
-    "median_error_m",
-    "p10_error_m",
-    "node_hit_share",
-    "mean_area_km2",
-    "in_90_region_share",
-)
-_IF_SHARED = ("shared_share", "mean_occupancy", "mean_delay_s")
-_DETAIL = tuple(name for name in MEASURES if name.startswith(("median", "p9")))
-MAX_ROWS = 12
-_HEADINGS = {
-    "served_share": "Served",
-    "mean_pickup_m": "Pick-up (m)",
-    "mean_wait_s": "Wait (s)",
-    "mean_door_to_door_s": "Door to door (s)",
-}
-_EXTRA_HEADINGS = {"pickup_m": "Extra pick-up (m)", "door_to_door_s": "Extra time (s)"}
 
 
 def readable(table: pd.DataFrame, as_given: list[str] | None = None) -> pd.DataFrame:
@@ -132,15 +44,22 @@ def side_by_side(results: Results, *, brief: bool = False) -> pd.DataFrame:
     if keys := varied(results):
         retention = [name for name in table if name.endswith("_retention")]
         return readable(table[[*keys, "policy", *HEADLINE, "sigma_after", *retention]], keys)
-    shown = [name for name in MEASURES if name in table and not (brief and name in _DETAIL)]
-    if "shared_share" in table and not table.shared_share.any():
-        shown = [name for name in shown if name not in _IF_SHARED]
-    rows = [
-        [MEASURES[name], *(number(name, value) for value in table[name])]
-        for name in shown
-        if name not in _ONLY_IF_ANY or table[name].any()
-    ]
+    shown = [measure for measure in measures.OF_A_RUN if _has_a_row(measure, table, brief)]
+    rows = [[measure.label, *(number(measure.name, value) for value in table[measure.name])] for measure in shown]
     return pd.DataFrame(rows, columns=["", *table.policy])
+
+
+def _has_a_row(measure: measures.Measure, table: pd.DataFrame, brief: bool) -> bool:
+    if measure.name not in table:
+        return False
+    match measure.shown:
+        case Shown.AS_DETAIL:
+            return not brief
+        case Shown.IF_ANY:
+            return bool(table[measure.name].any())
+        case Shown.IF_SHARED:
+            return bool(table.shared_share.any())
+    return measure.shown is Shown.ALWAYS
 
 
 def paired(results: Results) -> tuple[pd.DataFrame, str]:
@@ -187,7 +106,7 @@ def regret(batches: pd.DataFrame, run: Run) -> str:
 
 def attacks(audited: dict[str, dict[str, Any]]) -> pd.DataFrame:
     table = pd.DataFrame(audited).T
-    table = table.filter(_OF_AN_ATTACK)
+    table = table.filter([measure.name for measure in measures.OF_AN_ATTACK if measure.shown is not Shown.NEVER])
     return readable(table.reset_index(names="attack"))
 
 
@@ -198,7 +117,7 @@ def mean_and_bounds(row: Any, name: str) -> str:
 
 
 def short_table(results: Results) -> tuple[pd.DataFrame, str]:
-    """Return the table as text, and a note on how to read it."""
+    """Return the table that follows the answer, with a row for each setting and policy, and a note on it."""
     keys, cost, table = varied(results), cost_measure(results), means(results)
     notes = []
     if keys and len(table) > MAX_ROWS and table.policy.nunique() > 1:
@@ -206,21 +125,26 @@ def short_table(results: Results) -> tuple[pd.DataFrame, str]:
         table = table[table.policy == main].reset_index(drop=True)
         notes.append(f"Only {main} is shown.")
     text = table[[*keys, "policy"]].astype(str).rename(columns={"policy": "Policy"})
-    for name, heading in _HEADINGS.items():
-        if name != "mean_door_to_door_s" or cost == "door_to_door_s":
-            text[heading] = [number(name, value) for value in table[name]]
+    shown = [*HEADLINE, "mean_door_to_door_s"] if cost == "door_to_door_s" else HEADLINE
+    for name in shown:
+        text[_short_heading(name)] = [number(name, value) for value in table[name]]
 
     paired, baseline = _against_baseline(results)
     paired = paired[(paired.measure == f"like_for_like_{cost}") & (paired.seeds > 0)]
     if len(paired):
         extra = paired[[*keys, "policy"]].assign(extra=[verdicts.marked(cell) for cell in paired.itertuples()])
-        text[_EXTRA_HEADINGS[cost]] = table[[*keys, "policy"]].merge(extra, how="left").extra.fillna("–")
+        text[_COLUMNS[f"extra_{cost}"]] = table[[*keys, "policy"]].merge(extra, how="left").extra.fillna("–")
         notes.append(f"The last column is the difference from {baseline}, on the trips that both served.")
         if extra.extra.str.startswith("~").any():
             notes.append("A ~ marks one that cannot be told from noise.")
     if len(text) > MAX_ROWS:
         notes.append(f"These are the first {MAX_ROWS} of {len(text)} rows.")
     return text.head(MAX_ROWS), " ".join(notes)
+
+
+def _short_heading(name: str) -> str:
+    measure = measures.MEASURES[name]
+    return measure.heading if measure.unit == "share" else f"{measure.heading} ({measure.unit})"
 
 
 def _against_baseline(results: Results) -> tuple[pd.DataFrame, str]:

@@ -4,17 +4,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...common.arrays import Array, Floats, Ints
+from ...common.arrays import Array, Ints
 from ...common.pandas_versions import TEXT_DTYPE
 from ...scenarios.day import Day
 from ..model.journeys import Journeys
 from ..model.logbook import (
-    EN_ROUTE,
     LEG_FIELDS,
-    OCCUPIED,
-    OFF,
     OUTCOMES,
-    REPOSITIONING,
     STATES,
     BatchRow,
     Ending,
@@ -24,6 +20,7 @@ from ..model.logbook import (
 from ..model.simulation import Simulation
 from .id_columns import coded_labels, labels, node_ids, nullable
 from .shared_columns import leg_columns, trip_columns
+from .totals import driver_totals, passenger_totals
 from .warm_up import Periods, Tables
 
 
@@ -150,44 +147,22 @@ def _named_legs(day: Day, legs: dict[str, Array]) -> pd.DataFrame:
 
 def _passengers(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series, made: Array) -> pd.DataFrame:
     requests = day.requests
-    served = ~np.isnan(log.pickup_s)
-
-    def total(values: Array, among: Array) -> Floats:
-        return np.bincount(requests.passenger, np.where(among, values, 0), len(requests.passenger_ids)).astype(float)
-
-    count = total(made, made)
-    columns = {
-        "passenger_id": passenger_ids,
-        "requests": count.astype(np.int64),
-        "served": total(served, served).astype(np.int64),
-        "cloak_area_km2": total(requests.cloaks.area_km2, made) / count,
-        "wait_s": total(log.pickup_s - requests.request_s, served),
-        "pickup_m": total(log.pickup_m, served),
-        "trip_m": total(journeys.route.metres, served),
-        "loss": total(log.loss, served),
+    trips = {
+        "cloak_area_km2": requests.cloaks.area_km2,
+        "wait_s": log.pickup_s - requests.request_s,
+        "pickup_m": log.pickup_m,
+        "trip_m": journeys.route.metres,
+        "loss": log.loss,
     }
-    return pd.DataFrame(columns, copy=False)
+    passenger = np.where(made, requests.passenger, -1)
+    totals = passenger_totals(passenger, trips, ~np.isnan(log.pickup_s), len(passenger_ids))
+    return pd.DataFrame({"passenger_id": passenger_ids, **totals}, copy=False)
 
 
 def _drivers(day: Day, log: Logbook, legs: dict[str, Array]) -> pd.DataFrame:
     count = len(day.drivers)
-    cell = legs["state"] * count + legs["driver"]
-
-    def by_state_and_driver(values: Floats) -> Floats:
-        return np.bincount(cell, values, len(STATES) * count).astype(float).reshape(len(STATES), count)
-
-    seconds = by_state_and_driver(legs["end_s"] - legs["start_s"])
-    metres = by_state_and_driver(legs["distance_m"])
-    columns = {
-        "driver_id": labels(day.drivers.ids, np.arange(count)),
-        "rides": np.bincount(log.driver[~np.isnan(log.pickup_s)], minlength=count),
-        "on_shift_s": seconds[:OFF].sum(axis=0),
-        **{f"{state}_s": total for state, total in zip(STATES[:OFF], seconds)},
-        "empty_m": metres[EN_ROUTE] + metres[REPOSITIONING],
-        "repositioning_m": metres[REPOSITIONING],
-        "occupied_m": metres[OCCUPIED],
-    }
-    return pd.DataFrame(columns)
+    totals = driver_totals(log.driver[~np.isnan(log.pickup_s)], legs, count)
+    return pd.DataFrame({"driver_id": labels(day.drivers.ids, np.arange(count)), **totals})
 
 
 def _joined(parts: list[Array], kind: type = np.int64) -> Array:

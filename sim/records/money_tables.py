@@ -12,6 +12,7 @@ from ...scenarios.definition.plugins import find_function
 from ..model.ledger import Adjustments, Charges, Ledger, TripFacts
 from .earlier_formats import complete_trips
 from .id_columns import coded_labels, nullable, positions
+from .totals import cents_by_row, with_batches_money, with_drivers_money, with_passengers_money
 from .warm_up import Tables
 
 _PLATFORM = "platform"
@@ -73,24 +74,10 @@ def money_tables(pricing: Pricing, tables: Tables, ledger: Ledger, entries: Ints
     driver = positions(trips.driver_id, drivers.driver_id)
     batch = trips.batch.to_numpy(np.int64, na_value=-1)
 
-    passengers = passengers.assign(
-        fare_cents=_sums(passenger, paid.fare_cents, passengers),
-        fee_cents=_sums(passenger, paid.fee_cents, passengers),
-        discount_cents=_sums(passenger, paid.discount_cents, passengers),
-        balance_cents=lambda own: own.discount_cents - own.fare_cents - own.fee_cents,
-    )
-    drivers = drivers.assign(
-        fare_cents=_sums(driver, paid.fare_cents - paid.commission_cents, drivers),
-        discount_cents=_sums(driver, paid.driver_discount_cents, drivers),
-        balance_cents=lambda own: own.fare_cents + own.discount_cents,
-        earnings_per_hour_cents=lambda own: 3600 * own.balance_cents / own.on_shift_s.where(own.on_shift_s > 0),
-    )
-    batches = tables["batches"].assign(
-        fee_cents=_sums(batch, paid.fee_cents, tables["batches"]),
-        passenger_pool_cents=_sums(batch, paid.discount_cents, tables["batches"]),
-        driver_pool_cents=_sums(batch, paid.driver_discount_cents, tables["batches"]),
-        platform_cents=lambda own: own.fee_cents - own.passenger_pool_cents - own.driver_pool_cents,
-    )
+    passengers = with_passengers_money(passengers, passenger, paid._asdict())
+    drivers = with_drivers_money(drivers, driver, paid._asdict())
+    batches = with_batches_money(tables["batches"], batch, paid._asdict())
+
     agent_ids = pd.concat([passengers.passenger_id, drivers.driver_id, pd.Series([_PLATFORM], dtype=TEXT_DTYPE)])
     platform = len(agent_ids) - 1
     agents = {"passenger": passenger, "driver": len(passengers) + driver, _PLATFORM: np.full(len(trips), platform)}
@@ -110,15 +97,10 @@ def money_tables(pricing: Pricing, tables: Tables, ledger: Ledger, entries: Ints
     }
 
 
-def _sums(row: Ints, cents: Ints, table: pd.DataFrame) -> Ints:
-    """Add cents up for each row of a table. Those of row -1 are all zero."""
-    return np.bincount(row + 1, cents, len(table) + 1)[1:].astype(np.int64)
-
-
 def _fee_shares(batches: pd.DataFrame, batch: Ints, charges: Charges, platform: int) -> Movement:
     """The platform's part of each batch's fees, as booked at the match, belongs to no trip."""
     agent, no_trip = np.full(len(batches), platform), np.full(len(batches), -1)
-    cents = _sums(batch, charges.fee_cents - charges.discount_cents - charges.driver_discount_cents, batches)
+    cents = cents_by_row(batch, charges.fee_cents - charges.discount_cents - charges.driver_discount_cents, batches)
     return Movement("fee_share", _PLATFORM, agent, batches.batch.to_numpy(), no_trip, batches.time_s.to_numpy(), cents)
 
 

@@ -1,4 +1,4 @@
-"""A run in numbers. docs/measures.md defines each; None stands for a measure with nothing to measure."""
+"""A run in numbers. `measures.py` describes each; None stands for a measure with nothing to measure."""
 
 from collections.abc import Mapping
 

@@ -6,8 +6,9 @@ import pandas as pd
 from ...common.arrays import Bools, Floats
 from ...scenarios import Scenario
 from ...scenarios.clock import Clock
-from ..model.logbook import OFF, STATES
-from .id_columns import spelled_out
+from ..model.logbook import STATES
+from . import totals
+from .id_columns import positions, spelled_out
 
 Tables = dict[str, pd.DataFrame]
 
@@ -47,12 +48,12 @@ def without_warm_up(tables: Tables, periods: Periods) -> Tables:
     """Drop the requests of the warm-up with their legs and money, and add up each agent's totals again."""
     rides = rides_after_warm_up(tables, periods)
     trips = rides["trips"]
-    totals = {
+    others = {
         "ledger": _ledger(tables["ledger"], trips),
         "batches": _batches(tables["batches"], trips, periods),
         "passengers": _passengers(tables["passengers"], trips),
     }
-    return tables | rides | totals
+    return tables | rides | others
 
 
 def rides_after_warm_up(tables: Tables, periods: Periods) -> Tables:
@@ -84,41 +85,24 @@ def _ledger(ledger: pd.DataFrame, trips: pd.DataFrame) -> pd.DataFrame:
 def _batches(batches: pd.DataFrame, trips: pd.DataFrame, periods: Periods) -> pd.DataFrame:
     """The first batches that count may match requests of the warm-up. They keep their counts, but not those cents."""
     batches = batches[~periods.is_warm_up(batches.time_s.to_numpy())].reset_index(drop=True)
-    paid = trips.groupby("batch")[["fee_cents", "discount_cents", "driver_discount_cents"]].sum()
-    fee, discount, driver_discount = paid.reindex(batches.batch, fill_value=0).to_numpy().T
-    return batches.assign(
-        fee_cents=fee,
-        passenger_pool_cents=discount,
-        driver_pool_cents=driver_discount,
-        platform_cents=fee - discount - driver_discount,
-    )
+    batch = pd.Index(batches.batch).get_indexer(trips.batch.to_numpy(np.int64, na_value=-1))
+    return totals.with_batches_money(batches, batch, trips)
 
 
 def _passengers(passengers: pd.DataFrame, trips: pd.DataFrame) -> pd.DataFrame:
-    summed = ["wait_s", "pickup_m", "trip_m", "loss", "fare_cents", "fee_cents", "discount_cents"]
-    asked = trips.groupby("passenger_id").cloak_area_km2.agg(requests="size", cloak_area_km2="mean")
-    served = trips[trips.outcome == "served"].assign(served=1).groupby("passenger_id")[["served", *summed]].sum()
-    totals = asked.join(served.reindex(asked.index, fill_value=0))
-    totals["balance_cents"] = totals.discount_cents - totals.fare_cents - totals.fee_cents
-    return passengers[["passenger_id"]].merge(totals.reset_index())[passengers.columns]
+    """Passengers whose requests all lay in the warm-up are left out."""
+    passengers = passengers[passengers.passenger_id.isin(trips.passenger_id)].reset_index(drop=True)
+    passenger = positions(trips.passenger_id, passengers.passenger_id)
+    is_served = (trips.outcome == "served").to_numpy(bool)
+    summed = totals.passenger_totals(passenger, trips, is_served, len(passengers), totals.compensated_sums)
+    return totals.with_passengers_money(passengers.assign(**summed), np.where(is_served, passenger, -1), trips)
 
 
 def _drivers(drivers: pd.DataFrame, trips: pd.DataFrame, legs: pd.DataFrame) -> pd.DataFrame:
-    def total(rows: pd.DataFrame, values: pd.Series) -> np.ndarray:
-        return values.groupby(rows.driver_id).sum().reindex(drivers.driver_id, fill_value=0).to_numpy()
-
-    by_state = {state: legs[legs.state == state] for state in STATES[:OFF]}
-    seconds = {f"{state}_s": total(own, own.end_s - own.start_s) for state, own in by_state.items()}
-    metres = {state: total(own, own.distance_m) for state, own in by_state.items()}
-    return drivers.assign(
-        rides=total(trips, trips.outcome == "served"),
-        on_shift_s=sum(seconds.values()),
-        **seconds,
-        empty_m=metres["en_route"] + metres["repositioning"],
-        repositioning_m=metres["repositioning"],
-        occupied_m=metres["occupied"],
-        fare_cents=total(trips, trips.fare_cents - trips.commission_cents),
-        discount_cents=total(trips, trips.driver_discount_cents),
-        balance_cents=lambda own: own.fare_cents + own.discount_cents,
-        earnings_per_hour_cents=lambda own: 3600 * own.balance_cents / own.on_shift_s.where(own.on_shift_s > 0),
+    driver = positions(trips.driver_id, drivers.driver_id)
+    is_served = (trips.outcome == "served").to_numpy(bool)
+    legs = legs.assign(
+        driver=positions(legs.driver_id, drivers.driver_id), state=positions(legs.state, np.array(STATES))
     )
+    summed = totals.driver_totals(driver[is_served], legs, len(drivers), totals.compensated_sums)
+    return totals.with_drivers_money(drivers.assign(**summed), driver, trips)

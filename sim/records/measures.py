@@ -1,0 +1,271 @@
+"""The one table of measures: what each is called, its unit, what it means, and when it is shown.
+
+To add a measure, give it a row here and work it out in `summary.py`. Tables list the measures in this order.
+"""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+
+class Shown(Enum):
+    """When the table of all of a run's measures has a row for a measure."""
+
+    ALWAYS = auto()
+    AS_DETAIL = auto()  # Not in the table's brief form.
+    IF_ANY = auto()  # Only if it is not zero.
+    IF_SHARED = auto()  # Only if rides were shared.
+    NEVER = auto()
+
+
+class Measure(NamedTuple):
+    """One number that describes a run, or the difference between two."""
+
+    name: str  # Its key in summary.json, or its column.
+    unit: str  # A "share" runs from 0 to 1. A pure number has no unit.
+    label: str  # Beside a row, or over a figure.
+    description: str
+    shown: Shown = Shown.ALWAYS
+    heading: str = ""  # Over a narrow column, without the unit. Only measures that are compared need one.
+    phrase: str = ""  # In a sentence, likewise.
+
+
+COST = "m, or s on fastest routes"
+
+
+def _spread(name: str, unit: str, label: str, meaning: str, heading: str = "", phrase: str = "") -> list[Measure]:
+    """Return the mean, the median and two percentiles of a quantity that each served trip has."""
+    measures = []
+    for prefix, word in {
+        "mean": "mean",
+        "median": "median",
+        "p90": "90th percentile",
+        "p95": "95th percentile",
+    }.items():
+        shown = Shown.ALWAYS if prefix == "mean" else Shown.AS_DETAIL
+        description = f"The {word}, over served trips, of {meaning}."
+        measures.append(Measure(f"{prefix}_{name}", unit, f"{label}, {word} ({unit})", description, shown))
+    mean, *others = measures
+    return [mean._replace(heading=heading, phrase=phrase), *others]
+
+
+def _time_share(state: str, doing: str, shown: Shown = Shown.ALWAYS) -> Measure:
+    description = f"Of the fleet's time on shift while requests come, the part spent {doing}."
+    return Measure(f"{state}_share", "share", f"Drivers {doing}", description, shown)
+
+
+def _like_for_like(name: str, unit: str, heading: str, phrase: str) -> Measure:
+    description = f"The mean difference in {phrase} between two runs, over the trips that both served."
+    label = f"{heading}, like for like ({unit})"
+    return Measure(f"like_for_like_{name}", unit, label, description, heading=heading, phrase=phrase)
+
+
+# The keys of summary.json.
+OF_A_RUN = (
+    Measure("requests", "", "Requests", "All requests."),
+    Measure("served", "", "Served", "The requests that were served.", Shown.NEVER),
+    Measure(
+        "served_share", "share", "Served", "Served over all requests.", heading="Served", phrase="the served share"
+    ),
+    *_spread(
+        "pickup_m",
+        "m",
+        "Pick-up",
+        "the length of the driver's route to the pick-up",
+        heading="Pick-up",
+        phrase="the mean pick-up",
+    ),
+    *_spread("wait_s", "s", "Wait", "the time from the request to the pick-up", heading="Wait", phrase="the mean wait"),
+    *_spread("matching_wait_s", "s", "Wait for a match", "the part of the wait before the match"),
+    *_spread("pickup_wait_s", "s", "Wait for the car", "the part of the wait after the match"),
+    Measure(
+        "pickup_over_limit_share",
+        "share",
+        "Pick-up beyond max_pickup_m",
+        "Of served trips, those whose true pick-up was longer than `dispatch.max_pickup_m`.",
+        Shown.IF_ANY,
+    ),
+    Measure(
+        "mean_door_to_door_s",
+        "s",
+        "Door to door, mean (s)",
+        "The mean time from the request until the passenger is at their destination.",
+        heading="Door to door",
+    ),
+    Measure(
+        "mean_walk_m", "m", "Walk, mean (m)", "The mean walk of a served trip, at both ends together.", Shown.IF_ANY
+    ),
+    Measure(
+        "shared_share",
+        "share",
+        "Rides shared",
+        "Of served trips, those on which the car drove with another request on board.",
+        Shown.IF_SHARED,
+    ),
+    Measure(
+        "mean_occupancy",
+        "people",
+        "People on board, mean",
+        "The people on board, averaged over the kilometres driven with anyone.",
+        Shown.IF_SHARED,
+    ),
+    Measure(
+        "mean_delay_s",
+        "s",
+        "Delay on board, mean (s)",
+        "The mean time on board, less the planned time of the direct trip.",
+        Shown.IF_SHARED,
+    ),
+    Measure(
+        "broken_promise_share",
+        "share",
+        "Promises broken",
+        "Of served trips, those that waited longer than `dispatch.max_wait_s` or were delayed more than "
+        "`dispatch.max_delay_s`. It is absent where no promises are made.",
+        heading="Broken promises",
+        phrase="the share of broken promises",
+    ),
+    Measure(
+        "vehicle_km_per_passenger_km",
+        "",
+        "Vehicle km a passenger km",
+        "All driving, over the direct length of the served trips. A party counts once.",
+    ),
+    Measure("expired", "", "Expired", "The requests that ended as expired."),
+    Measure("refused", "", "Refused", "The requests that ended as refused.", Shown.IF_ANY),
+    Measure("cancelled", "", "Cancelled", "The requests that ended as cancelled.", Shown.IF_ANY),
+    Measure("priced_out", "", "Priced out", "The requests that ended as priced out.", Shown.IF_ANY),
+    Measure("skipped", "", "Skipped", "The requests that ended as skipped.", Shown.IF_ANY),
+    Measure("drivers", "", "Drivers", "The drivers of the fleet.", Shown.NEVER),
+    _time_share("idle", "idle"),
+    _time_share("en_route", "en route"),
+    _time_share("boarding", "boarding", Shown.IF_ANY),
+    _time_share("occupied", "occupied"),
+    _time_share("repositioning", "repositioning", Shown.IF_ANY),
+    _time_share("waiting", "waiting for a passenger", Shown.IF_ANY),
+    _time_share("held", "held out of view", Shown.IF_ANY),
+    Measure("empty_km", "km", "Empty driving (km)", "Driven en route or repositioning."),
+    Measure("repositioning_km", "km", "Repositioning (km)", "Driven while repositioning.", Shown.IF_ANY),
+    Measure("occupied_km", "km", "Occupied driving (km)", "Driven with a passenger.", Shown.NEVER),
+    Measure(
+        "earnings_per_hour_cents",
+        "cents",
+        "Earnings an hour",
+        "All fares after commission plus discounts, over all hours on shift. No running costs are taken off.",
+    ),
+    Measure(
+        "earnings_gini",
+        "",
+        "Gini of earnings an hour",
+        "The Gini coefficient of earnings an hour, among drivers who were on shift.",
+    ),
+    Measure("fare_cents", "cents", "Fares", "The fares of all served trips."),
+    Measure("metered_fare_cents", "cents", "Fares by the meter", "With quoted fares, what meters would have charged."),
+    Measure(
+        "mean_quote_gap_cents",
+        "cents",
+        "Quote from the meter, mean",
+        "With quoted fares, a quote's mean distance from what the meter would have charged.",
+    ),
+    Measure("fee_cents", "cents", "Privacy fees", "The privacy fees of all served trips."),
+    Measure("discount_cents", "cents", "Passengers' discounts", "The passengers' discounts on all served trips."),
+    Measure("driver_discount_cents", "cents", "Drivers' discounts", "The drivers' discounts on all served trips."),
+    Measure("platform_fee_cents", "cents", "Platform's part of the fees", "Fees less all discounts."),
+    Measure("commission_cents", "cents", "Platform's commission", "The commission on all served trips."),
+    Measure("platform_cents", "cents", "Platform's income", "Fees less all discounts, plus commission.", Shown.NEVER),
+    Measure("mean_surge", "", "Surge, mean", "The mean surge of a served trip.", Shown.NEVER),
+    Measure("mean_loss", COST, "Loss", "The mean true loss of a served trip, whatever was reported.", Shown.NEVER),
+    Measure("sigma_before", COST, "Fairness σ before discounts", "The standard deviation of loss over served trips."),
+    Measure(
+        "sigma_after",
+        COST,
+        "Fairness σ after discounts",
+        "The paper's Definition 1: the standard deviation of loss − ρ·discount over served trips. Lower is fairer.",
+        heading="Fairness σ",
+        phrase="σ",
+    ),
+    Measure(
+        "discount_exceeds_fare_share",
+        "share",
+        "Discount exceeds the fare",
+        "Of served trips, those whose discount was larger than their fare.",
+    ),
+    Measure(
+        "passenger_retention",
+        "share",
+        "Passengers on the last day",
+        "With several days, the share of passengers who came on the last.",
+    ),
+    Measure(
+        "driver_retention",
+        "share",
+        "Drivers on the last day",
+        "With several days, the share of drivers who came on the last.",
+    ),
+)
+
+# What `analysis.differences` and `analysis.frontier` add.
+OF_TWO_RUNS = (
+    _like_for_like("pickup_m", "m", "Pick-up", "the pick-up"),
+    _like_for_like("wait_s", "s", "Wait", "the wait"),
+    _like_for_like("door_to_door_s", "s", "Door to door", "the time from door to door"),
+    _like_for_like("walk_m", "m", "Walk", "the walk"),
+    Measure(
+        "newly_served_share",
+        "share",
+        "Newly served",
+        "Of the requests in both runs, those that only the policy served.",
+    ),
+    Measure(
+        "no_longer_served_share",
+        "share",
+        "No longer served",
+        "Of the requests in both runs, those that only the baseline served.",
+    ),
+    Measure("extra_pickup_m", "m", "Extra pick-up (m)", "The like-for-like pick-up against the oracle."),
+    Measure("extra_wait_s", "s", "Extra wait (s)", "The like-for-like wait against the oracle."),
+    Measure(
+        "extra_door_to_door_s", "s", "Extra time (s)", "The like-for-like time from door to door against the oracle."
+    ),
+    Measure("extra_served_share", "share", "Extra served", "The served share less the oracle's."),
+)
+
+# What `analysis.who_pays` and `analysis.strategies` add.
+OF_PAYERS = (
+    Measure("net_cents", "cents", "Net", "The mean discount less fee of a served trip."),
+    Measure("gains_share", "share", "Come out ahead", "Of served trips, those whose discount exceeded their fee."),
+    Measure("no_discount_share", "share", "Get none", "Of served trips, those with no discount."),
+    Measure("largest_discount_cents", "cents", "Largest discount", "The largest discount on any trip."),
+)
+
+# What `analysis.audit` gives for each attack.
+OF_AN_ATTACK = (
+    Measure("mean_error_m", "m", "Error, mean (m)", "The mean distance from the guess to the true position."),
+    Measure(
+        "standard_error_m",
+        "m",
+        "Standard error (m)",
+        "The standard error of that mean, with each passenger's requests taken together.",
+    ),
+    Measure("median_error_m", "m", "Error, median (m)", "The median distance from the guess to the true position."),
+    Measure("p10_error_m", "m", "Most exposed tenth, within (m)", "The 10th percentile of that distance."),
+    Measure(
+        "node_hit_share", "share", "Names the node", "Of attacked requests, those whose likeliest node is the true one."
+    ),
+    Measure("mean_area_km2", "km²", "Area left (km²)", "The mean area that the attacker's belief leaves."),
+    Measure(
+        "truth_in_support_share",
+        "share",
+        "Truth not ruled out",
+        "Of attacked requests, those whose true node the belief allows.",
+        Shown.NEVER,
+    ),
+    Measure(
+        "in_90_region_share",
+        "share",
+        "Truth in the 90% region",
+        "Of attacked requests, those whose true position lies in the belief's 90% region.",
+    ),
+)
+
+MEASURES = {measure.name: measure for measure in (*OF_A_RUN, *OF_TWO_RUNS, *OF_PAYERS, *OF_AN_ATTACK)}
+HEADLINE = ("served_share", "mean_pickup_m", "mean_wait_s")  # What any short account of a run gives.
