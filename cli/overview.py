@@ -13,7 +13,6 @@ if TYPE_CHECKING:
 
 def overview(results: Results, *, full: bool = False, with_audit: bool = False, which: str | None = None) -> None:
     """`which` names the run of a study that the sentences are about."""
-    from ..analysis.privacy.quick_audit import glance
     from ..analysis.run_selection import missing, one_run
     from ..analysis.words import headlines
     from ..analysis.words.text_tables import short_table
@@ -22,6 +21,8 @@ def overview(results: Results, *, full: bool = False, with_audit: bool = False, 
     for heading, text in headlines.answer(results, run):
         screen.paragraph(heading, text)
     if with_audit:
+        from ..analysis.privacy.quick_audit import glance
+
         with screen.progress("Attacking") as advance:
             audited = glance(run, advance)
         screen.paragraph(*headlines.privacy(run, audited))

@@ -24,7 +24,7 @@ MOVED = {
     "analysis.paper.figures": "analysis.paper.experiment_charts",
     "analysis.privacy.audit": "analysis.privacy.run_audit analysis.privacy.tradeoff",
     "analysis.privacy.figures": "analysis.privacy.attack_charts",
-    "analysis.privacy.glance": "analysis.privacy.quick_audit",
+    "analysis.privacy.glance": "analysis.privacy.quick_audit analysis.words.headlines",
     "analysis.regrets": "analysis.within_run.regrets",
     "analysis.results": "analysis.run_selection",
     "analysis.settlement": "analysis.within_run.settlement",

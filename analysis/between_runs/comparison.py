@@ -1,4 +1,4 @@
-"""Settings and policies side by side, and their differences paired by seed."""
+"""Settings and policies side by side, and their differences paired by seed, with 95% Student intervals."""
 
 from collections.abc import Callable
 from itertools import combinations

@@ -1,16 +1,22 @@
 """What privacy cost, who paid and how private it was, in a few sentences and figures."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import pandas as pd
+from scipy.special import stdtrit
 
 from ...sim import Run, Study
 from ...sim.records.measures import MEASURES
 from ..between_runs.comparison import against_oracle, cost_measure
-from ..privacy.quick_audit import in_words
-from ..privacy.run_audit import Summary
 from ..run_selection import Results, finished, one_run, oracle_beside, policy_label, row_of, setting_name, varied
 from ..within_run.breakdowns import who_pays
 from .number_text import ONE_SEED, interval, number
 from .verdicts import Cells, cells_of, on_shared_trips, tile, verdict
+
+if TYPE_CHECKING:  # A run that is not audited need not import the attacks.
+    from ..privacy.run_audit import Summary
 
 _COST = "What privacy cost"
 _COMPARE = "The command cloakride compare runs both."
@@ -35,6 +41,29 @@ def answer(results: Results, run: Run | None = None) -> list[tuple[str, str]]:
 def privacy(run: Run, audited: Summary | None) -> tuple[str, str]:
     """Say how private a run was, from what `glance` found."""
     return "How private it was", in_words(run, audited)
+
+
+def in_words(run: Run, audited: Summary | None) -> str:
+    """Say how far off the provider's guess is, for three attackers of growing strength."""
+    if audited is None:
+        return "Nobody is cloaked in this run, so the provider knows every position."
+    cloak, books, tracking = (_error(audited, attack) for attack in ("cloak", "combined", "tracking"))
+    return (
+        f"From the cloak alone, the provider's guess at a passenger's position is {cloak} off. "
+        f"With its own books (the combined attack) it is {books} off. "
+        f"If it also tracks its cars, it is {tracking} off, and names "
+        f"{audited['tracking']['node_hit_share']:.0%} of the pick-up nodes. "
+        f"These are means over {audited['cloak']['requests']:,} requests of seed {run.scenario.seed}, "
+        "and a cleverer attacker may do better."
+    )
+
+
+def _error(audited: Summary, attack: str) -> str:
+    mean_m, standard_error_m = audited[attack]["mean_error_m"], audited[attack]["standard_error_m"]
+    if standard_error_m is None:
+        return f"{mean_m:,.0f} m"
+    reach_m = stdtrit(audited[attack]["requests"] - 1, 0.975) * standard_error_m
+    return f"{mean_m:,.0f} m [{max(mean_m - reach_m, 0):,.0f}, {mean_m + reach_m:,.0f}]"
 
 
 def small_print(results: Results) -> list[str]:

@@ -73,13 +73,15 @@ def payers(groups: pd.DataFrame) -> pd.DataFrame:
 
 
 def story(day: pd.DataFrame) -> pd.DataFrame:
-    money = {
-        name: day[name].astype(object).where(day.amount_cents != 0, "") for name in ("amount_cents", "balance_cents")
-    }
-    trips = day.trip_id.astype(TEXT_DTYPE).fillna("")
-    return readable(
-        day.drop(columns="time_s").assign(time=day.time.dt.strftime("%m-%d %H:%M:%S"), trip_id=trips, **money)
+    """Return an agent's day as text. A row on which no money moved shows none."""
+    money_moved = day.amount_cents != 0
+    shown = day.drop(columns="time_s").assign(
+        time=day.time.dt.strftime("%m-%d %H:%M:%S"),
+        trip_id=day.trip_id.astype(TEXT_DTYPE).fillna(""),
+        amount_cents=day.amount_cents.astype(object).where(money_moved, ""),
+        balance_cents=day.balance_cents.astype(object).where(money_moved, ""),
     )
+    return readable(shown)
 
 
 def before_and_after(before: Run, after: Run) -> pd.DataFrame:
