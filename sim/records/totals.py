@@ -4,6 +4,7 @@ A `row` array says whose each trip is, as a row of that agent's or batch's table
 """
 
 from collections.abc import Callable, Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ import pandas as pd
 from ...common.arrays import Array, Bools, Floats, Ints
 from ..model.logbook import EN_ROUTE, OCCUPIED, OFF, REPOSITIONING, STATES
 
-Columns = Mapping[str, Array] | pd.DataFrame
+Columns: TypeAlias = Mapping[str, Array] | pd.DataFrame
 AddUp = Callable[[Ints, Array, int], Floats]
 _SUMMED_IF_SERVED = ("wait_s", "pickup_m", "trip_m", "loss")
 
