@@ -1,4 +1,4 @@
-"""The look that all figures share, and names beside their points. They are plain Matplotlib figures, made without pyplot."""
+"""The look and the labels that all figures share. They are plain Matplotlib figures, made without pyplot."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial, wraps
