@@ -59,9 +59,9 @@ class Batch:
     _answer_in_turn: Callable[[float], Ints] = field(repr=False)
     _point_nodes: Callable[[], Ints] = field(repr=False)
     _ids: Callable[[], tuple[Array, Array]] = field(repr=False)
+    _costs: Costs = field(repr=False)
     _so_far: Callable[[str], Array] | None = field(default=None, repr=False)
     _is_open: Callable[[], bool] | None = field(default=None, repr=False)
-    _given_costs: Costs | None = field(default=None, repr=False)
 
     @cached_property
     def passenger_ids(self) -> Array:
@@ -153,11 +153,6 @@ class Batch:
         self._check_open("make offers")
         return self._answer_in_turn(beta)
 
-    @property
-    def _costs(self) -> Costs:
-        dearest = self.roads.router.dearest(self.settings.max_pickup_m)
-        return self._given_costs or route_costs(self.roads, self.stands, self.offered, dearest)
-
     def _total(self, name: str, agents: int) -> Array:
         """A batch that is no part of a day has no past."""
         self._check_open(f"read {name}")
@@ -190,13 +185,9 @@ def open_batch(
 
     Unless `costs` are given, a pair costs the route from the driver to the cloak's centre.
     """
-    if costs is None:
-        stands = Stands.of(driver_nodes)
-        check_size(len(cloaks), len(stands.nodes))
-        offered = roads.router.within(cloaks.node, stands.nodes, settings.max_pickup_m)
-    else:
-        stands, offered = costs.stands, costs.offered
-    passengers = Passengers(roads, true_nodes, stands, offered, rngs[1], costs.at if costs else None)
+    costs = costs or costs_from_idle(roads, cloaks.node, driver_nodes, settings.max_pickup_m)
+    stands, offered = costs.stands, costs.offered
+    passengers = Passengers(roads, true_nodes, stands, offered, rngs[1], costs.at)
     batch = Batch(
         roads=roads,
         settings=settings,
@@ -212,12 +203,20 @@ def open_batch(
         _ids=ids or (lambda: (np.arange(len(cloaks)), np.arange(len(driver_nodes)))),
         _so_far=so_far,
         _is_open=is_open,
-        _given_costs=costs,
+        _costs=costs,
         index=index,
         time_s=time_s,
         request_s=read_only(np.zeros(len(cloaks)) if request_s is None else request_s),
     )
     return batch, passengers.offers
+
+
+def costs_from_idle(roads: RoadMap, centres: Ints, driver_nodes: Ints, max_pickup_m: float) -> Costs:
+    """Return the pairs whose route from the driver to the cloak's centre is short enough, with its cost."""
+    stands = Stands.of(driver_nodes)
+    check_size(len(centres), len(stands.nodes))
+    offered = roads.router.within(centres, stands.nodes, max_pickup_m)
+    return route_costs(roads, stands, offered, roads.router.dearest(max_pickup_m))
 
 
 def check_size(passengers: int, stands: int) -> None:
@@ -269,6 +268,6 @@ def check_pairs(answer: Pairs, batch: Batch) -> tuple[Ints, Ints]:
     check_positions(drivers, batch.n_drivers, "driver")
     if (too_far := batch.entries(passengers, drivers) < 0).any():
         passenger, driver = passengers[too_far][0], drivers[too_far][0]
-        why = "has no room in their plan" if batch._given_costs else "is beyond max_pickup_m"
+        why = batch._costs.why_not
         raise ValueError(f"it paired passenger {passenger} with driver {driver}, who {why}: not on offer")
     return passengers, drivers

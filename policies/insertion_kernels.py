@@ -28,9 +28,9 @@ CAR = _record("node first end seats", "start_s set_off_s")
 # `cost` and `amount` are those of the leg that ends here. `partner` is the ride's other stop, or -1 if that is past.
 # `boarding` is the number who get in, and negative where they get out. `due_s` is the promised time, and `trial_due_s`
 # what it would be after the insertion being tried. A drop-off also has the ride's `direct` amount, its `max_delay_s`,
-# and `left_s`, when the car left its pick-up.
+# and `left_s`, when the car left its pick-up. The car stands for `stay_s`. An errand is a drop-off of nobody.
 STOP = _record(
-    "node place is_pickup partner boarding cost amount direct", "earliest_s due_s trial_due_s max_delay_s left_s"
+    "node place is_pickup partner boarding cost amount direct", "earliest_s stay_s due_s trial_due_s max_delay_s left_s"
 )
 # The car leaves `node` at `leave_s`, with `next_stop` to come unless that is `end`.
 GAP = _record("car node place next_stop end free_seats", "leave_s slowness")
@@ -91,8 +91,8 @@ def timetable(cars: Any, stops: Any, terms: Terms) -> tuple[Any, Floats]:
             late_s[at] = max(time_s - stop.due_s, 0)
             stop.due_s += late_s[at]
             stop.max_delay_s += late_s[at]
+            time_s += stop.stay_s
             if stop.is_pickup:
-                time_s += terms.boarding_s
                 stops[stop.partner].left_s = time_s
             node = stop.node
             free_seats -= stop.boarding
@@ -201,10 +201,10 @@ def _visit(at: int, arrival_s: float, gap: Any, stops: Any, terms: Terms) -> flo
     stop = stops[at]
     if not stop.is_pickup:
         due_s = stop.trial_due_s if stop.partner >= gap.next_stop else stop.due_s
-        return arrival_s if arrival_s <= due_s + _ROUNDING_S else np.inf
+        return arrival_s + stop.stay_s if arrival_s <= due_s + _ROUNDING_S else np.inf
     if arrival_s > stop.due_s + _ROUNDING_S:
         return np.inf
-    leave_s = max(arrival_s, stop.earliest_s) + terms.boarding_s
+    leave_s = max(arrival_s, stop.earliest_s) + stop.stay_s
     dropoff = stops[stop.partner]
     dropoff.trial_due_s = _dropoff_due_s(leave_s, dropoff.direct, dropoff.max_delay_s, terms)
     return leave_s

@@ -24,6 +24,7 @@ class Costs(NamedTuple):
     offered: Sparse  # cost[passenger, stand], with each passenger at their cloak's centre.
     at: Callable[[Ints], Array]  # From node[passenger, point] to thousandths of cost[point, entry of `offered`].
     dearest: float | None  # A cost that none exceeds, if one is known.
+    why_not: str = "is beyond max_pickup_m"  # Of a driver who is not on offer to a passenger.
 
 
 def route_costs(roads: RoadMap, stands: Stands, offered: Sparse, dearest: float | None = None) -> Costs:

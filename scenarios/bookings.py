@@ -4,11 +4,10 @@ import numpy as np
 
 from ..common.arrays import Floats
 from ..maps import RoadMap
-from ..maps.routing.router import Routes
 from .clock import Clock
 from .definition.schema import Scenario
-from .speeds import Speeds
 from .streams import stream
+from .travel import Travel
 
 _LONGEST_LEAD_S = 1800.0
 
@@ -27,11 +26,9 @@ def entry_s(scenario: Scenario, clock: Clock, roads: RoadMap, request_s: Floats,
     dispatch = scenario.dispatch
     lead_s: Floats | float | None = dispatch.booking_lead_s
     if lead_s is None:
-        metres = np.array([dispatch.max_pickup_m])
-        furthest = Routes(metres, metres, metres * roads.time_ms.sum() / max(roads.length_mm.sum(), 1))
-        speeds = Speeds(scenario.map, clock)
+        travel = Travel(roads, scenario, clock)
         earlier_s = (request_s - _LONGEST_LEAD_S).clip(min=0)
-        drive_s = np.maximum(speeds.durations_s(request_s, furthest), speeds.durations_s(earlier_s, furthest))
+        drive_s = np.maximum(*(travel.typical_drive_s(dispatch.max_pickup_m, at_s) for at_s in (request_s, earlier_s)))
         lead_s = np.minimum(drive_s, _LONGEST_LEAD_S) + dispatch.window_s
     day_start_s = np.minimum(request_s // clock.day_s, clock.days - 1) * clock.day_s
     if scenario.behaviour.everyone_returns and clock.open_s >= clock.day_s:

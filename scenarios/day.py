@@ -22,6 +22,7 @@ from .readers.row_account import Account
 from .requests import Requests as Requests
 from .requests import make_requests, with_degrees
 from .streams import stream
+from .travel import Travel
 from .trip_cache import prepared_trips
 
 
@@ -35,6 +36,10 @@ class Day:
     requests: Requests
     drivers: Drivers
     account: Account
+
+    @cached_property
+    def travel(self) -> Travel:
+        return Travel(self.roads, self.scenario, self.clock)
 
     @cached_property
     def shares_rides(self) -> bool:

@@ -1,4 +1,4 @@
-"""How long a route takes."""
+"""The speeds of each hour. Only `Travel` asks here."""
 
 import numpy as np
 

@@ -93,6 +93,17 @@ def test_an_import_against_the_order_is_caught(tmp_path, source):
     assert against_the_order(graph) == [("cloakride.maps.readers.bad", "cloakride.sim")]
 
 
+def test_a_group_of_the_model_imports_only_those_below_it(graph):
+    groups = ["fleet", "dispatch", "agents", "simulation"]
+
+    def rank(module):
+        group = module.split(".")[3]
+        return groups.index(group) if group in groups else -1
+
+    inside = [edge for edge in graph.edges if all(end.startswith("cloakride.sim.model.") for end in edge)]
+    assert inside and [(module, target) for module, target in inside if rank(target) > rank(module)] == []
+
+
 def test_no_modules_import_each_other_in_a_circle(graph):
     assert circles(graph) == []
 

@@ -19,9 +19,9 @@ def choice(seen: Evidence, request: int, nodes: Ints) -> Floats | None:
     """A passenger who takes the nearest of some drivers stands in that driver's Voronoi cell among them."""
     if meets_at_cloak(seen):
         return None  # They choose by the way to the meeting point.
-    router = seen.roads.router
     terms = []
-    for shown, taken, beta in seen.choices(request):
+    for shown, taken, beta, batch in seen.choices(request):
+        router = seen.roads_in(batch).router
         own = router.costs_to(nodes, taken)[:, 0]
         if beta == np.inf:
             terms.append(log(own <= router.nearest(nodes, shown)))
@@ -36,8 +36,9 @@ def reported_loss(seen: Evidence, request: int, nodes: Ints) -> Floats | None:
     driver_node = seen.driver_node[request]
     if driver_node < 0 or pricing.loss_report == "estimated" or meets_at_cloak(seen):
         return None
-    pickup_cost = seen.roads.router.between(driver_node, nodes).cost
-    loss = loss_at(seen.roads, nodes, pickup_cost, seen.idle_nodes(int(seen.value("batch", request))))
+    batch = int(seen.value("batch", request))
+    pickup_cost = seen.travel.drives(driver_node, nodes, seen.value("matched_s", request)).cost
+    loss = loss_at(seen.roads_in(batch), nodes, pickup_cost, seen.idle_nodes(batch))
     if pricing.loss_report == "bucketed":
         assert pricing.loss_step is not None
         loss = bucketed(loss, pricing.loss_step)
@@ -48,7 +49,7 @@ def cancellation(seen: Evidence, request: int, nodes: Ints) -> Floats | None:
     """The driver of a cancelled ride comes back into view on the way to the pick-up."""
     if np.isnan(seen.value("cancelled_s", request)) or meets_at_cloak(seen):
         return None
-    router = seen.roads.router
+    router = seen.travel.roads_at(seen.absences.set_off_s[request]).router
     start, halt = seen.driver_node[request], seen.absences.back_node[request]
     by_way_of_halt = router.between(start, halt).cost + router.between(halt, nodes).cost
     return log(by_way_of_halt < router.between(start, nodes).cost + 5e-4)
@@ -69,7 +70,7 @@ def patience(seen: Evidence, request: int, nodes: Ints) -> Floats | None:
         return None
     set_off_s = seen.value("refused_set_off_s", request) if has_refused else seen.absences.set_off_s[request]
     matched_s = seen.value("last_batch", request) * scenario.dispatch.window_s
-    arrival_s = seen.speeds.arrival_s(np.array([set_off_s]), seen.roads.router.between(start, nodes))
+    arrival_s = seen.travel.arrival_s(start, nodes, set_off_s)
     eta_s = (arrival_s - max(matched_s, seen.value("request_s", request))).clip(min=0)  # It may have been booked.
 
     chance = np.ones(len(nodes))

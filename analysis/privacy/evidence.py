@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Bools, Floats, Ints
-from ...scenarios.speeds import Speeds
+from ...maps import RoadMap
+from ...scenarios.travel import Travel
 from ...sim import Run
 from ...sim.records.earlier_formats import complete_trips
 from ...sim.records.id_columns import positions
@@ -65,6 +66,7 @@ class Choice(NamedTuple):
     shown: Ints
     taken: int
     beta: float
+    batch: int
 
 
 class Absences(NamedTuple):
@@ -89,7 +91,7 @@ class Evidence:
     def __init__(self, run: Run) -> None:
         self.roads = run.roads
         self.scenario = run.scenario.model_copy(update={"seed": 0})  # The true seed would undo every cloak.
-        self.speeds = Speeds(run.scenario.map, run.clock)
+        self.travel = Travel(run.roads, self.scenario, run.clock)
         self.sees_stops = bool(run.manifest.get("shows_stops"))  # Cars were on offer while under way.
         ids, privacy = run.roads.ids, run.scenario.privacy
         trips = complete_trips(run.trips).dropna(subset="first_batch").reset_index(drop=True)
@@ -123,6 +125,10 @@ class Evidence:
             self._columns[column] = self.requests[column].to_numpy(float, na_value=np.nan)
         return self._columns[column].item(request)
 
+    def roads_in(self, batch: float) -> RoadMap:
+        """Return the map whose costs a batch went by."""
+        return self.travel.roads_at(batch * self.scenario.dispatch.window_s)
+
     def idle_nodes(self, batch: int) -> Ints:
         """Return the nodes at which a batch had drivers on offer."""
         nodes = self._idle.at(batch)
@@ -143,10 +149,11 @@ class Evidence:
                 nodes[self._chosen[np.searchsorted(batches, batches[row]) : row]] = -1
                 nodes = nodes[nodes >= 0]
                 max_m = self.scenario.dispatch.max_pickup_m
-                shown = nodes[self.roads.router.costs_to(self.cloaks.node[request], nodes, max_m=max_m)[0] < np.inf]
+                router = self.roads_in(batches[row]).router
+                shown = nodes[router.costs_to(self.cloaks.node[request], nodes, max_m=max_m)[0] < np.inf]
             else:
                 shown = nodes[self._driver_ids.get_indexer(listed)]
-            yield Choice(shown, taken, self._offers.beta.iat[row])
+            yield Choice(shown, taken, self._offers.beta.iat[row], batches[row])
 
     def _who_is_who(self) -> Ints:
         """Number the passengers. Behind per-trip pseudonyms, an area of one's own or a reused cloak is a name too."""

@@ -27,8 +27,7 @@ def walk_s(seen: Evidence, request: int, nodes: Ints) -> Floats:
     """Return the planned time of the walk from each node to the pick-up."""
     if not meets_at_cloak(seen):
         return np.zeros(len(nodes))
-    metres = seen.roads.footpaths.costs_to(seen.cloaks.node[request], nodes)[0]
-    return 3.6 * metres / seen.scenario.privacy.walk_kph
+    return seen.travel.walks_to(seen.cloaks.node[request : request + 1], nodes[None])[0]
 
 
 class RideClues:
@@ -40,19 +39,19 @@ class RideClues:
         self._time_noise = seen.scenario.map.time_noise
         self._fare_tells = seen.scenario.pricing.fare_basis == "meter" and not meets_at_cloak(seen)
         self._was_held = seen.absences.was_held[request]
-        router, boarding_s = seen.roads.router, seen.scenario.fleet.boarding_s
+        travel, boarding_s = seen.travel, seen.scenario.fleet.boarding_s
         set_off_s = seen.absences.set_off_s[request : request + 1]
         pickups = np.full(len(nodes), seen.cloaks.node[request]) if meets_at_cloak(seen) else nodes
 
         # Planned durations. The walk begins at the request, and so has a head start on the car, unless it was booked.
-        self._drive_s = seen.speeds.durations_s(set_off_s, router.between(seen.driver_node[request], pickups))[:, None]
+        self._drive_s = travel.drives(seen.driver_node[request], pickups, set_off_s).seconds[:, None]
         self._walk_s = walk_s(seen, request, nodes)[:, None]
         self._head_start_s = set_off_s.item() - seen.value("request_s", request)
         self._earliest_s = np.fmax(seen.value("earliest_s", request) - set_off_s.item(), max(-self._head_start_s, 0))
-        route = router.between(pickups, seen.dropoff_node[request])
         leave_s = (set_off_s + self._until_pickup_s(1.0)[:, 0]).round(6) + boarding_s
-        self._ride_s = seen.speeds.durations_s(leave_s, route)[:, None]
-        self._ride_km = route.metres[:, None] / 1000
+        ride = travel.drives(pickups, seen.dropoff_node[request], leave_s)
+        self._ride_s = ride.seconds[:, None]
+        self._ride_km = ride.metres[:, None] / 1000
         # The time until the pick-up plus that of the ride. If the driver was held, those two took less.
         self._away_s = seen.value("back_s", request) - set_off_s.item() - boarding_s
 

@@ -51,7 +51,6 @@ def _with_warm_up_requests(run: Run) -> set[int]:
 
 def _oracle_on(run: Run, batches: list[int]) -> pd.DataFrame:
     """Match each of these batches again, on true positions."""
-    router = run.roads.router
     max_m = run.scenario.dispatch.max_pickup_m
     history = IdleHistory(run)
     trips = run.trips.dropna(subset="first_batch")
@@ -60,13 +59,15 @@ def _oracle_on(run: Run, batches: list[int]) -> pd.DataFrame:
     longest_stay = (last - first).max(initial=0)
     origin = positions(trips.origin_node, run.roads.ids)
     centre = origin if run.is_oracle else positions(trips.cloak_node, run.roads.ids)
-    round_trip = router.between(origin, centre).cost + router.between(centre, origin).cost
+    request_s = trips.request_s.to_numpy()
+    round_trip = run.travel.drives(origin, centre, request_s).cost + run.travel.drives(centre, origin, request_s).cost
 
     rows = []
     for batch in batches:
         start, stop = np.searchsorted(first, [batch - longest_stay, batch + 1])
         recent = np.arange(start, stop)
         waiting = recent[last[recent] >= batch]
+        router = run.travel.roads_at(batch * run.scenario.dispatch.window_s).router
         driver_nodes = history.at(batch)
         stands = Stands.of(driver_nodes[driver_nodes >= 0])
         costs = router.within(origin[waiting], stands.nodes, max_m)

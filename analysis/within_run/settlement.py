@@ -7,9 +7,7 @@ from ...maps import InputError
 from ...policies.discounts import STRATEGIES, fairness_sigma, settle
 from ...scenarios import Scenario, load_scenario
 from ...scenarios.definition.keys import KEYS, Settings, flatten, own_functions, settle_key
-from ...scenarios.speeds import Speeds
 from ...sim import Run
-from ...sim.model.journeys import quoted_rides
 from ...sim.records.earlier_formats import complete_trips
 from ...sim.records.id_columns import positions
 from ...sim.records.money_tables import close_books
@@ -115,4 +113,5 @@ def _quoted_rides(run: Run) -> tuple[Floats, Floats]:
     trips = complete_trips(run.trips)
     shown = positions(trips.origin_node if run.is_oracle else trips.cloak_node, run.roads.ids)
     dropoff = positions(trips.dropoff_node, run.roads.ids)
-    return quoted_rides(run.roads, Speeds(run.scenario.map, run.clock), shown, dropoff, trips.request_s.to_numpy())
+    quoted = run.travel.drives(shown, dropoff, trips.request_s.to_numpy())
+    return quoted.metres, quoted.seconds

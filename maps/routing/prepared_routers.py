@@ -102,6 +102,10 @@ class HubRouter(Router):
         ends = self._nodes(targets), first.copy(), self._nodes(sources)  # A read-only `first` would compile anew.
         return hub_kernels.fan(*self._labels, *ends, self._longest_label, self._scratch)
 
+    def totals(self, source: int, target: int) -> tuple[float, float]:
+        cost, other = divmod(self._pairs(np.array([source]), np.array([target])).item(), 1 << 32)
+        return (cost / 1000, other / 1000) if self._shift else (other / 1000, cost / 1000)
+
     def _pairs(self, sources: Ints, targets: Ints) -> Ints:
         return hub_kernels.pairs(*self._labels, sources, targets, self._scratch)
 

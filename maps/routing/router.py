@@ -1,6 +1,6 @@
 """Exact routes, found by searching the graph. Faster routers for maps that allow them build on this one."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from .sparse import Sparse
 
 NO_LIMIT_MM = (1 << 32) - 1
 _LANDMARKS = 8
+_REMEMBERED_ROUTES = 1 << 18
 
 
 class Routes(NamedTuple):
@@ -49,6 +50,8 @@ class Router:
         self._shift = 32 if shortest else 0  # Brings a weight's length into its low half.
         self._scratch = np.full(len(roads), FAR)
         self._previous = np.empty(len(roads), np.int64)
+        # A route is asked for when it is planned, and again when a car sets off.
+        self._searched = lru_cache(_REMEMBERED_ROUTES)(lambda source, target: self._path(source, target)[1][-1])
 
     def between(self, sources: ArrayLike, targets: ArrayLike) -> Routes:
         """Return the route from each source to the target at the same position.
@@ -188,7 +191,7 @@ class Router:
         return min(max_m * self._dearest_mm + 1, (FAR >> 32) / 1000)
 
     def _pairs(self, sources: Ints, targets: Ints) -> Ints:
-        return np.array([self._path(source, target)[1][-1] for source, target in zip(sources, targets)], np.int64)
+        return np.array(list(map(self._searched, sources.tolist(), targets.tolist())), np.int64)
 
     def _matrix(self, targets: Ints, sources: Ints, max_mm: int) -> Ints:
         return search_many(self._backward, targets, sources, False, self._shift, max_mm, self._scratch)

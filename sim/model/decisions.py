@@ -13,7 +13,10 @@ _RANGES = {"patience": (0, 86_400), "surge": (0.01, 100), "cancel": (0, np.inf)}
 
 
 class Decider:
-    """`in_use` names the decisions that a scenario switches on, or replaces with its own."""
+    """Any part of the model asks here when an agent must decide.
+
+    `in_use` names the decisions that a scenario switches on, or replaces with its own.
+    """
 
     def __init__(self, scenario: Scenario, functions: dict[str, Found]) -> None:
         self._scenario = scenario

@@ -3,28 +3,26 @@
 import numpy as np
 
 from ...common.arrays import Floats, Ints
-from ...maps import RoadMap
-from ...maps.routing.router import Routes
 from ...policies.cloaks import QUADRATURE_POINTS, Cloaks
 from ...policies.noise import draw_factors
 from ...scenarios.day import Day
-from ...scenarios.speeds import Speeds
 from ...scenarios.streams import stream
+from ...scenarios.travel import arrival_s
 
 _POINTS_AHEAD = 5000  # Cloaks' points are snapped for this many requests at a time.
 
 
 class Journeys:
-    """Arrays have an entry for each request. `cloaks` are those that the provider is shown.
+    """Worked out once, before the day. Arrays have an entry for each request. `cloaks` are those shown to the provider.
 
     An oracle is shown true positions, so its passengers neither walk nor have their drivers held.
     """
 
-    def __init__(self, day: Day, speeds: Speeds, *, is_oracle: bool) -> None:
+    def __init__(self, day: Day, *, is_oracle: bool) -> None:
         requests, scenario = day.requests, day.scenario
         privacy = scenario.privacy
         self._day = day
-        self._speeds = speeds
+        self._travel = travel = day.travel
         self.is_oracle = is_oracle
         self.cloaks = _true_positions(day) if is_oracle else requests.cloaks
         self.meets_at_cloak = privacy.meet == "cloak" and not is_oracle
@@ -33,30 +31,31 @@ class Journeys:
 
         self.pickup_node = self.cloaks.node if self.meets_at_cloak else requests.origin
         self.dropoff_node = requests.destination if dropoff_cloaks is None else dropoff_cloaks.node
-        self.route = day.roads.router.between(self.pickup_node, self.dropoff_node)
-
-        # A pace multiplies a leg's planned time.
-        self.pickup_pace = self._factors("pick-up time", scenario.map.time_noise)
-        self.ride_pace = self._factors("ride time", scenario.map.time_noise)
-        self.metered_m = self.route.metres * self._factors("detour", scenario.map.detour_noise)
+        self.trip_m = travel.drives(self.pickup_node, self.dropoff_node, requests.request_s).metres
+        detours = draw_factors(scenario.map.detour_noise, len(requests), stream(scenario.seed, "detour"))
+        self.metered_m = self.trip_m * detours
+        self.pickup_pace = travel.paces(len(requests), "pick-up time")
+        self.ride_pace = travel.paces(len(requests), "ride time")
 
         walk_in_m, walk_in_s = self._walks("walk in", requests.origin, self.pickup_node)
         walk_on_m, self.walk_on_s = self._walks("walk on", self.dropoff_node, requests.destination)
         self.walk_m = walk_in_m + walk_on_m
-        self.earliest_s: Floats | None = None  # Before which the provider lets no ride begin.
-        if self.meets_at_cloak and privacy.hold == "cloak":
-            self.earliest_s = (requests.request_s + self._slowest_walk_s()).round(6)
-        self.ready_s = (requests.request_s + walk_in_s).round(6)  # When the passenger can board.
-        if self.earliest_s is not None:
-            self.ready_s = np.maximum(self.ready_s, self.earliest_s)
-        has_waits = self.walk_m.any() or self.earliest_s is not None or requests.booked_at_s is not None
-        self.is_plain = not (scenario.map.time_noise or self.holds_drivers or has_waits)
+        self.holds_at_meeting = self.meets_at_cloak and privacy.hold == "cloak"
+        self.earliest_s = requests.request_s  # Before which the provider lets no ride begin.
+        if self.holds_at_meeting:
+            self.earliest_s = arrival_s(requests.request_s, self._slowest_walk_s())
+        self.ready_s = np.maximum(arrival_s(requests.request_s, walk_in_s), self.earliest_s)  # When they can board.
 
         self._points = np.empty((len(requests), QUADRATURE_POINTS), np.int32)
         self._points_known = 0
 
-    def route_of(self, trips: Ints) -> Routes:
-        return Routes(*(total[trips] for total in self.route))
+    def direct_s(self, trips: Ints, leave_s: Floats) -> Floats:
+        """Return how long each ride takes with no other stop, as planned. It is NaN where `leave_s` is."""
+        seconds = np.full(len(trips), np.nan)
+        leaves = ~np.isnan(leave_s)
+        ends = self.pickup_node[trips[leaves]], self.dropoff_node[trips[leaves]]
+        seconds[leaves] = self._travel.drives(*ends, leave_s[leaves]).seconds
+        return seconds
 
     def possible_pickups(self, trips: Ints) -> Ints:
         """Return node[trip, point]: where the provider thinks that each pick-up may be. `trips` are in order."""
@@ -70,44 +69,23 @@ class Journeys:
 
     def slowest_end_s(self, trips: Ints, driver_nodes: Ints, set_off_s: Floats) -> Floats:
         """Return when each ride would end, as planned, with the slowest of its possible pick-ups."""
-        router, pickups = self._day.roads.router, self.possible_pickups(trips)
+        pickups = self.possible_pickups(trips)
         points = pickups.shape[1]
-        to_pickup = router.between(driver_nodes.repeat(points), pickups.ravel())
-        onward = router.between(pickups.ravel(), self.dropoff_node[trips].repeat(points))
-        pickup_s = self._speeds.arrival_s(set_off_s.repeat(points), to_pickup)
-        pickup_s = np.maximum(pickup_s, self._day.requests.request_s[trips].repeat(points))
-        leave_s = (pickup_s + self._day.scenario.fleet.boarding_s).round(6)
-        return self._speeds.arrival_s(leave_s, onward).reshape(-1, points).max(axis=1)
+        reached_s = self._travel.arrival_s(driver_nodes.repeat(points), pickups.ravel(), set_off_s.repeat(points))
+        pickup_s = np.maximum(reached_s, self._day.requests.request_s[trips].repeat(points))
+        leave_s = arrival_s(pickup_s, self._day.scenario.fleet.boarding_s)
+        end_s = self._travel.arrival_s(pickups.ravel(), self.dropoff_node[trips].repeat(points), leave_s)
+        return end_s.reshape(-1, points).max(axis=1)
 
     def _slowest_walk_s(self) -> Floats:
         """Return the planned walk to each cloak's node from the furthest of the cloak's points."""
-        roads, cloaks = self._day.roads, self.cloaks
-        points, _ = roads.snap(*cloaks.points())
-        first = np.arange(len(cloaks) + 1) * QUADRATURE_POINTS
-        metres = roads.footpaths.fan(cloaks.node[:, None], first, points.ravel()).reshape(points.shape) / 1000
-        return 3.6 * metres.max(axis=1) / self._day.scenario.privacy.walk_kph
-
-    def _factors(self, purpose: str, deviation: float) -> Floats:
-        return draw_factors(deviation, len(self._day.requests), stream(self._day.scenario.seed, purpose))
+        points, _ = self._day.roads.snap(*self.cloaks.points())
+        return self._travel.walks_to(self.cloaks.node, points).max(axis=1)
 
     def _walks(self, purpose: str, sources: Ints, targets: Ints) -> tuple[Floats, Floats]:
-        """Return the metres and seconds on foot."""
-        scenario = self._day.scenario
-        metres = np.zeros(len(sources))
-        walks = sources != targets
-        if not walks.any():
-            return metres, metres
-        metres[walks] = self._day.roads.footpaths.between(sources[walks], targets[walks]).metres
-        planned_s = 3.6 * metres / scenario.privacy.walk_kph
-        return metres, planned_s * self._factors(purpose, scenario.map.time_noise)
-
-
-def quoted_rides(
-    roads: RoadMap, speeds: Speeds, cloak_nodes: Ints, dropoff_nodes: Ints, request_s: Floats
-) -> tuple[Floats, Floats]:
-    """Return the metres and seconds on which fares are quoted: from the cloak's node, at the hour of the request."""
-    routes = roads.router.between(cloak_nodes, dropoff_nodes)
-    return routes.metres, speeds.durations_s(request_s, routes)
+        """Return the metres and seconds on foot, as they happen."""
+        metres, planned_s = self._travel.walks(sources, targets)
+        return metres, planned_s * self._travel.paces(len(metres), purpose)
 
 
 def _true_positions(day: Day) -> Cloaks:

@@ -1,8 +1,9 @@
 """The provider's books: what each match costs and earns, and each agent's totals so far."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ...policies.discounts import STRATEGIES, BatchMatches, Rule, Settlement, se
 from ...policies.fares import commission_cents, fare_cents
 from ...policies.settings import Pricing
 from ...scenarios.definition.plugins import Found
+from .scene import Scene
 
 
 class TripFacts(NamedTuple):
@@ -31,7 +33,7 @@ class TripFacts(NamedTuple):
     back_s: Floats
     cancelled_s: Floats
     is_shared: Bools
-    direct_s: Floats  # Of a shared ride.
+    direct_s: Callable[[Ints], Floats]  # How long some rides would have taken with no other stop.
     quoted: tuple[Floats, Floats] | None = None  # Metres and seconds, if fares are quoted.
 
 
@@ -97,6 +99,26 @@ class Ledger:
         self._under_way = np.empty(0, np.int64)
         self._to_reshare = np.empty(0, np.int64)  # Batches with a cancellation, whose other rides go on.
 
+    @classmethod
+    def of(cls, scene: Scene, rule: Found) -> "Ledger":
+        """Return the books of a day that is about to run."""
+        day, journeys, log = scene.day, scene.journeys, scene.log
+        requests, pricing = day.requests, day.scenario.pricing
+        known: dict[str, Any] = {
+            "passenger": requests.passenger,
+            "cloak_area_km2": journeys.cloaks.area_km2,
+            "metered_m": journeys.metered_m,
+            "direct_s": lambda trips: journeys.direct_s(trips, log.leave_s[trips]),
+            "quoted": None,
+        }
+        if pricing.fare_basis == "quote":
+            quoted = scene.travel.drives(journeys.cloaks.node, journeys.dropoff_node, requests.request_s)
+            known["quoted"] = quoted.metres, quoted.seconds
+        logged = {name: getattr(log, name) for name in TripFacts._fields if name not in known}
+        agents = len(requests.passenger_ids), len(day.drivers)
+        knows_passengers = day.scenario.privacy.knows_passengers
+        return cls(pricing, TripFacts(**known, **logged), *agents, rule, knows_passengers=knows_passengers)
+
     def enter(self, trips: Ints) -> None:
         """Take note of all the matches of one or more batches."""
         if self._own_rule is None:
@@ -131,7 +153,8 @@ class Ledger:
     def metered_fare_cents(self, trips: Ints, ride_s: Floats) -> Ints:
         """As `fare_cents`, by the meter. A shared ride pays for the direct trip, whatever it took."""
         facts = self._facts
-        seconds = np.where(facts.is_shared[trips], facts.direct_s[trips], ride_s)
+        seconds, is_shared = ride_s.copy(), facts.is_shared[trips]
+        seconds[is_shared] = facts.direct_s(trips[is_shared])
         return fare_cents(self._pricing, facts.metered_m[trips], seconds, self._multipliers(trips))
 
     def _multipliers(self, trips: Ints) -> Floats:

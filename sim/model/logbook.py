@@ -43,9 +43,11 @@ OUTCOMES = {
 }
 STATES = ("idle", "en_route", "boarding", "occupied", "repositioning", "waiting", "held", "off")
 IDLE, EN_ROUTE, BOARDING, OCCUPIED, REPOSITIONING, WAITING, HELD, OFF = range(len(STATES))
-LEG_FIELDS = ("driver", "state", "start_s", "end_s", "from_node", "to_node", "distance_m", "trip")
-_LEG = Struct(f"{len(LEG_FIELDS)}d")
-leg = _LEG.pack
+LEG = np.dtype(
+    [(name, "f8") for name in ("start_s", "end_s", "distance_m")]
+    + [(name, "i4") for name in ("driver", "state", "from_node", "to_node", "trip")]
+)
+leg = Struct("=3d5i").pack  # One LEG as bytes.
 
 
 class BatchRow(NamedTuple):
@@ -61,7 +63,10 @@ class BatchRow(NamedTuple):
 
 
 class Logbook:
-    """Arrays have an entry for each request, with -1 or NaN where it does not apply, or has not happened yet."""
+    """Every part of the model writes here, and `sim.records` turns it into tables.
+
+    Arrays have an entry for each request, with -1 or NaN where it does not apply, or has not happened yet.
+    """
 
     def __init__(self, requests: int, drivers: int) -> None:
         self.ending = bytearray(requests)
@@ -88,11 +93,8 @@ class Logbook:
         self.back_s = np.full(requests, np.nan)  # When the driver is in the provider's view again.
         self.held_until_s = np.full(requests, np.nan)
         self.cancelled_s = np.full(requests, np.nan)
-        # Only with shared or next rides.
         self.is_shared = np.zeros(requests, bool)
-        self.direct_s = np.full(requests, np.nan)  # The planned time of the ride without other stops.
-        self.legs_at_leaving = np.zeros(requests, np.int64)  # How many legs had been logged by then.
-        self.legs_at_dropoff = np.zeros(requests, np.int64)
+        self.boarded_at = np.zeros(requests, np.int64)  # Where in `legs` the first leg with this ride on board starts.
         self.surge = np.ones(requests)
         self.declines = np.zeros(requests, np.int64)
         self.legs = bytearray()  # In the order in which they end, each packed by `leg`.
@@ -104,16 +106,12 @@ class Logbook:
         self._idle_s = np.zeros(drivers)
         self._legs_summed = 0  # In bytes.
 
-    @property
-    def leg_count(self) -> int:
-        return len(self.legs) // _LEG.size
-
     def idle_s(self) -> Floats:
         """Return each driver's time in the idle legs that have ended."""
-        legs = unpack_legs(self.legs[self._legs_summed :])
+        legs = np.frombuffer(self.legs[self._legs_summed :], LEG)
         self._legs_summed = len(self.legs)
         idle = legs["state"] == IDLE
-        np.add.at(self._idle_s, legs["driver"][idle].astype(np.int64), (legs["end_s"] - legs["start_s"])[idle])
+        np.add.at(self._idle_s, legs["driver"][idle], (legs["end_s"] - legs["start_s"])[idle])
         return self._idle_s
 
     def note_waiting(self, batch: int, trips: Ints) -> None:
@@ -133,8 +131,3 @@ class Logbook:
             passenger, listed, beta, choice = zip(*offers)
             lists = [None if some is None else drivers[some] for some in listed]
             self.offers.append((batch, trips[list(passenger)], lists, np.array(beta), drivers[list(choice)]))
-
-
-def unpack_legs(packed: bytearray) -> dict[str, Floats]:
-    """Return packed legs as columns."""
-    return dict(zip(LEG_FIELDS, np.frombuffer(packed).reshape(-1, len(LEG_FIELDS)).T))

@@ -10,6 +10,8 @@ from ...scenarios.definition.plugins import Found, find_function
 
 @dataclass(frozen=True)
 class Rules:
+    """Handed to `Simulation`, which passes each to the part that calls it."""
+
     policy: Found
     reposition: Found
     discount: Found

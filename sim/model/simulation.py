@@ -3,87 +3,54 @@
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
-from typing import Any, NamedTuple
 
-import numpy as np
-
-from ...common.arrays import Bools, Floats, Ints
+from ...common.arrays import Ints
 from ...policies.batch import Batch, decide
-from ...policies.behaviour import Waiting
-from ...scenarios.bookings import entry_s
 from ...scenarios.day import Day
 from ...scenarios.definition.keys import own_functions
-from ...scenarios.speeds import Speeds
-from ...scenarios.streams import stream
-from .attendance import Attendance
-from .car import Car
-from .decisions import Decider
-from .dispatcher import Dispatcher
-from .driver import Driver
-from .idle_pool import IdlePool
-from .journeys import Journeys, quoted_rides
-from .ledger import Ledger, TripFacts
-from .logbook import OFF, Logbook
-from .passenger import Passengers
-from .provider import Provider
-from .quotes import Quotes
-from .repositioner import Repositioner
-from .rides import Rides
+from .agents.attendance import Attendance
+from .agents.driver import Driver
+from .agents.passenger import Passengers
+from .agents.provider import Provider
+from .dispatch.by_insertion import InsertionPlanner
+from .dispatch.dispatcher import Dispatcher
+from .dispatch.from_idle import IdlePlanner
+from .dispatch.repositioner import Repositioner
+from .dispatch.rides import Rides
+from .fleet.fleet import Fleet
+from .ledger import Ledger
+from .logbook import OFF
 from .rules import Rules
-from .ways import Ways
-from .world import World
+from .scene import Scene
 
 Progress = Callable[[float], None]
-
-
-class _Kinds(NamedTuple):
-    """Makes the parts that differ when cars are on offer while under way."""
-
-    rides: Callable[..., Rides]
-    dispatcher: Callable[..., Dispatcher]
-    driver: Callable[..., Driver]
 
 
 class Simulation:
     """A day that runs until the provider needs pairs. Call `next_batch` and `answer` in turn."""
 
     def __init__(self, day: Day, rules: Rules, progress: Progress | None = None) -> None:
-        scenario = day.scenario
+        scene = Scene.of(day, rules)
+        fleet = Fleet(scene)
+        ledger = Ledger.of(scene, rules.discount)
+        planner = InsertionPlanner(scene, fleet) if day.shows_stops else IdlePlanner(scene, fleet)
+        rides = Rides(scene, fleet, planner)
+        dispatcher = Dispatcher(scene, fleet, planner, rides, ledger)
+        provider = Provider(scene, fleet, dispatcher, Repositioner(scene, fleet, rules.reposition))
+        attendance = Attendance(scene, fleet.shifts, rides, ledger)
+        passengers = Passengers(scene, provider, rides, attendance)
+
+        world = scene.world
+        for car in fleet.cars:
+            car.driver = world.process(Driver(scene, fleet, car).live())
+        world.process(attendance.run())
+        world.process(passengers.arrive())
+        world.process(provider.run(progress or (lambda share: None)))
+
         self._close_s = day.clock.close_s
         self.is_oracle = rules.is_oracle
-        self.world = world = World()
-        self.log = log = Logbook(len(day.requests), len(day.drivers))
-        speeds = Speeds(scenario.map, day.clock)
-        self.journeys = journeys = Journeys(day, speeds, is_oracle=rules.is_oracle)
-        decider = Decider(scenario, rules.decisions)
-
-        router = day.roads.router
-        ways = Ways(world, router, speeds, len(day.drivers), lambda number: self.cars[number].drive)
-        starts = enumerate(day.drivers.node.tolist())
-        self.cars = [Car(world, router, speeds, ways, log, number, node) for number, node in starts]
-        pool = IdlePool(world, self.cars, ways)
-        kinds = _Kinds(Rides, Dispatcher, Driver)
-        if day.shows_stops:
-            kinds = _sharing_kinds(world, day, journeys, speeds, ways, pool, log, lambda: self.attendance.on_shift())
-
-        self.ledger = _ledger(day, journeys, speeds, rules, log)
-        rides = kinds.rides(world, day, journeys, pool, speeds, decider, log)
-        quotes = Quotes(day, journeys, decider, log)
-        self.dispatcher = kinds.dispatcher(world, day, journeys, pool, quotes, rides, self.ledger, log)
-        repositioner = Repositioner(world, day, pool, speeds, rules.reposition, journeys.cloaks.node, log)
-        self.provider = Provider(world, day, self.cars, self.dispatcher, repositioner)
-        self.attendance: Attendance = Attendance(world, day, decider, rides, self.ledger, log)
-        drivers = [kinds.driver(world, car, pool, log, scenario.fleet.boarding_s) for car in self.cars]
-        passengers = Passengers(world, self.provider, drivers, log)
-
-        start_s, end_s = self.attendance.shifts()
-        closes_s = [number * day.clock.day_s + day.clock.open_s for number in range(scenario.days)]
-        for driver, own_starts, own_ends in zip(drivers, start_s.T.tolist(), end_s.T.tolist()):
-            driver.car.driver = world.process(driver.live(zip(own_starts, own_ends, closes_s), self.attendance))
-        world.process(self.attendance.run())
-        world.process(passengers.arrive(day, _entries(day), _deadlines(day, decider), self.attendance))
-        world.process(self.provider.run(progress or (lambda share: None)))
+        self.world, self.log, self.journeys, self.cars = world, scene.log, scene.journeys, fleet.cars
+        self.ledger, self.dispatcher, self.provider, self.attendance = ledger, dispatcher, provider, attendance
 
     def next_batch(self) -> Batch | None:
         """Run up to the next batch that has passengers and drivers. Return None if the day ends first."""
@@ -127,59 +94,3 @@ def collector_paused() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
-
-
-def _sharing_kinds(
-    world: World,
-    day: Day,
-    journeys: Journeys,
-    speeds: Speeds,
-    ways: Ways,
-    pool: IdlePool,
-    log: Logbook,
-    on_shift: Callable[[], Bools],
-) -> _Kinds:
-    from .sharing.board import Board
-    from .sharing.shared_dispatcher import SharedDispatcher, SharedRides
-    from .sharing.shared_driver import SharedDriver
-
-    board = Board(world, day, journeys, speeds, ways, pool, log)
-    return _Kinds(
-        partial(SharedRides, board),
-        partial(SharedDispatcher, board, speeds, on_shift),
-        partial(SharedDriver, board, journeys, speeds),
-    )
-
-
-def _ledger(day: Day, journeys: Journeys, speeds: Speeds, rules: Rules, log: Logbook) -> Ledger:
-    requests, pricing = day.requests, day.scenario.pricing
-    known: dict[str, Any] = {
-        "passenger": requests.passenger,
-        "cloak_area_km2": journeys.cloaks.area_km2,
-        "metered_m": journeys.metered_m,
-        "quoted": None,
-    }
-    if pricing.fare_basis == "quote":
-        ends = journeys.cloaks.node, journeys.dropoff_node
-        known["quoted"] = quoted_rides(day.roads, speeds, *ends, requests.request_s)
-    logged = {name: getattr(log, name) for name in TripFacts._fields if name not in known}
-    agents = len(requests.passenger_ids), len(day.drivers)
-    knows_passengers = day.scenario.privacy.knows_passengers
-    return Ledger(pricing, TripFacts(**known, **logged), *agents, rules.discount, knows_passengers=knows_passengers)
-
-
-def _entries(day: Day) -> Floats:
-    requests = day.requests
-    if requests.booked_at_s is None:
-        return requests.request_s
-    return entry_s(day.scenario, day.clock, day.roads, requests.request_s, requests.booked_at_s)
-
-
-def _deadlines(day: Day, decider: Decider) -> Floats:
-    requests = day.requests
-    patience_s = np.array(day.scenario.demand.patience_s)
-    if "patience" in decider.in_use and len(requests):
-        draws = stream(day.scenario.seed, "patience").random(len(requests.passenger_ids))
-        facts = Waiting(requests.request_s.copy(), float(patience_s), draws[requests.passenger])
-        patience_s = decider.ask("patience", facts, len(requests), "before the first batch")
-    return (requests.request_s + patience_s).round(6)

@@ -9,13 +9,12 @@ from ...common.pandas_versions import TEXT_DTYPE
 from ...scenarios.day import Day
 from ..model.journeys import Journeys
 from ..model.logbook import (
-    LEG_FIELDS,
+    LEG,
     OUTCOMES,
     STATES,
     BatchRow,
     Ending,
     Logbook,
-    unpack_legs,
 )
 from ..model.simulation import Simulation
 from .id_columns import coded_labels, labels, node_ids, nullable
@@ -77,7 +76,7 @@ def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series)
         "wait_s": (log.pickup_s - requests.request_s).round(6),
         "ride_s": log.dropoff_s - log.leave_s,
         "pickup_m": log.pickup_m,
-        "trip_m": journeys.route.metres,
+        "trip_m": journeys.trip_m,
         "loss": log.loss,
         "reported_loss": log.reported_loss,
         "contribution": log.contribution,
@@ -92,12 +91,12 @@ def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series)
         "door_to_door_s": (log.dropoff_s + journeys.walk_on_s - requests.request_s).round(6),
     }
     if day.shows_stops:
-        columns |= trip_columns(day, log, journeys.earliest_s)
+        columns |= trip_columns(day, journeys, log)
     if requests.booked_at_s is not None:
         columns["booked_at_s"] = requests.booked_at_s
     if journeys.holds_drivers:
         columns["held_until_s"] = log.held_until_s
-    if journeys.earliest_s is not None:
+    if journeys.holds_at_meeting:
         columns["earliest_s"] = journeys.earliest_s
     if requests.dropoff_cloaks is not None:
         ends = requests.dropoff_cloaks
@@ -120,14 +119,11 @@ def _legs_and_drivers(day: Day, log: Logbook) -> tuple[pd.DataFrame, pd.DataFram
 
 def _take_legs(day: Day, log: Logbook) -> tuple[dict[str, Array], Ints]:
     """Move the legs out of the log. Return them as columns, in order of driver and time, and where each was logged."""
-    drivers = unpack_legs(log.legs)["driver"].astype(np.min_scalar_type(len(day.drivers)))
-    order = np.argsort(drivers, kind="stable")
-    rows = np.frombuffer(log.legs).reshape(-1, len(LEG_FIELDS)).take(order, axis=0)
+    logged = np.frombuffer(log.legs, LEG)
     log.legs = bytearray()
-    columns = {
-        name: column.astype(float if name.endswith(("_s", "_m")) else np.int64)
-        for name, column in zip(LEG_FIELDS, rows.T)
-    }
+    order = np.argsort(logged["driver"].astype(np.min_scalar_type(len(day.drivers))), kind="stable")
+    rows = logged.take(order)
+    columns = {name: rows[name].astype(float if name.endswith(("_s", "_m")) else np.int64) for name in LEG.names or ()}
     return columns, order
 
 
@@ -151,7 +147,7 @@ def _passengers(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Se
         "cloak_area_km2": requests.cloaks.area_km2,
         "wait_s": log.pickup_s - requests.request_s,
         "pickup_m": log.pickup_m,
-        "trip_m": journeys.route.metres,
+        "trip_m": journeys.trip_m,
         "loss": log.loss,
     }
     passenger = np.where(made, requests.passenger, -1)

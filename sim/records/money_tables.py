@@ -47,7 +47,7 @@ def close_books(
         "cloak_area_km2": trips.cloak_area_km2.to_numpy() * (not is_oracle),
         "leave_s": (trips.dropoff_s - trips.ride_s).to_numpy().round(6),
         "is_shared": trips.shared.to_numpy() if "shared" in trips else np.zeros(len(trips), bool),
-        "direct_s": trips.get("direct_s", trips.ride_s).to_numpy(),
+        "direct_s": trips.get("direct_s", trips.ride_s).to_numpy().take,
         "quoted": quoted,
     }
     as_logged = {name: trips[name].to_numpy() for name in TripFacts._fields if name not in worked_out}

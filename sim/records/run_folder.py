@@ -21,6 +21,7 @@ from ...scenarios.definition.given_frames import FILE_NAMES, read_given
 from ...scenarios.definition.keys import plain
 from ...scenarios.definition.plugins import short_name
 from ...scenarios.definition.scenario_file import to_toml
+from ...scenarios.travel import Travel
 from ..notebook import HEADLINES, summary_html
 from .id_columns import is_coded, spelled_out
 from .warm_up import Periods, without_warm_up
@@ -109,6 +110,11 @@ class Run:
         """Turns the logs' seconds into dates and times of day."""
         assert self.scenario.start is not None
         return Clock(self.scenario.start, self.scenario.hours, self.scenario.days, self.scenario.timezone)
+
+    @cached_property
+    def travel(self) -> Travel:
+        """Says how long a way took on the run's map, as planned."""
+        return Travel(self.roads, self.scenario, self.clock)
 
     @cached_property
     def measured(self) -> "Run":

@@ -10,9 +10,8 @@ from support import all_costs, random_graph, settings
 from cloakride.maps import load_map
 from cloakride.maps.routing import prepared_routers
 from cloakride.scenarios import load_day
-from cloakride.scenarios.speeds import Speeds
 from cloakride.sim.model import Simulation
-from cloakride.sim.model.plans import DROPOFF, PICKUP
+from cloakride.sim.model.fleet.plans import DROPOFF, PICKUP
 from cloakride.sim.model.rules import Rules
 from cloakride.sim.running import with_graph
 
@@ -22,12 +21,11 @@ class PlainInsertion:
 
     def __init__(self, day, simulation, graph):
         self.day, self.simulation = day, simulation
-        self.speeds = Speeds(day.scenario.map, day.clock)
         costs = all_costs(graph, day.scenario.map.route)
         self.cost = np.array([[costs[source][target] for target in day.roads.ids] for source in day.roads.ids])
 
     def drive_s(self, source, target, start_s):
-        return self.speeds.durations_s(np.array([start_s]), self.day.roads.router.between(source, target)).item()
+        return self.day.travel.drive(source, target, start_s)[1]
 
     def promised_wait_s(self, trip):
         """A booking that is matched before its time is promised to be met on time."""
@@ -53,7 +51,7 @@ class PlainInsertion:
         cost, late_s = 0.0, {}
         load = fullest = sum(requests.party[trip] for trip in left_s)
         for number, (trip, is_pickup, place) in enumerate(stops):
-            stays_on_course = number == 0 and car.on_course_for and car.on_course_for.trip == trip
+            stays_on_course = number == 0 and car.is_on_course and car.heading.ride.trip == trip
             time_s += self.drive_s(node, place, car.since_s if stays_on_course else time_s)
             cost += self.cost[node, place]
             node = place

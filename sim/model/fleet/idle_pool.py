@@ -2,26 +2,28 @@
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
+from ....common.arrays import Floats, Ints
+from ..world import World
 from .car import Car
 from .plans import Stop
-from .ways import Ways
-from .world import World
+from .positions import Positions
 
 _NO_RIDE_YET = -1
 
 
 class IdlePool:
-    """Idle drivers, longest idle first. One who is repositioning counts as being at their next node.
+    """Idle drivers, longest idle first. They join it themselves, and the dispatcher takes them out.
+
+    One who is repositioning counts as being at their next node.
 
     Of those who become idle at the same moment, any who start their shift come first, then the others in the order in
     which they were last matched.
     """
 
-    def __init__(self, world: World, cars: list[Car], ways: Ways) -> None:
+    def __init__(self, world: World, cars: list[Car], positions: Positions) -> None:
         self._world = world
         self.cars = cars
-        self._ways = ways
+        self._positions = positions
         self.node = np.zeros(len(cars), np.int64)
         self.ready_s = np.zeros(len(cars))  # When a moving car gets to `node`.
         self.moving: dict[int, Car] = {}
@@ -34,7 +36,7 @@ class IdlePool:
     def sign_on(self, car: Car) -> None:
         self._last_match[car.number] = _NO_RIDE_YET
 
-    def sign_off(self, car: Car) -> None:
+    def leave(self, car: Car) -> None:
         self._is_queued[car.number] = False
         self._newcomers.pop(car.number, None)
         self.moving.pop(car.number, None)
@@ -46,7 +48,7 @@ class IdlePool:
     def send_home(self, car: Car) -> None:
         """End the shift of a driver who is idle. One with a ride goes home after it."""
         if self._is_queued[car.number] or car.number in self._newcomers:
-            self.sign_off(car)
+            self.leave(car)
             car.follow([])
 
     def drivers(self) -> Ints:
@@ -55,7 +57,7 @@ class IdlePool:
         if self.moving:
             moving = np.fromiter(self.moving, np.int64, len(self.moving))
             passed = moving[self.ready_s[moving] < self._world.now_s]
-            self.node[passed], self.ready_s[passed], _ = self._ways.locate(passed)
+            self.node[passed], self.ready_s[passed], _ = self._positions.locate(passed)
         return self._queue
 
     def take(self, drivers: Ints) -> None:

@@ -4,25 +4,24 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
-from ...common.compiling import compiled
-from ...maps.routing.router import Router
-from ...scenarios.speeds import Speeds
-from .world import World
+from ....common.arrays import Floats, Ints
+from ....common.compiling import compiled
+from ..scene import Scene
 
 Drive = tuple[int, int, float, float]  # Its source, target, starting time and pace.
 _LEAST_ROOM = 10_000
 
 
-class Ways:
-    """Keeps each car's present drive as steps: a node, the time at which it is reached, and the metres up to it."""
+class Positions:
+    """Tells the idle pool, the timetable and a halting car where a drive has got to.
 
-    def __init__(
-        self, world: World, router: Router, speeds: Speeds, cars: int, drive_of: Callable[[int], Drive]
-    ) -> None:
-        self._world = world
-        self._router = router
-        self._speeds = speeds
+    It keeps each car's present drive as steps: a node, the time at which it is reached, and the metres up to it.
+    """
+
+    def __init__(self, scene: Scene, drive_of: Callable[[int], Drive]) -> None:
+        cars = len(scene.day.drivers)
+        self._world = scene.world
+        self._travel = scene.travel
         self._drive_of = drive_of
         self.is_traced = bytearray(cars)  # A car clears its entry when it sets off.
         self._step = np.zeros(cars, np.int64)  # The step that each car had next when it was last located.
@@ -43,16 +42,15 @@ class Ways:
         if not len(cars):
             return True
         sources, targets, start_s, pace = map(np.array, zip(*map(self._drive_of, cars.tolist())))
-        first, nodes, routes = self._router.paths(sources, targets)
+        first, nodes, metres, arrival_s = self._travel.paths(sources, targets, start_s, pace)
         new = slice(self._used, self._used + len(nodes))
         if new.stop > len(self._node):
             steps_ahead = (self._last_step - self._step).sum()
             self._start_afresh(max(len(self._node), 16 * (steps_ahead + len(nodes))))
             return False
-        counts = np.diff(first)
         self._node[new] = nodes
-        self._metres[new] = routes.metres
-        self._arrival_s[new] = self._speeds.arrival_s(start_s.repeat(counts), routes, pace.repeat(counts))
+        self._metres[new] = metres
+        self._arrival_s[new] = arrival_s
         self.set_off_s[cars] = start_s
         self._step[cars] = new.start + first[:-1]
         self._last_step[cars] = new.start + first[1:] - 1

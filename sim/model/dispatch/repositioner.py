@@ -2,31 +2,27 @@
 
 import numpy as np
 
-from ...common.arrays import Bools, Floats, Ints
-from ...policies.batch import check_positions, read_pairs
-from ...policies.noise import draw_factors
-from ...policies.reposition import RECENT_S, IdleFleet, stay
-from ...scenarios.day import Day
-from ...scenarios.definition.plugins import Found
-from ...scenarios.speeds import Speeds
-from ...scenarios.streams import stream
-from .idle_pool import IdlePool
-from .logbook import Logbook
-from .plans import MOVE, Stop
-from .world import World
+from ....common.arrays import Bools, Floats, Ints
+from ....policies.batch import check_positions, read_pairs
+from ....policies.reposition import RECENT_S, IdleFleet, stay
+from ....scenarios.definition.plugins import Found
+from ....scenarios.streams import stream
+from ..fleet.fleet import Fleet
+from ..fleet.plans import MOVE, Stop
+from ..scene import Scene
 
 
 class Repositioner:
-    def __init__(
-        self, world: World, day: Day, pool: IdlePool, speeds: Speeds, rule: Found, cloak_nodes: Ints, log: Logbook
-    ) -> None:
-        self._world = world
-        self._day = day
-        self._pool = pool
-        self._speeds = speeds
+    """Shows the rule the idle cars and the recent cloaks. The provider calls it after each batch."""
+
+    def __init__(self, scene: Scene, fleet: Fleet, rule: Found) -> None:
+        self._world = scene.world
+        self._day = day = scene.day
+        self._travel = scene.travel
+        self._pool = fleet.idle
         self._rule = rule
-        self._cloak_nodes = cloak_nodes
-        self._log = log
+        self._cloak_nodes = scene.journeys.cloaks.node
+        self._log = scene.log
         self._rng = stream(day.scenario.seed, "reposition")
         self._noise = stream(day.scenario.seed, "move time")
         self._due_s = 0.0
@@ -38,7 +34,7 @@ class Repositioner:
             return
         every_s = self._day.scenario.fleet.reposition_every_s
         self._due_s = (now_s // every_s + 1) * every_s
-        paces = draw_factors(self._day.scenario.map.time_noise, len(self._pool.cars), self._noise)
+        paces = self._travel.paces(len(self._pool.cars), self._noise)
         drivers = self._pool.drivers()
         if len(drivers):
             sent, targets = self._ask(drivers)
@@ -65,15 +61,12 @@ class Repositioner:
         recent = slice(*np.searchsorted(self._day.requests.request_s, [now_s - RECENT_S, now_s], "right"))
         recent_nodes = self._cloak_nodes[recent][self._log.first_batch[recent] >= 0]
         recent_s = min(RECENT_S, max(now_s, self._day.scenario.dispatch.window_s))
-        return IdleFleet(now_s, self._day.roads, self._rng, nodes, standing, recent_nodes, recent_s)
+        return IdleFleet(now_s, self._travel.roads_at(now_s), self._rng, nodes, standing, recent_nodes, recent_s)
 
     def _send(self, drivers: Ints, targets: Ints, paces: Floats) -> None:
         elsewhere = self._pool.node[drivers] != targets
         drivers, targets = drivers[elsewhere], targets[elsewhere]
-        sources = self._pool.node[drivers]
-        routes = self._day.roads.router.between(sources, targets)
-        arrival_s = self._speeds.arrival_s(np.array([self._world.now_s]), routes, paces[drivers])
+        arrival_s = self._travel.arrival_s(self._pool.node[drivers], targets, self._world.now_s, paces[drivers])
         self.moves_end_s = arrival_s.max(initial=self.moves_end_s)
-        columns = drivers, targets, sources, routes.metres, routes.seconds, paces[drivers]
-        for driver, target, source, metres, seconds, pace in zip(*(column.tolist() for column in columns)):
-            self._pool.move(driver, Stop(MOVE, target, None, source, metres, seconds, pace))
+        for driver, target, pace in zip(drivers.tolist(), targets.tolist(), paces[drivers].tolist()):
+            self._pool.move(driver, Stop(MOVE, target, pace=pace))

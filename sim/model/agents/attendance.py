@@ -2,59 +2,45 @@
 
 import numpy as np
 
-from ...common.arrays import Array, Bools, Floats, Ints
-from ...policies.behaviour import DriverPast, PassengerPast
-from ...policies.fares import commission_cents
-from ...scenarios.day import Day
-from ...scenarios.streams import stream
-from .decisions import Decider
-from .ledger import Ledger
-from .logbook import Ending, Logbook
-from .rides import Rides
-from .world import NEW_DAY, Life, World
+from ....common.arrays import Array, Bools, Floats, Ints
+from ....policies.behaviour import DriverPast, PassengerPast
+from ....policies.fares import commission_cents
+from ....scenarios.streams import stream
+from ..dispatch.rides import Rides
+from ..fleet.shifts import Shifts
+from ..ledger import Ledger
+from ..logbook import Ending
+from ..scene import Scene
+from ..world import NEW_DAY, Life
 
 
 class Attendance:
-    """`passengers[day]` and `drivers[day]` say who comes. Everyone comes until they have something to go by."""
+    """Remembers how each agent has fared, and asks each morning who comes back.
 
-    def __init__(self, world: World, day: Day, decider: Decider, rides: Rides, ledger: Ledger, log: Logbook) -> None:
-        self._world = world
-        self._day = day
-        self._decider = decider
+    `passengers[day]` and `drivers[day]` say who comes. Everyone comes until they have something to go by.
+    """
+
+    def __init__(self, scene: Scene, shifts: Shifts, rides: Rides, ledger: Ledger) -> None:
+        self._world = scene.world
+        self._day = day = scene.day
+        self._decider = scene.decider
+        self._shifts = shifts
         self._rides = rides
         self._ledger = ledger
-        self._log = log
+        self._log = scene.log
         passengers, drivers = len(day.requests.passenger_ids), len(day.drivers)
         self.passengers = [np.ones(passengers, bool)]
-        self.drivers = [np.ones(drivers, bool)]
+        self.drivers = shifts.came
         self.absent_trips: set[int] = set()
         # A row for each fact of PassengerPast and of DriverPast, but for the draw.
         self._passenger_past = np.full((5, passengers), np.nan)
         self._driver_past = np.full((2, drivers), np.nan)
         self._counted = np.zeros(len(day.requests), bool)
-        self._shifts = self.shifts()
-
-    def shifts(self) -> tuple[Floats, Floats]:
-        """Return start_s[day, driver] and end_s. An open-ended shift lasts while that day's requests can be waiting."""
-        clock, drivers, days = self._day.clock, self._day.drivers, self._day.scenario.days
-        midnight_s = np.arange(days)[:, None] * clock.day_s
-        open_end_s = min(clock.open_s + self._day.scenario.demand.patience_s + 1e-6, clock.day_s)
-        end_s = midnight_s + np.where(drivers.end_s < np.inf, np.minimum(drivers.end_s, clock.day_s), open_end_s)
-        end_s[-1] = (days - 1) * clock.day_s + drivers.end_s
-        start_s = midnight_s + (np.minimum(drivers.start_s, clock.day_s) if days > 1 else drivers.start_s)
-        return start_s.round(6), end_s.round(6)
-
-    def on_shift(self) -> Bools:
-        """Return who is on today's shift now, even if they are still driving a ride of yesterday's."""
-        now_s = self._world.now_s
-        today = min(int(now_s // self._day.clock.day_s), len(self.drivers) - 1)
-        start_s, end_s = self._shifts
-        return self.drivers[today] & (start_s[today] <= now_s) & (now_s < end_s[today])
 
     def run(self) -> Life:
         requests = self._day.requests
         rng = stream(self._day.scenario.seed, "returns")
-        start_s, end_s = self._shifts
+        start_s, end_s = self._shifts.start_s, self._shifts.end_s
         if self._day.scenario.behaviour.everyone_returns:
             self.passengers *= self._day.scenario.days
             self.drivers *= self._day.scenario.days

@@ -5,27 +5,28 @@ from collections.abc import Callable
 import numpy as np
 import simpy
 
-from ...policies import Batch
-from ...scenarios.day import Day
-from .car import Car
-from .dispatcher import Dispatcher
-from .repositioner import Repositioner
-from .rides import Answers
-from .world import PROVIDER, Life, World
+from ....policies import Batch
+from ..dispatch.dispatcher import Dispatcher
+from ..dispatch.repositioner import Repositioner
+from ..dispatch.rides import Answers
+from ..fleet.fleet import Fleet
+from ..scene import Scene
+from ..world import PROVIDER, Life
 
 
 class Provider:
-    """It does not choose the pairs itself. It asks whoever runs the day, through `question` and `reply`."""
+    """Knows who is waiting, and holds the batches. Passengers join `waiting`, and listen for `batch_done`.
 
-    def __init__(
-        self, world: World, day: Day, cars: list[Car], dispatcher: Dispatcher, repositioner: Repositioner
-    ) -> None:
-        self.world = world
-        self.day = day
-        self.cars = cars
+    It does not choose the pairs itself. It asks whoever runs the day, through `question` and `reply`.
+    """
+
+    def __init__(self, scene: Scene, fleet: Fleet, dispatcher: Dispatcher, repositioner: Repositioner) -> None:
+        self.world = world = scene.world
+        self.day = scene.day
+        self.cars = fleet.cars
         self.dispatcher = dispatcher
         self.repositioner = repositioner
-        self.waiting: dict[int, None] = {}  # A set of trips.
+        self.waiting: set[int] = set()  # Of trips.
         self.next_batch_s = 0.0
         self.batch_done = world.event()  # Its value is the batch's Answers.
         self.question = world.event()  # Its value is a Batch, or None once the day is over.
@@ -39,7 +40,7 @@ class Provider:
         while index == 0 or world.now_s < close_s or self.waiting:
             yield world.at(self.next_batch_s, PROVIDER)
             answers = Answers()
-            trips = np.sort(np.fromiter(self.waiting, np.int64, len(self.waiting)))  # Bookings come early.
+            trips = np.sort(np.fromiter(self.waiting, np.int64, len(self.waiting)))
             batch = self.dispatcher.open(index, trips, answers)
             if batch is not None:
                 passengers, drivers = yield self._ask(batch)

@@ -3,21 +3,20 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...common.arrays import Ints
-from ...policies.behaviour import Balance, Quote
-from ...scenarios.day import Day
-from ...scenarios.streams import stream
-from .decisions import Decider
-from .journeys import Journeys
-from .logbook import Logbook
+from ....common.arrays import Ints
+from ....policies.behaviour import Balance, Quote
+from ....scenarios.streams import stream
+from ..scene import Scene
 
 
 class Quotes:
-    def __init__(self, day: Day, journeys: Journeys, decider: Decider, log: Logbook) -> None:
-        self._day = day
-        self._journeys = journeys
-        self._decider = decider
-        self._log = log
+    """Knows surge and who books at it. The dispatcher calls it before a batch, if it is `in_use`."""
+
+    def __init__(self, scene: Scene) -> None:
+        self._day = day = scene.day
+        self._journeys = scene.journeys
+        self._decider = decider = scene.decider
+        self._log = scene.log
         self._draws = stream(day.scenario.seed, "quotes").random(len(day.requests))
         self.in_use = not decider.in_use.isdisjoint(("surge", "book"))
 
@@ -30,7 +29,7 @@ class Quotes:
             return new
         if "surge" in self._decider.in_use:
             log.surge[new] = self._decider.ask("surge", self._balance(new, trips, idle_nodes), len(new), where)
-        quote = Quote(log.surge[new], self._journeys.route.metres[new], self._draws[new])
+        quote = Quote(log.surge[new], self._journeys.trip_m[new], self._draws[new])
         return new[~self._decider.ask("book", quote, len(new), where)]
 
     def _balance(self, new: Ints, trips: Ints, idle_nodes: Ints) -> Balance:

@@ -1,0 +1,1 @@
+"""What the provider does in a batch: quote, cost the pairs, start the rides, and move idle cars."""

@@ -1,0 +1,175 @@
+"""When the provider expects each car at each of its stops. It is worked out anew from the cars' own plans."""
+
+from itertools import chain
+from math import isnan
+from typing import NamedTuple
+
+import numpy as np
+
+from ....common.arrays import Array, Floats, Ints
+from ....maps.routing.router import NO_LIMIT_MM
+from ....policies.insertion_kernels import CAR, NO_LIMIT_S, STOP, Terms, timetable
+from ..fleet.car import Car
+from ..fleet.fleet import Fleet
+from ..fleet.plans import NO_NUMBER, PICKUP, Ride, Stop
+from ..scene import Scene
+
+_LATER_S = 1e-5  # More than rounding.
+
+
+class Schedules(NamedTuple):
+    """Some drivers' plans at one moment, as the insertion kernels take them. A gap's `car` is a position in these."""
+
+    drivers: Ints
+    cars: Array
+    stops: Array
+    gaps: Array
+    late_s: Floats
+
+
+class Timetable:
+    """Knows what each request was promised, and reads the cars' plans. `InsertionPlanner` calls it.
+
+    `by_number` has a row for each stop that a ride could have, and a last one that stands for any errand.
+    """
+
+    def __init__(self, scene: Scene, fleet: Fleet) -> None:
+        self._scene = scene
+        self._fleet = fleet
+        self.terms = _terms(scene)
+        self.by_number = _all_stops(scene, self.terms)
+        self._leg_source = np.full(len(self.by_number), -1)  # The node from which a stop's leg was last looked up.
+        self._position = np.zeros(len(self.by_number), np.int64)
+
+    def promise(self, trips: Ints) -> None:
+        """Set the latest pick-up of waiting requests. A booking whose time has not yet come must be met on time."""
+        day = self._scene.day
+        is_ahead = self._scene.world.now_s < day.requests.request_s[trips]
+        wait_s = np.where(is_ahead, 0, min(day.promises.max_wait_s, NO_LIMIT_S))
+        self.by_number["due_s"][2 * trips] = self.by_number["earliest_s"][2 * trips] + wait_s
+
+    def release(self, ride: Ride) -> None:
+        """Free a cancelled ride's seats, and forget what it was promised."""
+        both = self.by_number[2 * ride.trip : 2 * ride.trip + 2]
+        both["boarding"] = 0
+        both["due_s"] = both["max_delay_s"] = NO_LIMIT_S
+
+    def would_be_later(self, car: Car, shorter: list[Stop]) -> bool:
+        """Say whether a part of a car's plan would miss a promise by more than the whole does.
+
+        That is rare: a shorter route may be slower, and a rider who is fetched early may have to sit through the wait
+        for a booking.
+        """
+        nobody = np.empty(0, np.int64)
+        is_kept = [stop in shorter for stop in car.plan]
+        late_s = self._schedules(nobody, [car], [car.plan]).late_s[is_kept]
+        return bool((self._schedules(nobody, [car], [shorter]).late_s > late_s + _LATER_S).any())
+
+    def schedules(self, idle: Ints) -> Schedules:
+        """Return the plans of these idle drivers, and then of all who have stops to make."""
+        moving = self._fleet.idle.moving
+        busy = [car for car in self._fleet.cars if car.plan and car.number not in moving]
+        return self._schedules(idle, busy, [car.plan for car in busy])
+
+    def _schedules(self, idle: Ints, busy: list[Car], plans: list[list[Stop]]) -> Schedules:
+        pool, now_s = self._fleet.idle, self._scene.world.now_s
+        drivers = np.concatenate([idle, np.array([car.number for car in busy], np.int64)])
+        cars = np.zeros(len(drivers), CAR)
+        cars["seats"] = self._scene.day.drivers.seats[drivers]
+        idle_cars, busy_cars = cars[: len(idle)], cars[len(idle) :]
+        idle_cars["node"] = pool.node[idle]
+        idle_cars["start_s"] = np.maximum(pool.ready_s[idle], now_s)
+
+        lengths = np.fromiter(map(len, plans), np.int64, len(plans))
+        busy_cars["end"] = lengths.cumsum()
+        busy_cars["first"] = busy_cars["end"] - lengths
+        self._locate(busy, drivers[len(idle) :], plans, busy_cars)
+        stops = self._stops(list(chain.from_iterable(plans)), busy_cars)
+        return Schedules(drivers, cars, stops, *timetable(cars, stops, self.terms))
+
+    def _locate(self, busy: list[Car], drivers: Ints, plans: list[list[Stop]], cars: Array) -> None:
+        """Fill in where and when each busy car can next turn."""
+        now_s, positions = self._scene.world.now_s, self._fleet.positions
+        standing = [at for at, car in enumerate(busy) if car.heading is None or car.since_s > now_s]
+        cars["node"][standing] = [busy[at].node for at in standing]
+        cars["start_s"][standing] = [self._leave_s(busy[at]) for at in standing]
+        drives = np.ones(len(busy), bool)
+        drives[standing] = False
+        cars["node"][drives], cars["start_s"][drives], _ = positions.locate(drivers[drives])
+
+        # Only where the speeds have changed since a car set off does it matter whether it is still on course.
+        cars["set_off_s"] = cars["start_s"]
+        set_off_s = positions.set_off_s[drivers]
+        have_changed = drives & self._scene.travel.speeds_differ(set_off_s, cars["start_s"])
+        for at in np.flatnonzero(have_changed).tolist():
+            if busy[at].is_on_course and busy[at].heading is plans[at][0]:
+                cars["set_off_s"][at] = set_off_s[at]
+
+    def _leave_s(self, car: Car) -> float:
+        """Return when a standing car will leave. A passenger who is still walking is expected at any moment."""
+        now_s, stop = self._scene.world.now_s, car.serving
+        if stop is None or stop.ride is None or stop.kind != PICKUP:
+            return max(now_s, car.since_s)
+        boards_s = self._scene.log.pickup_s.item(stop.ride.trip)
+        if isnan(boards_s):
+            ready_s = car.since_s if stop.ride.is_called_off else now_s
+            boards_s = max(ready_s, self._scene.journeys.earliest_s.item(stop.ride.trip))
+        return max(now_s, boards_s + self.terms.boarding_s)
+
+    def _stops(self, planned: list[Stop], cars: Array) -> Array:
+        """Return the stops of these cars, plan after plan, as the kernels' records."""
+        numbers = np.fromiter([stop.number for stop in planned], np.int64, len(planned))
+        stops = self.by_number.take(numbers)
+        for at in np.flatnonzero(numbers == NO_NUMBER).tolist():
+            stops["node"][at], stops["stay_s"][at] = planned[at].node, planned[at].stay_s
+        self._look_up_legs(numbers, stops, cars)
+
+        # A ride's two numbers differ in their last bit. A position that is left from an earlier call fails the check.
+        self._position[numbers] = np.arange(len(numbers))
+        position = self._position[numbers ^ 1]
+        stops["partner"] = np.where(numbers.take(position, mode="clip") == numbers ^ 1, position, -1)
+
+        # A ride with no pick-up to come has left there, or leaves when its car does.
+        on_board = np.flatnonzero((stops["partner"] < 0) & (numbers != NO_NUMBER))
+        left_s = self._scene.log.leave_s[numbers[on_board] // 2]
+        car_leaves_s = cars["start_s"].repeat(cars["end"] - cars["first"])[on_board]
+        stops["left_s"][on_board] = np.where(np.isnan(left_s), car_leaves_s, left_s)
+        return stops
+
+    def _look_up_legs(self, numbers: Ints, stops: Array, cars: Array) -> None:
+        """Give each stop the leg that leads to it. Most are the same as in the last batch."""
+        sources = np.roll(stops["node"], 1)
+        sources[cars["first"]] = cars["node"]
+        changed = np.flatnonzero((self._leg_source[numbers] != sources) | (numbers == NO_NUMBER))
+        cost, amount = self._scene.travel.legs(sources[changed], stops["node"][changed], self._scene.world.now_s)
+        self._leg_source[numbers[changed]] = sources[changed]
+        stops["cost"][changed] = self.by_number["cost"][numbers[changed]] = cost
+        stops["amount"][changed] = self.by_number["amount"][numbers[changed]] = amount
+
+
+def _terms(scene: Scene) -> Terms:
+    scenario = scene.day.scenario
+    return Terms(
+        *scene.travel.rates,
+        boarding_s=float(scenario.fleet.boarding_s),
+        max_delay_s=min(scene.day.promises.max_delay_s, NO_LIMIT_S),
+        max_pickup_mm=int(min(scenario.dispatch.max_pickup_m * 1000 + 1e-6, NO_LIMIT_MM)),
+    )
+
+
+def _all_stops(scene: Scene, terms: Terms) -> Array:
+    """Return both stops of every request, as the provider sees them once they are in a plan, and then an errand."""
+    requests, journeys = scene.day.requests, scene.journeys
+    stops = np.zeros(2 * len(requests) + 1, STOP)
+    pickups, dropoffs = stops[0:-1:2], stops[1:-1:2]
+    pickups["is_pickup"] = True
+    pickups["node"] = journeys.pickup_node
+    pickups["boarding"] = requests.party
+    pickups["earliest_s"] = journeys.earliest_s
+    pickups["stay_s"] = terms.boarding_s
+    dropoffs["node"] = journeys.dropoff_node
+    dropoffs["boarding"] = -requests.party
+    _, dropoffs["direct"] = scene.travel.legs(journeys.pickup_node, journeys.dropoff_node, 0.0)
+    dropoffs["max_delay_s"] = terms.max_delay_s
+    stops["max_delay_s"][NO_NUMBER] = NO_LIMIT_S
+    return stops

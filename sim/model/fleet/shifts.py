@@ -1,0 +1,42 @@
+"""When each driver works."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....common.arrays import Bools
+from ..scene import Scene
+
+
+class Shifts:
+    """Knows start_s[day, driver] and end_s, and who `came` on each day so far, which `Attendance` fills in.
+
+    An open-ended shift lasts while that day's requests can be waiting, and on the last day for ever.
+    """
+
+    def __init__(self, scene: Scene) -> None:
+        self._world = scene.world
+        self._clock = clock = scene.day.clock
+        drivers, patience_s = scene.day.drivers, scene.day.scenario.demand.patience_s
+        midnight_s = np.arange(clock.days)[:, None] * clock.day_s
+        open_end_s = min(clock.open_s + patience_s + 1e-6, clock.day_s)
+        end_s = midnight_s + np.where(drivers.end_s < np.inf, np.minimum(drivers.end_s, clock.day_s), open_end_s)
+        end_s[-1] = midnight_s[-1] + drivers.end_s
+        start_s = midnight_s + (np.minimum(drivers.start_s, clock.day_s) if clock.days > 1 else drivers.start_s)
+        self.start_s = start_s.round(6)
+        self.end_s = end_s.round(6)
+        self.came = [np.ones(len(drivers), bool)]
+
+    def of(self, driver: int) -> Iterator[tuple[int, float, float]]:
+        """Return a driver's shifts in order, each as its day, its start and its end."""
+        return zip(range(self._clock.days), self.start_s[:, driver].tolist(), self.end_s[:, driver].tolist())
+
+    def close_s(self, day: int) -> float:
+        """Return when a day's requests stop."""
+        return day * self._clock.day_s + self._clock.open_s
+
+    def on_duty(self) -> Bools:
+        """Return who is on today's shift now, even if they are still driving a ride of yesterday's."""
+        now_s = self._world.now_s
+        today = min(int(now_s // self._clock.day_s), len(self.came) - 1)
+        return self.came[today] & (self.start_s[today] <= now_s) & (now_s < self.end_s[today])
