@@ -32,6 +32,15 @@ def compiled(function: F) -> F:
     return kernel
 
 
+def compiled_step(function: F) -> F:
+    """Compile a step of another kernel's inner loop. It is cached with its caller, and must make no array.
+
+    Numba then does not count references to the arrays that the step is given, which can take longer than its work.
+    """
+    step: Any = numba.njit(_nrt=False, forceinline=True, no_cpython_wrapper=True)(function)
+    return step
+
+
 def awaits_caching(kernel: Any) -> bool:
     """Tell whether a kernel has a place in the cache, but no process has compiled it yet."""
     folder = None if _settings.DISABLE_JIT else kernel.stats.cache_path

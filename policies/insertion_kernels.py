@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common.arrays import Array, Floats, Ints
-from ..common.compiling import compiled
+from ..common.compiling import compiled, compiled_step
 
 NO_LIMIT_S = 1e12
 _ROUNDING_S = 1e-6  # Times are rounded to the microsecond at each leg.
@@ -142,7 +142,7 @@ def _gaps_in_reach(request: Any, starts: tuple[Array, Floats, Floats], in_amount
     return found[:count]
 
 
-@compiled
+@compiled_step
 def _best_dropoff(
     request: Any, gap: Any, arrival_s: float, to_beat: int, stops: Any, tables: Tables, terms: Terms
 ) -> tuple[int, int]:
@@ -184,7 +184,7 @@ def _best_dropoff(
     return to_beat, best_before
 
 
-@compiled
+@compiled_step
 def _keeps_promises(at: int, arrival_s: float, gap: Any, stops: Any, terms: Terms) -> bool:
     """Say whether the rest of a plan is in time, if the car gets to the stop `at` at `arrival_s`."""
     time_s = _visit(at, arrival_s, gap, stops, terms)
@@ -195,7 +195,7 @@ def _keeps_promises(at: int, arrival_s: float, gap: Any, stops: Any, terms: Term
     return time_s < np.inf
 
 
-@compiled
+@compiled_step
 def _visit(at: int, arrival_s: float, gap: Any, stops: Any, terms: Terms) -> float:
     """Return when the car leaves a stop that follows the gap, or infinity if it is too late there."""
     stop = stops[at]
@@ -210,12 +210,12 @@ def _visit(at: int, arrival_s: float, gap: Any, stops: Any, terms: Terms) -> flo
     return leave_s
 
 
-@compiled
+@compiled_step
 def _dropoff_due_s(left_s: float, direct: int, max_delay_s: float, terms: Terms) -> float:
     return left_s + direct * _slowness(left_s, terms) + max_delay_s
 
 
-@compiled
+@compiled_step
 def _slowness(time_s: float, terms: Terms) -> float:
     quarter = int((time_s + terms.into_quarter_s + _ROUNDING_S / 2) * (1 / _QUARTER_S))
     return terms.slowness[min(quarter, len(terms.slowness) - 1)]
