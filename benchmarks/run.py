@@ -1,6 +1,6 @@
 """Measure cloakride's speed and memory, and print a Markdown table.
 
-    python benchmarks/run.py [--repeats N] [manhattan policies study week delft porto metro month]
+    python benchmarks/run.py [--repeats N] [targets manhattan policies study week delft porto metro month]
 
 CLOAKRIDE_DATA names the folder of public data: see docs/data.md. The works of one case take turns, so that they meet
 the same machine, and each figure is the median of the repeats.
@@ -50,6 +50,16 @@ def warmed(*arguments: object) -> Callable[[], Usage]:
     return partial(simulate, *arguments)
 
 
+def targets(repeats: int, _: Path) -> Iterator[Row]:
+    shared = sets(fleet__size=3500, fleet__seats=4, fleet__reposition="rebalance", demand__max_party=4)
+    works = {
+        PLAIN_LOOP: plain_loop,
+        DAY: warmed(MANHATTAN),
+        "Manhattan, 3,500 cars of four seats, `rebalance`": warmed(MANHATTAN, *shared),
+    }
+    yield from in_turns(repeats, works)
+
+
 def manhattan(repeats: int, scratch: Path) -> Iterator[Row]:
     def audit() -> Usage:
         return cloakride("audit", scratch / "day")._replace(output="")
@@ -60,7 +70,6 @@ def manhattan(repeats: int, scratch: Path) -> Iterator[Row]:
         DAY: warmed(MANHATTAN),
         "Manhattan, `greedy-cloaked`": warmed(MANHATTAN, "--policy", "greedy-cloaked"),
         "Manhattan, `cruise`": warmed(MANHATTAN, *sets(fleet__reposition="cruise")),
-        "Manhattan, 3,500 cars of four seats": warmed(MANHATTAN, *sets(fleet__size=3500, fleet__seats=4)),
         "Manhattan, the audit of 2,000 requests": audit,
     }
     yield from in_turns(repeats, works, {"Manhattan, `cruise`": DAY})
@@ -124,7 +133,7 @@ def month(_: int, scratch: Path) -> Iterator[Row]:
 
 
 def main() -> None:
-    cases = {case.__name__: case for case in (manhattan, policies, study, week, delft, porto, metro, month)}
+    cases = {case.__name__: case for case in (targets, manhattan, policies, study, week, delft, porto, metro, month)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("cases", nargs="*", default=list(cases))
     parser.add_argument("--repeats", type=int, default=3)

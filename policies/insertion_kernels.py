@@ -130,6 +130,30 @@ def best_insertions(requests: Any, gaps: Any, stops: Any, cars: int, tables: Tab
 
 
 @compiled
+def moved_pickups(
+    insertions: Any, gaps: Any, stops: Any, end_places: Ints, rows: Ints, tables: Tables, counts_onward: bool
+) -> Ints:
+    """Return more[point, insertion]: what each would cost more if its pick-up were at another point.
+
+    `rows` are rows[request, 1 + point] of the tables, after that of the pick-up as it was planned.
+    """
+    in_cost, out_cost = tables.in_cost, tables.out_cost
+    more = np.empty((rows.shape[1] - 1, len(insertions)), np.int64)
+    for at in range(len(insertions)):
+        insertion = insertions[at]
+        gap, request = gaps[insertion.gap], insertion.request
+        rides_along = insertion.dropoff_before > gap.next_stop
+        onward = stops[gap.next_stop].place if rides_along else end_places[request]
+        planned = rows[request, 0]
+        for point in range(len(more)):
+            row = rows[request, 1 + point]
+            more[point, at] = np.int64(in_cost[row, gap.place]) - in_cost[planned, gap.place]
+            if counts_onward:
+                more[point, at] += np.int64(out_cost[row, onward]) - out_cost[planned, onward]
+    return more
+
+
+@compiled
 def _gaps_in_reach(request: Any, starts: tuple[Array, Floats, Floats], in_amount: Array) -> Ints:
     """Return the gaps from which a car gets to the pick-up in time."""
     place, leave_s, slowness = starts

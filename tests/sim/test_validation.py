@@ -1,13 +1,14 @@
 """The simulator beside results that it was not built from. docs/validation.md quotes what `pytest -s` prints here."""
 
+import runpy
 from math import factorial
 
 import numpy as np
 import pytest
-from support import graph_of, open_plane, staged_day
+from support import ROOT, graph_of, open_plane, staged_day
 
 from cloakride import sim
-from cloakride.scenarios import calibrate
+from cloakride.scenarios import calibrate, load_day, load_scenario
 
 DRIVERS, LOAD, MEAN_RIDE_S, REQUESTS = 5, 3.5, 60.0, 12_000
 
@@ -104,17 +105,15 @@ def test_routed_distances_agree_with_manhattans_meters(manhattan):
     assert fit.speed_kph_error < 0.26 and fit.speed_factor_error < 0.26
 
 
-@pytest.mark.parametrize(
-    ("policy", "served", "pickup_m", "wait_s"),
-    [
-        ("greedy-cloaked", 0.9675, 717, 343.5),
-        ("global-cloaked", 0.969, 679.5, 220.5),
-        ("oracle-optimal", 0.979, 536, 176.5),
-    ],
-)
-def test_manhattan_agrees_with_an_independent_loop(manhattan, policy, served, pickup_m, wait_s):
-    summary = sim.run(manhattan, policy=policy).summary
-    assert summary["requests"] == pytest.approx(312_376, rel=0.02)
-    compare(f"{policy}, served", served, summary["served_share"], abs=0.005)
-    compare(f"{policy}, pick-up in m", pickup_m, summary["mean_pickup_m"], rel=0.03)
-    compare(f"{policy}, wait in s", wait_s, summary["mean_wait_s"], rel=0.03)
+@pytest.mark.slow
+@pytest.mark.parametrize("policy", ["greedy-cloaked", "global-cloaked", "oracle-optimal"])
+def test_manhattan_agrees_with_an_independent_loop(manhattan, policy):
+    """The loop of the benchmarks routes, matches and moves cars by itself, here through the morning's rush."""
+    loop = runpy.run_path(str(ROOT / "benchmarks" / "plain_loop.py"))
+    scenario = load_scenario(manhattan, {"start": "2015-12-01T07:00:00", "hours": 3})
+    day = load_day(scenario)
+    pickup_m, wait_s = loop["play"](day, loop["distances"](day.roads), policy)
+    summary = sim.run(scenario, policy=policy).summary
+    compare(f"{policy}, served", np.isfinite(pickup_m).mean(), summary["served_share"], abs=0.005)
+    compare(f"{policy}, pick-up in m", np.nanmean(pickup_m), summary["mean_pickup_m"], rel=0.03)
+    compare(f"{policy}, wait in s", np.nanmean(wait_s), summary["mean_wait_s"], rel=0.03)

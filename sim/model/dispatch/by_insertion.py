@@ -5,7 +5,7 @@ import numpy as np
 from ....common.arrays import Array, Bools, Floats, Ints
 from ....maps.routing.sparse import Sparse
 from ....policies.batch import check_size
-from ....policies.insertion_kernels import REQUEST, best_insertions
+from ....policies.insertion_kernels import REQUEST, best_insertions, moved_pickups
 from ....policies.matching import Stands
 from ....policies.matching_kernels import find
 from ....policies.offers import Costs
@@ -77,10 +77,10 @@ class Insertions:
 
         requests = self._requests(timetable)
         self._gaps = gaps = gaps.take(np.flatnonzero(gaps["leave_s"] <= requests["due_s"].max() + 1))
-        places = np.concatenate([gaps["node"], stops["node"]])
-        tables, rows, columns = scene.travel.tables(np.r_[self._centres, self._ends], places, self._now_s)
+        self._places = np.concatenate([gaps["node"], stops["node"], self._ends])
+        tables, rows, columns = scene.travel.tables(np.r_[self._centres, self._ends], self._places, self._now_s)
         requests["pickup"], requests["dropoff"] = rows.reshape(2, -1)
-        gaps["place"], stops["place"] = np.split(columns, [len(gaps)])
+        gaps["place"], stops["place"], _ = np.split(columns, [len(gaps), len(gaps) + len(stops)])
         self._best = best = best_insertions(requests, gaps, stops, len(on_offer), tables, timetable.terms)
 
         self._cost = best["cost"]
@@ -130,18 +130,9 @@ class Insertions:
 
         The stops keep the order that was planned on the centre.
         """
-        best = self._best
-        request, next_stop = best["request"], self._gaps["next_stop"][best["gap"]]
-        before = self._gaps["node"][best["gap"]]
-        onward = self._ends[request]  # The node that follows the pick-up.
-        rides_along = best["dropoff_before"] > next_stop
-        onward[rides_along] = self._stops["node"][next_stop[rides_along]]
-
         pickups = np.column_stack([self._centres, nodes])
-        tables, rows, columns = self._scene.travel.tables(pickups.ravel(), np.r_[before, onward], self._now_s)
-        rows = rows.reshape(pickups.shape).T[:, request]
-        before, onward = columns.reshape(2, -1)
-        by_way_of: Array = tables.in_cost[rows, before].astype(np.int64)
-        if self._scene.day.shares_rides:
-            by_way_of += tables.out_cost[rows, onward]
-        return self._cost + by_way_of[1:] - by_way_of[0]
+        tables, rows, columns = self._scene.travel.tables(pickups.ravel(), self._places, self._now_s)
+        end_places = columns[-len(self._ends) :]
+        shares_rides = self._scene.day.shares_rides
+        rows = rows.reshape(pickups.shape)
+        return self._cost + moved_pickups(self._best, self._gaps, self._stops, end_places, rows, tables, shares_rides)

@@ -1,6 +1,5 @@
 """When the provider expects each car at each of its stops. It is worked out anew from the cars' own plans."""
 
-from itertools import chain
 from math import isnan
 from typing import NamedTuple
 
@@ -84,7 +83,7 @@ class Timetable:
         busy_cars["end"] = lengths.cumsum()
         busy_cars["first"] = busy_cars["end"] - lengths
         self._locate(busy, drivers[len(idle) :], plans, busy_cars)
-        stops = self._stops(list(chain.from_iterable(plans)), busy_cars)
+        stops = self._stops(plans, busy_cars)
         return Schedules(drivers, cars, stops, *timetable(cars, stops, self.terms))
 
     def _locate(self, busy: list[Car], drivers: Ints, plans: list[list[Stop]], cars: Array) -> None:
@@ -116,12 +115,14 @@ class Timetable:
             boards_s = max(ready_s, self._scene.journeys.earliest_s.item(stop.ride.trip))
         return max(now_s, boards_s + self.terms.boarding_s)
 
-    def _stops(self, planned: list[Stop], cars: Array) -> Array:
+    def _stops(self, plans: list[list[Stop]], cars: Array) -> Array:
         """Return the stops of these cars, plan after plan, as the kernels' records."""
-        numbers = np.fromiter([stop.number for stop in planned], np.int64, len(planned))
+        numbers = np.fromiter([stop.number for plan in plans for stop in plan], np.int64)
         stops = self.by_number.take(numbers)
         for at in np.flatnonzero(numbers == NO_NUMBER).tolist():
-            stops["node"][at], stops["stay_s"][at] = planned[at].node, planned[at].stay_s
+            car = np.searchsorted(cars["end"], at, "right")
+            errand = plans[car][at - cars["first"][car]]
+            stops["node"][at], stops["stay_s"][at] = errand.node, errand.stay_s
         self._look_up_legs(numbers, stops, cars)
 
         # A ride's two numbers differ in their last bit. A position that is left from an earlier call fails the check.
