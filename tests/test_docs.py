@@ -26,6 +26,7 @@ def text_of(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if re.search("```(?!text)\\w", text_of(page))], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_the_examples_run(page, command):
     for name, language, code in BLOCK.findall(text_of(page)):
         commands = [

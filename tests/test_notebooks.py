@@ -10,6 +10,7 @@ from support import ROOT
 
 
 @pytest.mark.parametrize("name", ["privacy_cost", "own_policy", "own_mechanism"])
+@pytest.mark.slow
 def test_an_example_shows_its_figures_summaries_and_progress(name, tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     monkeypatch.delenv("MPLBACKEND", raising=False)

@@ -23,6 +23,7 @@ def on_the_plane(people, each, values=None):
 
 
 @pytest.mark.parametrize("shape", ["square", "laplace"])
+@pytest.mark.slow
 def test_the_cloak_error_is_0_383_of_a_side(shape):
     found = analysis.audit(on_the_plane(900, 1, {"privacy.shape": shape})).summary["cloak"]
     assert found["mean_error_m"] == pytest.approx(0.383 * 400, abs=3 * found["standard_error_m"])
@@ -30,6 +31,7 @@ def test_the_cloak_error_is_0_383_of_a_side(shape):
 
 
 @pytest.mark.parametrize("n", [2, 4])
+@pytest.mark.slow
 def test_n_fresh_squares_leave_their_closed_form(n):
     rows = analysis.audit(on_the_plane(250, n)).requests.query("attack == 'repeat'")
     areas = rows.groupby("passenger_id").area_km2.mean()
@@ -37,6 +39,7 @@ def test_n_fresh_squares_leave_their_closed_form(n):
 
 
 @pytest.mark.parametrize("values", [{"privacy.reuse_cloaks": True}, {"privacy.shape": "grid"}])
+@pytest.mark.slow
 def test_with_reused_cloaks_repeat_does_no_better_than_cloak(values):
     run = on_the_plane(40, 4, values)
     found = errors(run)
@@ -53,11 +56,13 @@ def test_with_reused_cloaks_repeat_does_no_better_than_cloak(values):
         {"privacy.mean_area_km2": 0},
     ],
 )
+@pytest.mark.slow
 def test_the_true_position_is_never_outside_the_support(values):
     found = analysis.audit(sim.run(small_city(values)), sample=250, prior="demand").requests
     assert len(found) == 9 * 250 and found.truth_in_support.all() and np.isfinite(found.error_m).all()
 
 
+@pytest.mark.slow
 def test_the_more_is_reported_the_more_leaks():
     exact, bucketed, estimated = (
         errors(sim.run(small_city({"pricing.loss_report": kind}))) for kind in ("exact", "bucketed", "estimated")
@@ -71,6 +76,7 @@ def test_the_more_is_reported_the_more_leaks():
     )
 
 
+@pytest.mark.slow
 def test_a_choice_leaks_and_a_random_one_leaks_less():
     greedy, random = (errors(sim.run(small_city(), policy=name)) for name in ("greedy-cloaked", "random-cloaked"))
     assert greedy["voronoi"] < random["voronoi"] < random["cloak"] == greedy["cloak"]
@@ -91,6 +97,7 @@ def test_an_exact_loss_leaves_just_the_nodes_that_give_it():
 
 
 @pytest.mark.parametrize("prior", ["uniform", "demand"])
+@pytest.mark.slow
 def test_true_positions_change_the_score_and_never_the_guess(prior):
     run = sim.run(small_city(), policy="greedy-cloaked")
     tables = {name: run.table(name) for name in ("trips", "legs", "drivers", "offers", "idle")}
@@ -103,6 +110,7 @@ def test_true_positions_change_the_score_and_never_the_guess(prior):
     assert other.error_m.mean() > 3 * one.error_m.mean() and not other.truth_in_support.all()
 
 
+@pytest.mark.slow
 def test_a_demand_prior_helps_where_demand_clusters():
     rng = np.random.default_rng(0)
     spots = np.array([(800, 800), (2200, 900), (1500, 2300)])[rng.integers(3, size=(200, 2))]
@@ -118,6 +126,7 @@ def test_a_demand_prior_helps_where_demand_clusters():
     assert errors(run, prior="demand")["cloak"] < 0.3 * errors(run)["cloak"]
 
 
+@pytest.mark.slow
 def test_the_frontier_sets_error_beside_extra_pickup(comparison):
     table = analysis.frontier(comparison, sample=30).set_index("policy")
     assert table.loc["oracle-optimal", ["combined", "extra_pickup_m"]].tolist() == [0, 0]
@@ -135,6 +144,7 @@ def test_the_frontier_sets_error_beside_extra_pickup(comparison):
 
 
 @pytest.mark.parametrize("values", [{"privacy.reuse_cloaks": True}, {"privacy.shape": "grid"}])
+@pytest.mark.slow
 def test_a_reused_cloak_lets_loss_reports_add_up(values):
     values = values | {
         "days": 5,

@@ -17,6 +17,7 @@ def rules():
     return sim.sweep(small_city(SMALL), vary, policies=["global-cloaked"], seeds=3, jobs=1)
 
 
+@pytest.mark.slow
 def test_two_settings_have_scipys_paired_interval_and_are_shown(rules, command):
     sigma = rules.results.pivot(index="seed", columns="pricing.strategy", values="sigma_after")
     (row,) = analysis.differences(rules).query("measure == 'sigma_after'").to_dict("records")
@@ -81,6 +82,7 @@ def test_an_audit_of_a_study_says_which_runs_it_covers(rules, command):
 
 
 @pytest.mark.parametrize("work", [analysis.frontier, analysis.write_report])
+@pytest.mark.slow
 def test_long_work_reports_its_progress(rules, work):
     shares = []
     work(rules, progress=shares.append)

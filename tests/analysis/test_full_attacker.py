@@ -108,12 +108,14 @@ def test_the_joint_likelihood_of_fare_and_clock_is_that_of_simulated_rides():
         NOISE | SEALED | {"behaviour.refuse_after_s": 50, "behaviour.cancel_after_s": 40, "fleet.reposition": "cruise"},
     ],
 )
+@pytest.mark.slow
 def test_with_the_true_prior_a_90_percent_region_holds_the_truth_90_percent_of_the_time(values):
     found = audited(uniform_day(values))
     assert found.in_90_region_share.tolist() == pytest.approx([0.9] * len(ATTACKS), abs=0.045)
     assert (found.truth_in_support_share == 1).all()
 
 
+@pytest.mark.slow
 def test_a_tabulated_mechanism_is_calibrated_down_to_the_node():
     """Within one node, which is all that tracking leaves, the table is too coarse."""
     values = NOISE | SEALED | {"privacy.shape": "graph-exponential", "privacy.mean_area_km2": 0.1}
@@ -123,6 +125,7 @@ def test_a_tabulated_mechanism_is_calibrated_down_to_the_node():
 
 @pytest.mark.parametrize("values", [{}, NOISE | SEALED, NOISE | {"privacy.meet": "cloak", "privacy.leave": "cloak"}])
 @pytest.mark.parametrize("area_km2", [0.05, 4])
+@pytest.mark.slow
 def test_more_clues_never_raise_the_error_beyond_its_noise(values, area_km2):
     run = sim.run("grid", overrides=values | {"privacy.mean_area_km2": area_km2, "demand.trips": 1200})
     errors = analysis.audit(run, sample=120).requests.pivot(index="trip_id", columns="attack", values="error_m")
@@ -133,6 +136,7 @@ def test_more_clues_never_raise_the_error_beyond_its_noise(values, area_km2):
         assert rise.mean() <= 3 * rise.sem() + 1e-9, (fewer, more)
 
 
+@pytest.mark.slow
 def test_own_dropoffs_give_a_commuter_away_unless_the_trips_cannot_be_linked():
     def history(values):
         found = audited(sim.run("grid", overrides=values | {"demand.trips": 1200}), sample=150)
@@ -144,6 +148,7 @@ def test_own_dropoffs_give_a_commuter_away_unless_the_trips_cannot_be_linked():
     assert history({"privacy.leave": "cloak", "privacy.reuse_cloaks": True}) > 0.95
 
 
+@pytest.mark.slow
 def test_the_attacker_does_not_trust_that_reuse_worked():
     """With no radius, scattered positions snap to several nodes and get several cloaks."""
     run = regulars({"privacy.reuse_cloaks": True, "privacy.place_radius_m": 0}, scatter_m=25)
@@ -151,12 +156,14 @@ def test_the_attacker_does_not_trust_that_reuse_worked():
     assert run.trips.groupby("passenger_id").cloak_lon.nunique().mean() > 2 and found["repeat"] < 0.75 * found["cloak"]
 
 
+@pytest.mark.slow
 def test_noisy_clues_of_a_scattered_regular_add_up():
     values = NOISE | SEALED | {"privacy.reuse_cloaks": True, "dispatch.policy": "greedy-cloaked"}
     found = audited(regulars(values, scatter_m=25), sample=160).mean_error_m
     assert found["combined"] < 0.8 * min(found["voronoi"], found["timing"])
 
 
+@pytest.mark.slow
 def test_the_recommended_settings_hold_against_tracking():
     found = audited(sim.run("private", overrides={"demand.trips": 1500, "fleet.size": 200}), sample=200).mean_error_m
     assert found["tracking"] > 0.9 * found["cloak"]
@@ -188,6 +195,7 @@ def test_own_attacks_are_scored_like_the_built_in_ones(day, command):
     assert status == 2 and re.search(r"'mine.py:wrong' failed on trip.*origin_node.*line 9", printed, re.DOTALL)
 
 
+@pytest.mark.slow
 def test_replayed_cloaks_get_a_warning():
     lon, lat = degrees([700], [0])
     run = sim.run(staged_day([(0, 400, 0)], [0], cloak_area_km2=[0.8], cloak_lon=lon, cloak_lat=lat), out="a")
@@ -195,6 +203,7 @@ def test_replayed_cloaks_get_a_warning():
     assert "how they were made is unknown" in analysis.write_report("a").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_an_audit_of_the_earlier_attacker_is_never_shown():
     sim.run(small_city(), out="a")
     facts = {"mean_error_m": 98765.0, "requests": 5000, "prior": "uniform"}
@@ -202,6 +211,7 @@ def test_an_audit_of_the_earlier_attacker_is_never_shown():
     assert "98,765" not in analysis.write_report("a").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_docs_account_for_every_column_of_the_logs():
     cures = {"privacy.meet": "cloak", "privacy.leave": "cloak", "privacy.hold": "cloak", "pricing.fare_basis": "quote"}
     run = sim.run(small_city(cures | {"behaviour.refuse_after_s": 600, "days": 2}))
@@ -211,6 +221,7 @@ def test_the_docs_account_for_every_column_of_the_logs():
     assert {*run.trips, *shared.trips, *run.manifest["tables"]} <= named
 
 
+@pytest.mark.slow
 def test_a_fixed_shift_given_as_a_mechanism_hides_nobody_even_without_its_file():
     Path("shift.py").write_text(
         "import numpy as np\n\nclass Shift:\n"

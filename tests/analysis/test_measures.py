@@ -65,6 +65,7 @@ def test_the_groups_add_up_to_the_day(comparison, day, by):
         {"loss_weight": 0.2, "driver_share_of_rest": 1, "fee_per_km2": 70, "commission": 0.1},
     ],
 )
+@pytest.mark.slow
 def test_settling_again_equals_a_fresh_run(behaviour, prices):
     prices = {f"pricing.{key}": value for key, value in prices.items()}
     before = sim.run(small_city(behaviour), out="a")

@@ -9,6 +9,7 @@ from cloakride import analysis
 from cloakride.scenarios.streams import stream
 
 
+@pytest.mark.slow
 def test_the_experiments_give_table_2_and_keep_theorem_1():
     tables = analysis.repeat_paper(small_city(), pairs=30, draws=3, out="paper").tables
     assert tables["table2"].part_by_loss.round(2).tolist() == [0.21, 0.64, 0.15]

@@ -12,6 +12,7 @@ from cloakride.analysis.words.text_tables import short_table
 PAIR = ["global-cloaked", "oracle-optimal"]
 
 
+@pytest.mark.slow
 def test_the_frontiers_points_have_labels_that_do_not_overlap(comparison):
     table = analysis.frontier(comparison, sample=6)
     table.loc[table.policy != "oracle-optimal", ["extra_pickup_m", "combined"]] = 50  # Two points on one spot.
@@ -24,6 +25,7 @@ def test_the_frontiers_points_have_labels_that_do_not_overlap(comparison):
 
 
 @pytest.mark.parametrize("values", [{"privacy.meet": "cloak"}, {"fleet.seats": 4}])
+@pytest.mark.slow
 def test_walks_and_shared_rides_are_priced_from_door_to_door(values):
     study = sim.compare(small_city(values | {"demand.trips": 60}), policies=PAIR, jobs=1)
     own, oracle = (run.trips.query("outcome == 'served'").set_index("trip_id") for run in study.runs.values())
@@ -55,6 +57,7 @@ def test_a_laplace_posterior_has_a_centre_an_outline_and_roads_around():
     assert np.ptp(axes.get_xlim()) >= 1200
 
 
+@pytest.mark.slow
 def test_audits_on_several_cores_equal_those_on_one(comparison):
     one, two = (analysis.frontier(comparison, sample=6, jobs=jobs) for jobs in (1, 2))
     assert one.equals(two)

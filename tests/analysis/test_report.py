@@ -58,6 +58,7 @@ def look_up(page, kind, agent):
 
 
 @pytest.mark.parametrize("width", [1280, 360])
+@pytest.mark.slow
 def test_a_comparison_opens_with_its_answer_and_fits_the_screen(show, comparison, day, width):
     page = show(comparison, width)
     extra = analysis.differences(comparison).query("measure == 'like_for_like_pickup_m'").iloc[-1]
@@ -70,6 +71,7 @@ def test_a_comparison_opens_with_its_answer_and_fits_the_screen(show, comparison
     assert "no driver" in look_up(page, "driver", "nobody")
 
 
+@pytest.mark.slow
 def test_in_the_replay_a_car_follows_the_road_and_a_cloak_is_matched(show):
     bend = graph_of({0: (0, 0), 1: (1000, 0), 2: (1000, 1000)}, [(0, 1, 1000), (1, 2, 1000), (2, 0, 1500)])
     run = sim.run(
@@ -84,6 +86,7 @@ def test_in_the_replay_a_car_follows_the_road_and_a_cloak_is_matched(show):
     page.wait_for_selector("#census:has-text('1 occupied')")
 
 
+@pytest.mark.slow
 def test_ids_and_names_stay_text(show):
     def policy(batch):
         return batch.best.pairs()
@@ -96,6 +99,7 @@ def test_ids_and_names_stay_text(show):
     assert "1 trip" in look_up(page, "driver", "") and HOSTILE in page.inner_text("#story")
 
 
+@pytest.mark.slow
 def test_a_sweep_shows_curves_retention_and_the_frontier(show):
     vary = {"pricing.strategy": ["loss", "contribution"], "privacy.mean_area_km2": [0.1, 0.4]}
     study = sim.sweep(small_city({"days": 2, "demand.trips": 40}), vary, policies=["global-cloaked"], jobs=1)
@@ -105,6 +109,7 @@ def test_a_sweep_shows_curves_retention_and_the_frontier(show):
     assert [line.get_ydata()[-1] for line in lines] == study.results.passenger_retention.tolist()
 
 
+@pytest.mark.slow
 def test_a_sample_is_called_one_and_its_agents_are_whole(show, day, monkeypatch):
     monkeypatch.setattr(payload, "MAX_LOOKUP_TRIPS", 200)
     monkeypatch.setattr(payload, "MAX_REPLAY_REQUESTS", 100)

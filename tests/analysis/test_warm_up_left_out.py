@@ -29,6 +29,7 @@ def studies(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", ["by_hour", "distribution", "wait_map", "fees", "balances"])
+@pytest.mark.slow
 def test_nothing_in_the_warm_up_changes_a_figure(studies, name):
     pictures = [io.BytesIO(), io.BytesIO()]
     for study, picture in zip(studies, pictures):
@@ -43,6 +44,7 @@ def test_nothing_in_the_warm_up_changes_a_table(studies, name):
     pd.testing.assert_frame_equal(whole, spoilt)
 
 
+@pytest.mark.slow
 def test_the_audit_attacks_all_but_the_warm_up_and_an_agents_day_keeps_it(studies, command):
     run = studies[0].runs["global-cloaked-seed0"]
     early = run.trips.query("warm_up").iloc[0]

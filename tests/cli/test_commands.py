@@ -51,12 +51,14 @@ def test_bad_input_exits_with_2_and_writes_nothing(command, arguments, message):
     assert status == 2 and message in printed and not list(Path().iterdir())
 
 
+@pytest.mark.slow
 def test_run_applies_its_options_and_keeps_an_earlier_run(command):
     assert command("run", *SMALL, "--seed", 4, "--policy", "greedy-cloaked", "--set", "dispatch.window_s=10")[0] == 0
     assert pd.read_parquet("runs/grid-greedy-cloaked-seed4/batches.parquet").time_s[1] == 10
     assert command("run", *SMALL, "--seed", 4, "--policy", "greedy-cloaked")[0] == 2
 
 
+@pytest.mark.slow
 def test_compare_says_why_one_seed_has_no_interval_and_writes_the_report(command):
     status, printed = command("compare", *SMALL, "--jobs", 1, "--out", "c")
     assert status == 0 and "no interval with one seed" in printed and Path("c/report.html").exists()
@@ -64,6 +66,7 @@ def test_compare_says_why_one_seed_has_no_interval_and_writes_the_report(command
     assert "3 of 6 runs are finished" in printed and "95% interval" in printed and not Path("c/report.html").exists()
 
 
+@pytest.mark.slow
 def test_the_answer_comes_first_and_the_rest_on_request(command, comparison, day):
     lines = [line for line in command("analyze", comparison.path)[1].splitlines() if line]
     assert [line.partition(".")[0] for line in lines[:3]] == ["What privacy cost", "Who paid", "How private it was"]
@@ -80,6 +83,7 @@ def test_private_is_the_demo_with_other_privacy_settings():
     assert changed == {"name", "privacy", "pricing"}
 
 
+@pytest.mark.slow
 def test_a_sweep_with_a_failed_run_exits_with_1(command):
     Path("p.py").write_text("def f(batch):\n    assert batch.settings.window_s > 10\n    return []\n")
     status, printed = command(
@@ -113,6 +117,7 @@ def test_map_info_describes_and_draws(command):
     assert status == 0 and "11 nodes" in printed and Path("m.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_audit_and_analyze_work_on_a_study(command, comparison):
     shutil.copytree(comparison.path, "c")
     status, printed = command("audit", "c", "--run", "greedy-cloaked", "--sample", 20)
@@ -123,6 +128,7 @@ def test_audit_and_analyze_work_on_a_study(command, comparison):
     assert "is picked up" in command("analyze", "c", "--passenger", "p1")[1]
 
 
+@pytest.mark.slow
 def test_ids_reach_the_terminal_as_text(command):
     Path("s.toml").write_text(to_toml(plain(staged_day([(0, 0, 100)], [0], passenger_id=["[/b]\x1b[2J"]))))
     command("run", "s.toml", "--out", "a b")
@@ -135,6 +141,7 @@ def test_the_answer_for_a_named_policy_is_against_the_studys_oracle(command, com
     assert "Under greedy-cloaked, against the same trips on true positions" in printed
 
 
+@pytest.mark.slow
 def test_a_sweep_from_no_cloaks_answers_for_a_setting_with_cloaks(command):
     small = ("--set", "hours=0.5", "--set", "demand.trips=60", "--set", "map.grid_size=8", "--jobs", 1)
     printed = command("sweep", "grid", *small, "--vary", "privacy.mean_area_km2=0,0.5", "--no-audit")[1]

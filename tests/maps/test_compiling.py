@@ -5,6 +5,8 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 PROGRAM = """
 from cloakride.common.compiling import compiled
 
@@ -26,6 +28,7 @@ def run_program(folder, **variables):
     return done
 
 
+@pytest.mark.slow
 def test_compiled_code_is_kept_in_our_cache_and_not_beside_the_source(tmp_path):
     cache = tmp_path / "cache"
     assert run_program(tmp_path, CLOAKRIDE_CACHE=str(cache)).stdout == "42 0\n"
@@ -40,6 +43,7 @@ def test_with_no_folder_to_write_to_it_compiles_without_a_cache(tmp_path):
     assert not list(tmp_path.rglob("*.nbc"))
 
 
+@pytest.mark.slow
 def test_of_processes_that_start_together_only_one_compiles(tmp_path):
     (tmp_path / "program.py").write_text(PROGRAM)
     with ThreadPoolExecutor(2) as pool:
@@ -47,6 +51,7 @@ def test_of_processes_that_start_together_only_one_compiles(tmp_path):
     assert sorted(each.result().stdout for each in started) == ["42 0\n", "42 1\n"]
 
 
+@pytest.mark.slow
 def test_a_kernel_awaits_caching_only_until_some_process_has_compiled_it(tmp_path):
     asking = PROGRAM.replace("import compiled", "import awaits_caching, compiled")
     (tmp_path / "program.py").write_text(asking.replace("print(", "print(awaits_caching(double), "))

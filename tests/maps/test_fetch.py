@@ -54,6 +54,7 @@ def servers(monkeypatch, tmp_path):
         server.shutdown()
 
 
+@pytest.mark.slow
 def test_a_place_is_downloaded_once_and_the_shipped_scenario_runs_on_it(servers, command, tmp_path):
     status, printed = command("map", "fetch", "Manhattan, New York")
     assert status == 0 and "9 nodes" in printed and "footway" in servers.asked[0]
@@ -62,6 +63,7 @@ def test_a_place_is_downloaded_once_and_the_shipped_scenario_runs_on_it(servers,
     assert [path.name for path in tmp_path.iterdir()] == ["own"]
 
 
+@pytest.mark.slow
 def test_a_busy_server_meets_the_deadline_and_leaves_no_file(servers, tmp_path):
     servers.busy = True
     with pytest.raises(InputError, match="did not finish in 5 s"):
@@ -121,6 +123,7 @@ def described(roads):
     return sorted(zip(ends, kph, roads.no_stopping, roads.names[roads.edge_name], roads.length_mm))
 
 
+@pytest.mark.slow
 def test_raw_osm_a_download_and_an_osmnx_graph_give_the_same_map(servers, monkeypatch):
     elements, inner_edges = tagged_town()
     servers.content = {"elements": elements}
@@ -146,6 +149,7 @@ def test_raw_osm_a_download_and_an_osmnx_graph_give_the_same_map(servers, monkey
             assert [edge[-1] for edge in edges] == pytest.approx([edge[-1] for edge in described(raw)], rel=0.006)
 
 
+@pytest.mark.slow
 def test_a_download_is_cut_to_the_place_and_keeps_a_road_that_leaves_it_and_returns(servers):
     outside = [{"type": "node", "id": 20 + n, "lon": 10 + n / 500, "lat": 0.988} for n in range(2)]
     ways = [WAYS[0] | {"id": 20, "nodes": [1, 20, 2]}, WAYS[0] | {"id": 21, "nodes": [3, 21]}]
@@ -154,18 +158,21 @@ def test_a_download_is_cut_to_the_place_and_keeps_a_road_that_leaves_it_and_retu
     assert sorted(roads.ids) == list(range(1, 10)) and len(roads.tail) == 26
 
 
+@pytest.mark.slow
 def test_an_answer_that_the_server_cut_short_is_refused(servers):
     servers.content = {"elements": NODES + WAYS[:4], "remark": "runtime error: Query timed out"}
     with pytest.raises(InputError, match="did not send all of its roads"):
         fetch_place("Mock")
 
 
+@pytest.mark.slow
 def test_an_unknown_place_is_named(servers):
     servers.places = []
     with pytest.raises(InputError, match=r"'Nowhere'.*spelling"):
         fetch_place("Nowhere")
 
 
+@pytest.mark.slow
 def test_being_offline_is_said_plainly():
     with pytest.raises(InputError, match="offline"):
         fetch_place("Anywhere")

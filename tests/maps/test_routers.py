@@ -14,6 +14,7 @@ ROUTERS = pytest.mark.parametrize("kind", [Router, TableRouter, HubRouter])
 
 @ROUTERS
 @pytest.mark.parametrize("route", ["shortest", "fastest"])
+@pytest.mark.slow
 def test_every_question_gets_dijkstras_answer(kind, route):
     for seed in range(12):
         roads, cost = roads_and_costs(seed, route, nodes=5 + 6 * seed)
@@ -73,6 +74,7 @@ def test_a_node_that_is_not_there_is_refused():
 
 
 @pytest.mark.parametrize("kind", [Router, HubRouter])
+@pytest.mark.slow
 def test_a_real_map_is_routed_exactly(data, kind):
     roads = load_map(data("delft/roads.graphml"))
     graph = nx.MultiDiGraph()

@@ -37,6 +37,7 @@ def test_global_matches_as_brute_force_does_within_the_limit():
     assert limited > 5
 
 
+@pytest.mark.slow
 def test_the_bound_holds_on_directed_roads():
     for roads, cost, true, centres, drivers in random_cases(150):
         if len(true) <= len(drivers):

@@ -65,6 +65,7 @@ def test_the_invariants_hold_on_random_directed_graphs(seed):
         assert trip.loss == pytest.approx(cost[trip.driver_node][trip.origin_node] - nearest)
 
 
+@pytest.mark.slow
 def test_the_invariants_hold_with_every_behaviour_switched_on():
     seen = set()
     for seed in range(12):

@@ -24,6 +24,7 @@ def paces(run):
     return pd.DataFrame({"time": trips.ride_s / (trips.trip_m / 5), "length": trips.metered_m / trips.trip_m})
 
 
+@pytest.mark.slow
 def test_noise_has_its_deviation_keeps_the_mean_and_is_the_same_under_every_policy():
     city = small_city(NOISE | {"map.speed_kph": 18, "demand.trips": 4000, "fleet.size": 500})
     one, other = (paces(sim.run(city, policy=name)) for name in ("greedy-cloaked", "oracle-optimal"))
@@ -122,6 +123,7 @@ def test_per_trip_pseudonyms_show_a_policy_no_name_and_no_past():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_the_logs_stay_consistent_with_every_cure_and_behaviour(seed):
     cures = {"privacy.meet": ["door", "cloak"][seed % 2], "privacy.leave": "cloak", "privacy.hold": "cloak"}
     behaviour = {"behaviour.cancel_after_s": 60, "fleet.reposition": "cruise", "days": 2, "pricing.fare_basis": "quote"}

@@ -51,6 +51,7 @@ def test_an_own_rule_sees_the_ledger_so_far_and_settles_again_exactly():
     assert_same_logs(analysis.resettle(sim.run(small_city(BUSY)), {"pricing.strategy": least_so_far}), run)
 
 
+@pytest.mark.slow
 def test_a_folder_never_runs_its_rule():
     Path("rule.py").write_text("def mine(matches):\n    return matches.fee_cents\n")
     sim.run(small_city({"pricing.strategy": "rule.py:mine"}), out="a")

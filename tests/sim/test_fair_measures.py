@@ -59,6 +59,7 @@ def test_generated_drivers_do_not_start_on_future_requests():
     assert share_on_a_request(load_day(small_city(values))) < 0.1
 
 
+@pytest.mark.slow
 def test_drivers_start_near_a_files_demand_but_not_on_it():
     spots = np.random.default_rng(0).uniform(0, [3000, 1000], (60, 2))
     files = staged_day([(n, spot, (0, 0)) for n, spot in enumerate(spots)], [], graph=open_plane())
@@ -94,6 +95,7 @@ def test_with_equal_limits_some_refuse_and_some_cancel():
     assert summary["refused"] > 10 and summary["cancelled"] > 10
 
 
+@pytest.mark.slow
 def test_several_days_say_that_agents_may_stay_away_unless_everyone_comes():
     usual, everyone = (sim.run(small_city({"days": 3, "behaviour.everyone_returns": on})) for on in (False, True))
     assert "everyone_returns" in usual.manifest["warnings"][0] and usual.summary["passenger_retention"] < 1

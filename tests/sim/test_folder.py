@@ -29,6 +29,7 @@ def test_a_run_on_a_graph_with_text_ids_can_be_moved_and_repeated():
     assert set(sim.open_run("b").trips.origin_node) <= set(graph)
 
 
+@pytest.mark.slow
 def test_a_folder_needs_none_of_its_inputs():
     sim.run(staged_day([(0, 0, 500)], [300], cloak_area_km2=[0.1]), out="a")
     for name in ("trips.csv", "drivers.csv", "roads.graphml"):
@@ -45,6 +46,7 @@ def test_a_folder_needs_none_of_its_inputs():
         {"dispatch.policy": "never.py:never"},
     ],
 )
+@pytest.mark.slow
 def test_an_empty_day_has_valid_logs_that_every_command_reads(values, command):
     Path("never.py").write_text("def never(batch):\n    return []\n")
     sim.run(small_city(values), out="a")
@@ -77,6 +79,7 @@ def test_other_results_are_never_replaced_unasked(day):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "SIGKILL"])
+@pytest.mark.slow
 def test_a_run_stopped_while_writing_leaves_no_run_folder(ending):
     program = (
         "import os, signal; from cloakride.sim import folder; from cloakride.cli import main\n"

@@ -175,6 +175,7 @@ def warns(run):
 
 
 @pytest.mark.parametrize("make", [Counting, recording, drawing])
+@pytest.mark.slow
 def test_state_from_an_earlier_run_is_warned_of(make, caplog):
     policy = make()
     assert [warns(sim.run(CITY, policy=each)) for each in (policy, make(), policy)] == [False, False, True]

@@ -87,6 +87,7 @@ class PlainInsertion:
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_every_cost_in_every_batch_equals_brute_force(seed, monkeypatch):
     if seed % 3 == 1:
         monkeypatch.setattr(prepared_routers, "MAX_TABLE_NODES", 0)

@@ -64,6 +64,7 @@ def test_a_folder_gives_the_likelihoods_without_running_the_file():
 
 @pytest.mark.parametrize("shape", [Cells, Cells(), "graph-exponential"])
 @pytest.mark.parametrize("policy", ["expected-cloaked", "shortlist-cloaked"])
+@pytest.mark.slow
 def test_policies_and_estimated_losses_work_from_the_likelihood(shape, policy):
     values = {"pricing.loss_report": "estimated", "privacy.reuse_cloaks": True, "days": 2}
     sim.run(city(shape, values), policy=policy, out="run")
@@ -96,6 +97,7 @@ def test_a_large_run_keeps_the_tables_that_an_audit_takes_first(monkeypatch):
         cloaks[~known].points()
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_runs_as_this_process():
     scenario = from_file()
     shapes = [scenario.privacy.shape, Cells()]

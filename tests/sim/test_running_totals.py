@@ -19,6 +19,7 @@ TOTALS = (
 )
 
 
+@pytest.mark.slow
 def test_the_totals_are_those_of_the_logs_up_to_the_batch():
     batches = []
 

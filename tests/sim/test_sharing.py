@@ -47,6 +47,7 @@ def random_run(seed, values):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_seats_order_legs_and_money_hold_with_every_behaviour_on(seed):
     values = {"dispatch.policy": list(POLICIES)[seed % len(POLICIES)], "map.time_noise": 0.3 * (seed % 2)}
     if seed > 7:
@@ -63,6 +64,7 @@ def test_seats_order_legs_and_money_hold_with_every_behaviour_on(seed):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow
 def test_the_oracle_breaks_no_promise_without_noise(seed):
     run = random_run(seed, {"dispatch.policy": "oracle-optimal"})
     served = run.trips.query("outcome == 'served'")
@@ -168,6 +170,7 @@ def test_an_agents_day_tells_who_is_on_board():
 
 
 @pytest.mark.parametrize("under_way", [{"fleet.seats": 3}, {"dispatch.lookahead_s": 120}])
+@pytest.mark.slow
 def test_cars_under_way_expose_doors_but_not_meeting_points(under_way):
     cures = {"pricing.fare_basis": "quote", "privacy.pseudonyms": "per-trip", "privacy.hold": "cloak"}
     values = under_way | cures | {"fleet.size": 90, "pricing.loss_report": "estimated"}
@@ -181,6 +184,7 @@ def test_cars_under_way_expose_doors_but_not_meeting_points(under_way):
 
 @pytest.mark.parametrize("noise", [0, 0.3])
 @pytest.mark.parametrize("cure", [{}, {"privacy.hold": "cloak"}, {"privacy.meet": "cloak"}])
+@pytest.mark.slow
 def test_the_attacks_never_rule_out_the_truth_of_a_booking(noise, cure):
     values = {"demand.booked_share": 0.6, "dispatch.booking_lead_s": 70, "map.time_noise": noise, "fleet.size": 90}
     values |= {"behaviour.refuse_after_s": 60, "behaviour.cancel_after_s": 90}
@@ -223,6 +227,7 @@ def test_next_rides_with_no_limits_make_no_promises():
     assert "broken_promise_share" not in play([(0, 0, 1000)], [0], {"dispatch.lookahead_s": 60}).summary
 
 
+@pytest.mark.slow
 def test_the_answer_charges_to_privacy_only_the_promises_that_the_oracle_keeps(command):
     values = {"fleet.seats": 3, "map.time_noise": 0.4, "dispatch.max_wait_s": 120}
     study = sim.compare(small_city(values), policies=["global-cloaked", "oracle-optimal"], seeds=2, out="c", jobs=1)

@@ -12,6 +12,7 @@ BUSY = {"days": 2, "behaviour.cancel_after_s": 60, "behaviour.decline_at_m": 600
 
 
 @pytest.mark.parametrize("name", POLICIES)
+@pytest.mark.slow
 def test_a_policy_gives_the_same_logs_from_outside(name):
     day = sim.start(small_city(BUSY), oracle=name == "oracle-optimal")
     for batch in day:
@@ -53,6 +54,7 @@ def test_a_day_that_failed_cannot_go_on():
             day.finish()
 
 
+@pytest.mark.slow
 def test_a_batch_can_be_copied_and_is_answered_once():
     day = sim.start(small_city())
     batch = day.batch

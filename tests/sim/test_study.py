@@ -34,6 +34,7 @@ def assert_same_study(one, other):
         assert run.scenario == other.runs[name].scenario
 
 
+@pytest.mark.slow
 def test_a_sweep_has_a_row_for_each_run_and_equals_single_runs():
     vary = {"privacy.mean_area_km2": [0.1, 1], "fleet.size": [5, 9]}
     study = sim.sweep(small_city({"demand.trips": 40}), vary, seeds=2, out="s", jobs=1)
@@ -47,6 +48,7 @@ def test_a_sweep_has_a_row_for_each_run_and_equals_single_runs():
     assert row.mean_wait_s == pytest.approx(single.summary["mean_wait_s"])
 
 
+@pytest.mark.slow
 def test_parallel_runs_equal_serial_ones(scenario):
     options = {"policies": ["random-cloaked", "mine.py:mine", lambda batch: batch.offer_in_turn()], "seeds": 2}
     assert_same_study(sim.compare(scenario, jobs=1, **options), sim.compare(scenario, jobs=2, **options))
@@ -56,6 +58,7 @@ def test_parallel_runs_equal_serial_ones(scenario):
     ("file", "redone"),
     [(None, 0), ("helper.py", 1), ("trips.csv", 2), ("drivers.csv", 2), ("s/global-cloaked-seed0/legs.parquet", 1)],
 )
+@pytest.mark.slow
 def test_a_study_keeps_finished_runs_and_none_whose_inputs_changed(scenario, file, redone):
     options = {"policies": ["global-cloaked", "mine.py:mine"], "out": "s", "jobs": 1}
     before = stamps(sim.compare(scenario, **options))
@@ -74,6 +77,7 @@ def test_a_changed_setting_is_not_reused(scenario):
     assert fees[0] == 0 < fees[1]
 
 
+@pytest.mark.slow
 def test_a_run_that_fails_or_crashes_spoils_no_other(scenario):
     Path("bad.py").write_text(
         "import os\ndef raises(batch):\n    raise KeyError(7)\ndef dies(batch):\n    os._exit(1)\n"
@@ -96,6 +100,7 @@ def test_a_bad_value_stops_a_sweep_before_any_run(scenario):
     assert not Path("s").exists()
 
 
+@pytest.mark.slow
 def test_a_cluster_with_a_worker_killed_midway_gives_the_same_logs(scenario, tmp_path):
     distributed = pytest.importorskip("distributed")
     # The first worker to get here hides the inputs from all, and dies in the middle of its run.

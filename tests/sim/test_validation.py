@@ -35,11 +35,13 @@ def erlang_b(load):
     return terms[-1] / sum(terms)
 
 
+@pytest.mark.slow
 def test_lost_requests_follow_erlang_b():
     run = taxi_rank(patience_s=0.9999)
     compare("Erlang B, share lost", erlang_b(LOAD), 1 - run.summary["served_share"], abs=0.012)
 
 
+@pytest.mark.slow
 def test_waits_follow_erlang_c():
     """A request waits half a window for its first batch, and a freed driver as long for the next."""
     run, busy_s = taxi_rank(patience_s=86_400), MEAN_RIDE_S + 0.5
@@ -77,6 +79,7 @@ def test_the_busy_fleet_follows_littles_law():
     )
 
 
+@pytest.mark.slow
 def test_pickup_distance_follows_the_square_root_law():
     """On a street grid, the nearest of n drivers a km2 is sqrt(pi / 8n) km away."""
     graph, densities, found = open_plane(61), np.array([2, 4, 8]), []
@@ -99,6 +102,7 @@ def test_pickup_distance_follows_the_square_root_law():
     compare("Square root, exponent", -0.5, np.polyfit(np.log(densities), np.log(found), 1)[0], abs=0.08)
 
 
+@pytest.mark.slow
 def test_routed_distances_agree_with_manhattans_meters(manhattan):
     fit = calibrate(manhattan)
     compare("Metered over routed distance", 1, fit.metered_ratio, abs=0.03)
