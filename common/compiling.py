@@ -37,7 +37,8 @@ def compiled_step(function: F) -> F:
 
     Numba then does not count references to the arrays that the step is given, which can take longer than its work.
     """
-    step: Any = numba.njit(_nrt=False, forceinline=True, no_cpython_wrapper=True)(function)
+    options: dict[str, Any] = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
+    step: Any = numba.njit(**options)(function)
     return step
 
 

@@ -28,9 +28,10 @@ CAR = _record("node first end seats", "start_s set_off_s")
 # `cost` and `amount` are those of the leg that ends here. `partner` is the ride's other stop, or -1 if that is past.
 # `boarding` is the number who get in, and negative where they get out. `due_s` is the promised time, and `trial_due_s`
 # what it would be after the insertion being tried. A drop-off also has the ride's `direct` amount, its `max_delay_s`,
-# and `left_s`, when the car left its pick-up. The car stands for `stay_s`. An errand is a drop-off of nobody.
+# and `left_s`, when the car left its pick-up. The car stands for `stay_s`. Nobody rides through an errand.
 STOP = _record(
-    "node place is_pickup partner boarding cost amount direct", "earliest_s stay_s due_s trial_due_s max_delay_s left_s"
+    "node place is_errand is_pickup partner boarding cost amount direct",
+    "earliest_s stay_s due_s trial_due_s max_delay_s left_s",
 )
 # The car leaves `node` at `leave_s`, with `next_stop` to come unless that is `end`.
 GAP = _record("car node place next_stop end free_seats", "leave_s slowness")
@@ -202,7 +203,7 @@ def _best_dropoff(
             time_s += stop.amount * slowness
         time_s = _visit(at, time_s, gap, stops, terms)
         free_seats -= stop.boarding
-        if time_s > due_s or free_seats < 0 or added > to_beat:
+        if time_s > due_s or free_seats < 0 or added > to_beat or stop.is_errand:
             break
         cost, amount = tables.in_cost[dropoff, stop.place], tables.in_amount[dropoff, stop.place]
     return to_beat, best_before

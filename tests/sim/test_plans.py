@@ -40,18 +40,25 @@ def with_breaks(monkeypatch):
 
 
 @pytest.mark.parametrize("values", [{}, {"dispatch.lookahead_s": 300}, {"fleet.seats": 4, "fleet.size": 20}])
+@pytest.mark.slow
 def test_every_driver_gets_a_break_that_is_added_to_their_day(with_breaks, values):
     values = values | {"dispatch.policy": "oracle-optimal", "fleet.reposition": "cruise"}
     assert_consistent(run := sim.run(small_city(values)))
     breaks = run.legs.query("state == 'off' and start_s < 3600")
     assert sorted(breaks.driver_id) == sorted(run.drivers.driver_id)
     assert (breaks.end_s - breaks.start_s).round(3).eq(600).all()
+    assert "on_board" not in breaks or not breaks.on_board.any()
     assert run.summary["served_share"] > 0.7 and not run.summary.get("broken_promise_share")
+
+
+def test_a_driver_whose_shift_is_over_takes_no_break(with_breaks):
+    assert_consistent(run := sim.run(staged_day([(0, 0, 100)], [[0, 0, 200]])))
+    assert run.legs.query("state != 'off'").end_s.max() == 200
 
 
 def test_an_insertion_keeps_a_break_and_plans_around_it(with_breaks):
     trips = [(270, 0, 1000), (300, 500, 800), (330, 1000, 0)]
-    values = {"fleet.seats": 4, "dispatch.max_wait_s": 900, "dispatch.max_delay_s": 60}
+    values = {"fleet.seats": 4, "dispatch.max_wait_s": 900}
     run = sim.run(staged_day(trips, [0], values))
     assert run.trips.pickup_s.tolist() == [270, 320, 970]  # The second rides before the break, and the third after it.
     assert run.legs.query("state == 'off'")[["start_s", "end_s"]].iloc[0].tolist() == [370, 970]

@@ -4,7 +4,7 @@ from math import inf
 
 from ..fleet.car import Car
 from ..fleet.fleet import Fleet
-from ..fleet.plans import DROPOFF, ERRAND, PICKUP, Ride
+from ..fleet.plans import DROPOFF, ERRAND, PICKUP, Ride, Stop
 from ..logbook import BOARDING, HELD, IDLE, OFF, WAITING
 from ..scene import Scene
 from ..world import Life
@@ -40,19 +40,21 @@ class Driver:
                     continue
                 car.stood(IDLE)
                 stop = yield from car.drive_on()
-                if stop is None:
-                    continue  # The plan changed on the way.
-                if len(car.riders) > 1:
-                    self.note_sharing()
-                if stop.ride and stop.kind == PICKUP:
-                    yield from self.pick_up(stop.ride)
-                elif stop.ride and stop.kind == DROPOFF:
-                    yield from self.drop_off(stop.ride)
-                elif stop.kind == ERRAND:
-                    car.stand_for(stop.stay_s, OFF)
-                    yield world.at(car.since_s)
-                self.left_last_stop_s = car.since_s
+                if stop is not None:  # Otherwise the plan changed on the way.
+                    yield from self.serve(stop)
             self.end_shift(shifts.close_s(day))
+
+    def serve(self, stop: Stop) -> Life:
+        if len(self.car.riders) > 1:
+            self.note_sharing()
+        if stop.ride and stop.kind == PICKUP:
+            yield from self.pick_up(stop.ride)
+        elif stop.ride and stop.kind == DROPOFF:
+            yield from self.drop_off(stop.ride)
+        elif stop.kind == ERRAND:
+            self.car.stand_for(stop.stay_s, OFF)
+            yield self.world.at(self.car.since_s)
+        self.left_last_stop_s = self.car.since_s
 
     def pick_up(self, ride: Ride) -> Life:
         world, car, log, trip = self.world, self.car, self.log, ride.trip

@@ -88,7 +88,8 @@ class Passengers:
                 elif person is not None and enters_s <= self.busy_until_s.get(person, -inf):
                     self.log.ending[trip] = Ending.STILL_TRAVELLING
                 else:
-                    if person is not None and self.provider.next_batch_s <= deadline_s:
+                    waits_for_a_batch = self.provider.next_batch_s <= deadline_s  # If not, the trip is over at once.
+                    if person is not None and waits_for_a_batch:
                         self.busy_until_s[person] = inf
                     simpy.Process(self.world, self.travel(person, trip, deadline_s))
 

@@ -35,7 +35,7 @@ class InsertionPlanner:
         self._timetable.promise(trips)
         return Insertions(self._scene, self._timetable, schedules, on_offer, gaps, trips)
 
-    def can_leave_out(self, car: Car, ride: Ride) -> bool:
+    def release(self, car: Car, ride: Ride) -> bool:
         self._timetable.release(ride)
         shorter = car.plan_without(ride)
         return not shorter or not self._timetable.would_be_later(car, shorter)

@@ -23,7 +23,7 @@ class IdlePlanner:
     def options(self, trips: Ints, idle: Ints) -> Options | None:
         return IdleOptions(self._scene, self._fleet, trips, idle) if len(idle) else None
 
-    def can_leave_out(self, car: Car, ride: Ride) -> bool:
+    def release(self, car: Car, ride: Ride) -> bool:
         return True
 
 

@@ -38,8 +38,10 @@ class Options(Protocol):
 
 
 class Planner(Protocol):
+    """Knows which cars can take a request, and at what cost. The dispatcher asks it once a batch."""
+
     def options(self, trips: Ints, idle: Ints) -> Options | None:
         """Cost the waiting trips against the cars on offer now. Return None if there is no such car."""
 
-    def can_leave_out(self, car: Car, ride: Ride) -> bool:
-        """Take note of a cancelled ride, and say whether the car's plan can do without its stops."""
+    def release(self, car: Car, ride: Ride) -> bool:
+        """Forget a cancelled ride, and say whether the car's plan can do without its stops."""

@@ -67,7 +67,8 @@ class Rides:
         car = self._fleet.cars[ride.driver]
         self._scene.log.cancelled_s[ride.trip] = self._scene.world.now_s
         ride.is_called_off = True
-        if not self._planner.can_leave_out(car, ride):
+        can_skip_its_stops = self._planner.release(car, ride)
+        if not can_skip_its_stops:
             return
         plan = car.plan_without(ride)
         if not self._scene.day.shows_stops and car.plan[0].ride is ride and car.plan[0] is not car.heading:
@@ -121,7 +122,10 @@ class Rides:
         """Make each match a ride, which is the passenger's answer, and put its two stops into the car's plan."""
         journeys, cars = self._scene.journeys, self._fleet.cars
         held_until_s = self._scene.log.held_until_s[trips]
-        rides = map(Ride, *_lists(trips, placed.drivers, self._give_up_s[trips], journeys.ready_s[trips], held_until_s))
+        facts = _lists(trips, placed.drivers, self._give_up_s[trips], journeys.ready_s[trips], held_until_s)
+        rides = [
+            Ride(trip, driver, give_up_s, ready_s, held_s) for trip, driver, give_up_s, ready_s, held_s in zip(*facts)
+        ]
         ends = _lists(journeys.pickup_node[trips], journeys.dropoff_node[trips])
         paces = _lists(journeys.pickup_pace[trips], journeys.ride_pace[trips])
         places = _lists(placed.pickup_at, placed.dropoff_at)

@@ -38,7 +38,7 @@ class Timetable:
         self.terms = _terms(scene)
         self.by_number = _all_stops(scene, self.terms)
         self._leg_source = np.full(len(self.by_number), -1)  # The node from which a stop's leg was last looked up.
-        self._position = np.zeros(len(self.by_number), np.int64)
+        self._position = np.full(len(self.by_number), -1)  # Scratch space.
 
     def promise(self, trips: Ints) -> None:
         """Set the latest pick-up of waiting requests. A booking whose time has not yet come must be met on time."""
@@ -124,18 +124,23 @@ class Timetable:
             errand = plans[car][at - cars["first"][car]]
             stops["node"][at], stops["stay_s"][at] = errand.node, errand.stay_s
         self._look_up_legs(numbers, stops, cars)
+        self._link_partners(numbers, stops)
+        self._fill_left_s(numbers, stops, cars)
+        return stops
 
-        # A ride's two numbers differ in their last bit. A position that is left from an earlier call fails the check.
+    def _link_partners(self, numbers: Ints, stops: Array) -> None:
+        """Give each stop the position of its ride's other stop, or -1 if that is not in a plan."""
+        partners = numbers ^ 1  # A ride's two numbers differ only in their last bit.
         self._position[numbers] = np.arange(len(numbers))
-        position = self._position[numbers ^ 1]
-        stops["partner"] = np.where(numbers.take(position, mode="clip") == numbers ^ 1, position, -1)
+        stops["partner"] = np.where(numbers == NO_NUMBER, -1, self._position[partners])
+        self._position[numbers] = -1
 
-        # A ride with no pick-up to come has left there, or leaves when its car does.
+    def _fill_left_s(self, numbers: Ints, stops: Array, cars: Array) -> None:
+        """A ride with no pick-up to come has left there, or leaves when its car does."""
         on_board = np.flatnonzero((stops["partner"] < 0) & (numbers != NO_NUMBER))
         left_s = self._scene.log.leave_s[numbers[on_board] // 2]
         car_leaves_s = cars["start_s"].repeat(cars["end"] - cars["first"])[on_board]
         stops["left_s"][on_board] = np.where(np.isnan(left_s), car_leaves_s, left_s)
-        return stops
 
     def _look_up_legs(self, numbers: Ints, stops: Array, cars: Array) -> None:
         """Give each stop the leg that leads to it. Most are the same as in the last batch."""
@@ -172,5 +177,6 @@ def _all_stops(scene: Scene, terms: Terms) -> Array:
     dropoffs["boarding"] = -requests.party
     _, dropoffs["direct"] = scene.travel.legs(journeys.pickup_node, journeys.dropoff_node, 0.0)
     dropoffs["max_delay_s"] = terms.max_delay_s
-    stops["max_delay_s"][NO_NUMBER] = NO_LIMIT_S
+    errand = stops[NO_NUMBER]
+    errand["is_errand"], errand["max_delay_s"] = True, NO_LIMIT_S
     return stops

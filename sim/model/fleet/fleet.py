@@ -1,5 +1,6 @@
 """All cars, and the three ways to look them up."""
 
+from ..logbook import OFF
 from ..scene import Scene
 from .car import Car
 from .idle_pool import IdlePool
@@ -19,6 +20,11 @@ class Fleet:
         self.shifts = Shifts(scene)
 
     def add_errand(self, car: Car, errand: Stop) -> None:
-        """Put a stop such as a break at the end of a plan. The car is not idle until it has made that stop."""
+        """Put a stop such as a break at the end of a plan. The car is not idle until it has made that stop.
+
+        A driver who is off shift runs no errands, so their plan stays as it is.
+        """
+        if car.state == OFF:
+            return
         self.idle.leave(car)
         car.follow([*(stop for stop in car.plan if stop.kind != MOVE), errand])
