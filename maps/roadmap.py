@@ -11,6 +11,7 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 from pyproj import Proj
+from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from ..common.arrays import Array, Bools, Floats, Ints
@@ -68,21 +69,42 @@ class RoadMap:
 
     @cached_property
     def footpaths(self) -> Router:
-        """Shortest walks: along the same roads, but in both directions. Its cost is metres."""
+        """Shortest walks: along the roads in both directions, but on no motorway or ramp and through no tunnel.
+
+        Its cost is metres. Ask it for a route only between nodes of one of the `foot_islands`.
+        """
         from .routing.router import Router
 
-        both_ways = replace(
-            self,
-            tail=np.r_[self.tail, self.head],
-            head=np.r_[self.head, self.tail],
-            length_mm=np.tile(self.length_mm, 2),
-            time_ms=np.tile(self.time_ms, 2),
-            route="shortest",
-            no_stopping=None,
-            names=None,
-            edge_name=None,
-        )
-        return Router(both_ways)
+        tail, head, length_mm = self._foot_edges()
+        no_extras: dict[str, Any] = dict.fromkeys(["no_stopping", "names", "edge_name"])
+        edges = {"tail": tail, "head": head, "length_mm": length_mm, "time_ms": length_mm}
+        return Router(replace(self, route="shortest", **edges | no_extras))
+
+    @cached_property
+    def foot_graph(self) -> csr_array:
+        """The same footpaths as a matrix of metres[from, to], for SciPy's searches."""
+        return self.graph_of(*self._foot_edges())
+
+    @cached_property
+    def foot_islands(self) -> Ints:
+        """A number for each node. One can walk between two nodes only if they have the same."""
+        from scipy.sparse.csgraph import connected_components
+
+        return connected_components(self.foot_graph, directed=False)[1]
+
+    def graph_of(self, tail: Ints, head: Ints, length_mm: Ints) -> csr_array:
+        """Return some edges between the map's nodes as a matrix, for SciPy's searches.
+
+        Args:
+            tail: The node at which each edge starts.
+            head: The node at which it ends.
+            length_mm: Its length. Of parallel edges the shortest counts, and none is quite 0, which would mean no edge.
+        """
+        order = np.argsort(length_mm, kind="stable")
+        _, first = np.unique(tail[order] * len(self) + head[order], return_index=True)
+        kept = order[first]
+        ends = tail[kept].astype(np.int32), head[kept].astype(np.int32)
+        return csr_array((length_mm[kept] / 1000 + 1e-9, ends), shape=(len(self), len(self)))
 
     @cached_property
     def digest(self) -> str:
@@ -216,6 +238,12 @@ class RoadMap:
         with path.open("rb") as file, np.load(file) as saved:
             arrays = {name: saved[name] for name in saved.files}
         return cls(account=json.loads(arrays.pop("account").item()), route=route, **arrays)
+
+    def _foot_edges(self) -> tuple[Ints, Ints, Ints]:
+        """Return the tail, head and millimetres of every way on foot."""
+        is_open = np.ones(len(self.tail), bool) if self.no_stopping is None else ~self.no_stopping
+        tail, head = self.tail[is_open], self.head[is_open]
+        return np.r_[tail, head], np.r_[head, tail], np.tile(self.length_mm[is_open], 2)
 
     def _arrays(self) -> dict[str, Array]:
         values = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("account", "route")}

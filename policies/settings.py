@@ -1,6 +1,7 @@
 """How a scenario key is declared, and the sections of a scenario that the scheme's own functions read."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -146,12 +147,29 @@ class Privacy(Section):
     pseudonyms: Literal["per-passenger", "per-trip"] = key(
         "per-passenger", "per-passenger, or per-trip to keep the provider from linking requests by id."
     )
-    meet: Literal["door", "cloak"] = key("door", "Where the car comes: the door, or the cloak's node, reached on foot.")
-    leave: Literal["door", "cloak"] = key("door", "The same for the drop-off, which then gets a cloak of its own.")
-    walk_kph: Number = key(4.8, "Walking speed to and from a cloak's node.", ge=0.5, le=30)
+    meet: Literal["door", "cloak", "stop"] = key(
+        "door", "Where the car comes: the door, or on foot the cloak's node or the nearest public stop."
+    )
+    leave: Literal["door", "cloak", "stop"] = key(
+        "door", "The same for the drop-off. With cloak, it gets a cloak of its own."
+    )
+    stops: Path | None = key(
+        None, "An operator's stops: a table, GTFS or MATSim. Unset: chosen from the map.", example="stops.txt"
+    )
+    max_walk_m: Number = key(500.0, "The longest walk to or from a stop. It spaces chosen stops.", ge=10, le=10_000)
+    call_ahead_s: Seconds = key(120.0, "A walker sends the request this long before they reach their stop.")
+    walk_kph: Number = key(4.8, "Walking speed.", ge=0.5, le=30)
     hold: Literal["none", "cloak"] = key(
         "none", "cloak makes each ride seem to take as long as it would from the slowest spot in its cloak."
     )
+
+    @property
+    def uses_stops(self) -> bool:
+        return "stop" in (self.meet, self.leave)
+
+    @property
+    def has_walks(self) -> bool:
+        return (self.meet, self.leave) != ("door", "door")
 
     @property
     def knows_passengers(self) -> bool:

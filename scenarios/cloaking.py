@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..common.arrays import Floats, Ints
 from ..maps import InputError, RoadMap
@@ -76,6 +77,9 @@ def draw_cloaks(
     x[visits], y[visits], area_km2[visits] = recorded.x[replayed], recorded.y[replayed], asked_km2[replayed]
     stood = Places(places.x[visits], places.y[visits], places.node[visits])
     node[visits] = _nearest_nodes(x[visits], y[visits], stood, roads)
+    walks = np.tile([privacy.meet == "cloak", True][: len(ends)], len(passenger))
+    if walks.any():
+        node[walks] = _reached_on_foot(x[walks], y[walks], node[walks], places.node[walks], roads)
     cloaks = [
         as_cloaks(*(np.ascontiguousarray(column[end :: len(ends)]) for column in (x, y, area_km2, node)))
         for end in range(len(ends))
@@ -95,6 +99,16 @@ def _nearest_nodes(x: Floats, y: Floats, places: Places, roads: RoadMap) -> Ints
     node = places.node.copy()
     node[moved] = roads.snap(x[moved], y[moved])[0]
     return node
+
+
+def _reached_on_foot(x: Floats, y: Floats, node: Ints, door: Ints, roads: RoadMap) -> Ints:
+    """Return the cloaks' nodes. Where no walk leads from the door to one, take the nearest node to which one does."""
+    island, reached = roads.foot_islands, node.copy()
+    is_cut_off = island[node] != island[door]
+    for own in np.unique(island[door[is_cut_off]]):
+        these, nodes = is_cut_off & (island[door] == own), np.flatnonzero(island == own)
+        reached[these] = nodes[KDTree(roads.tree.data[nodes]).query(np.column_stack([x[these], y[these]]))[1]]
+    return reached
 
 
 def _check_likelihood(label: str, fresh: Cloaks, places: Places) -> None:

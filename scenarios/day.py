@@ -21,6 +21,7 @@ from .promises import Promises, warn_of_unused_keys, with_parties
 from .readers.row_account import Account
 from .requests import Requests as Requests
 from .requests import make_requests, with_degrees
+from .stops import Stops, check_reach, load_stops
 from .streams import stream
 from .travel import Travel
 from .trip_cache import prepared_trips
@@ -36,6 +37,7 @@ class Day:
     requests: Requests
     drivers: Drivers
     account: Account
+    stops: Stops | None = None
 
     @cached_property
     def travel(self) -> Travel:
@@ -110,11 +112,14 @@ def _load_day(scenario: Scenario, account: Account) -> Day:
     drivers = load_drivers(scenario, clock, roads, trips.request_s.to_numpy(), trips.origin.to_numpy(), account)
     most_seats = int(drivers.seats.max(initial=1))
     trips = with_parties(trips, scenario, most_seats, account)
-    requests = make_requests(trips, scenario, clock, roads, account)
+    stops = load_stops(scenario, roads, account)
+    if stops:
+        check_reach(stops.public, scenario, trips.origin.to_numpy(), trips.destination.to_numpy(), account)
+    requests = make_requests(trips, scenario, clock, roads, account, stops.public if stops else None)
     warn_of_unused_keys(scenario, drivers.seats, requests.booked_at_s is not None, account)
     pa.default_memory_pool().release_unused()  # Arrow would keep what the reading took for the whole run.
     settled = scenario.model_copy(update={"start": clock.start, "timezone": clock.zone})
-    return Day(settled, roads, clock, requests, drivers, account)
+    return Day(settled, roads, clock, requests, drivers, account, stops)
 
 
 def load_trips(

@@ -58,6 +58,8 @@ def warn_of_unused_keys(scenario: Scenario, seats: Ints, has_bookings: bool, acc
         account.warn("dispatch.max_wait_s and max_delay_s are not used, because cars have one seat and no lookahead_s.")
     if shows_stops and privacy.hold == "cloak" and privacy.meet == "door":
         account.warn("privacy.hold is not used: a car that is on offer while under way cannot stay out of view.")
+    if privacy.hold == "cloak" and privacy.meet == "stop":
+        account.warn("privacy.hold is not used: at a stop, everyone is ready the same time after their request.")
     if dispatch.lookahead_s and (seats > 1).all():
         account.warn("dispatch.lookahead_s is not used, because a shared car is always on offer.")
     if dispatch.booking_lead_s is not None and not has_bookings:

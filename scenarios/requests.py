@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..common.arrays import Array, Floats, Ints
 from ..maps import RoadMap
+from ..maps.public_stops import NO_STOP, PublicStops
 from ..policies.cloaks import Cloaks
 from .bookings import booked_at_s
 from .cloaking import Places, Recorded, draw_cloaks
@@ -41,7 +42,14 @@ class Requests:
         return len(self.request_s)
 
 
-def make_requests(trips: pd.DataFrame, scenario: Scenario, clock: Clock, roads: RoadMap, account: Account) -> Requests:
+def make_requests(
+    trips: pd.DataFrame,
+    scenario: Scenario,
+    clock: Clock,
+    roads: RoadMap,
+    account: Account,
+    stops: PublicStops | None = None,
+) -> Requests:
     """Name the passengers, repeat the trips on each day, and draw the cloaks."""
     passenger, passenger_ids = _passengers(trips, account)
     passenger = np.tile(passenger, scenario.days)
@@ -52,6 +60,8 @@ def make_requests(trips: pd.DataFrame, scenario: Scenario, clock: Clock, roads: 
     dropoffs = Places(*(_daily(trips, name, days) for name in ("destination_x", "destination_y", "destination")))
     recorded = Recorded(*(_daily(trips, name, days) for name in ("cloak_x", "cloak_y", "cloak_area_km2")))
     cloaks, dropoff_cloaks = draw_cloaks(scenario, roads, passenger, pickups, dropoffs, recorded, account)
+    if stops is not None and scenario.privacy.meet == "stop":
+        cloaks = _at_stops(stops, pickups.node)
 
     request_s = _daily(trips, "request_s", days) + day * clock.day_s
     return Requests(
@@ -78,6 +88,13 @@ def with_degrees(trips: pd.DataFrame, roads: RoadMap) -> pd.DataFrame:
     origin = roads.unproject(trips.x, trips.y)
     destination = roads.unproject(trips.destination_x, trips.destination_y)
     return trips.assign(**dict(zip(_DEGREES, (*origin, *destination))))
+
+
+def _at_stops(stops: PublicStops, origin: Ints) -> Cloaks:
+    """A passenger at a stop reports the stop, as a cloak of no area. One who has no stop never sends a request."""
+    stop = stops.stop_of[origin]
+    node = np.where(stop == NO_STOP, origin, stops.nodes[stop])
+    return Cloaks("square", stops.roads.x[node], stops.roads.y[node], np.zeros(len(node)), node)
 
 
 def _daily(trips: pd.DataFrame, name: str, days: int) -> Array:

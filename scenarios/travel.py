@@ -89,13 +89,16 @@ class Travel:
         apart = sources != targets
         if apart.any():
             metres[apart] = self._roads.footpaths.between(sources[apart], targets[apart]).metres
-        return metres, self._walking_s(metres)
+        return metres, self.walking_s(metres)
 
     def walks_to(self, targets: Ints, sources: Ints) -> Floats:
         """Return seconds[target, source] on foot, where each target has its own row of sources[target, source]."""
         first = np.arange(len(targets) + 1) * sources.shape[1]
         millimetres = self._roads.footpaths.fan(targets[:, None], first, sources.ravel())
-        return self._walking_s(millimetres.reshape(sources.shape) / 1000)
+        return self.walking_s(millimetres.reshape(sources.shape) / 1000)
+
+    def walking_s(self, metres: Floats) -> Floats:
+        return 3.6 * metres / self._scenario.privacy.walk_kph
 
     def paces(self, count: int, rng: np.random.Generator | str) -> Floats:
         """Draw for `count` ways the time that each really takes, over its planned time.
@@ -125,9 +128,6 @@ class Travel:
         inward, outward, rows, columns = self.roads_at(time_s).router.lookups(ends, others)
         amounts = self._speeds.amounts
         return Tables(inward.metres, inward.cost, amounts(inward), outward.cost, amounts(outward)), rows, columns
-
-    def _walking_s(self, metres: Floats) -> Floats:
-        return 3.6 * metres / self._scenario.privacy.walk_kph
 
 
 def arrival_s(leave_s: Floats, seconds: Floats | float) -> Floats:

@@ -84,10 +84,7 @@ def against_oracle(results: Results) -> pd.DataFrame:
 def cost_measure(results: Results) -> str:
     """Name the measure that shows what privacy costs. Pick-up metres miss a walk, and a detour for another rider."""
     runs = results.runs.values() if isinstance(results, Study) else [results]
-    walks_or_shares = any(
-        "cloak" in (run.scenario.privacy.meet, run.scenario.privacy.leave) or run.manifest.get("shows_stops")
-        for run in runs
-    )
+    walks_or_shares = any(run.scenario.privacy.has_walks or run.manifest.get("shows_stops") for run in runs)
     return "door_to_door_s" if walks_or_shares else "pickup_m"
 
 

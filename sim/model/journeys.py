@@ -1,8 +1,11 @@
 """What each request's journey holds, whoever drives it: its stops, its walks, and its luck on the road."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ...common.arrays import Floats, Ints
+from ...common.arrays import Bools, Floats, Ints
+from ...maps.public_stops import NO_STOP
 from ...policies.cloaks import QUADRATURE_POINTS, Cloaks
 from ...policies.noise import draw_factors
 from ...scenarios.day import Day
@@ -13,8 +16,10 @@ _POINTS_AHEAD = 5000  # Cloaks' points are snapped for this many requests at a t
 
 
 class Journeys:
-    """Worked out once, before the day. Arrays have an entry for each request. `cloaks` are those shown to the provider.
+    """Worked out once, before the day, and read by every part of the model. Arrays have an entry for each request.
 
+    A passenger wishes to leave at `request_s`, and the provider's clock for them starts at `sent_s`. It lets no ride
+    begin before `earliest_s`, and the passenger can board at `ready_s`. `cloaks` are those that it is shown.
     An oracle is shown true positions, so its passengers neither walk nor have their drivers held.
     """
 
@@ -25,29 +30,43 @@ class Journeys:
         self._travel = travel = day.travel
         self.is_oracle = is_oracle
         self.cloaks = _true_positions(day) if is_oracle else requests.cloaks
-        self.meets_at_cloak = privacy.meet == "cloak" and not is_oracle
-        self.holds_drivers = privacy.hold == "cloak" and not (is_oracle or self.meets_at_cloak or day.shows_stops)
-        dropoff_cloaks = None if is_oracle else requests.dropoff_cloaks
+        self._meet, leave = ("door", "door") if is_oracle else (privacy.meet, privacy.leave)
+        holds = privacy.hold == "cloak" and not is_oracle
+        self.holds_drivers = holds and self._meet == "door" and not day.shows_stops
+        self.holds_at_meeting = holds and self._meet == "cloak"
 
-        self.pickup_node = self.cloaks.node if self.meets_at_cloak else requests.origin
-        self.dropoff_node = requests.destination if dropoff_cloaks is None else dropoff_cloaks.node
+        start = _end(day, self._meet, requests.origin, self.cloaks)
+        end = _end(day, leave, requests.destination, requests.dropoff_cloaks)
+        self.pickup_node, self.dropoff_node = start.node, end.node
+        self.has_no_stop = start.has_no_stop | end.has_no_stop
+        self.pickup_walk_m = start.walk_m
+        self.walk_m = start.walk_m + end.walk_m
+        walk_in_s = travel.walking_s(start.walk_m) * travel.paces(len(requests), "walk in")
+        self.walk_on_s = travel.walking_s(end.walk_m) * travel.paces(len(requests), "walk on")
+
         self.trip_m = travel.drives(self.pickup_node, self.dropoff_node, requests.request_s).metres
         detours = draw_factors(scenario.map.detour_noise, len(requests), stream(scenario.seed, "detour"))
         self.metered_m = self.trip_m * detours
         self.pickup_pace = travel.paces(len(requests), "pick-up time")
         self.ride_pace = travel.paces(len(requests), "ride time")
 
-        walk_in_m, walk_in_s = self._walks("walk in", requests.origin, self.pickup_node)
-        walk_on_m, self.walk_on_s = self._walks("walk on", self.dropoff_node, requests.destination)
-        self.walk_m = walk_in_m + walk_on_m
-        self.holds_at_meeting = self.meets_at_cloak and privacy.hold == "cloak"
-        self.earliest_s = requests.request_s  # Before which the provider lets no ride begin.
-        if self.holds_at_meeting:
-            self.earliest_s = arrival_s(requests.request_s, self._slowest_walk_s())
-        self.ready_s = np.maximum(arrival_s(requests.request_s, walk_in_s), self.earliest_s)  # When they can board.
+        self.wishes_s = self.sent_s = self.earliest_s = requests.request_s
+        if self._meet == "stop":
+            self._send_on_the_way(walk_in_s)
+        else:
+            if self.holds_at_meeting:
+                self.earliest_s = arrival_s(requests.request_s, self._slowest_walk_s())
+            self.ready_s = np.maximum(arrival_s(requests.request_s, walk_in_s), self.earliest_s)
+        # The provider knows requests only in the order in which they were sent.
+        self.by_sending = np.argsort(self.sent_s, kind="stable")
+        self.place_in_line = np.argsort(self.by_sending, kind="stable")
+        self.last_sent_s = float(self.sent_s.max(initial=0))
 
         self._points = np.empty((len(requests), QUADRATURE_POINTS), np.int32)
         self._points_known = 0
+
+    def in_order_of_sending(self, trips: Ints) -> Ints:
+        return self.by_sending[np.sort(self.place_in_line[trips])]
 
     def direct_s(self, trips: Ints, leave_s: Floats) -> Floats:
         """Return how long each ride takes with no other stop, as planned. It is NaN where `leave_s` is."""
@@ -58,11 +77,11 @@ class Journeys:
         return seconds
 
     def possible_pickups(self, trips: Ints) -> Ints:
-        """Return node[trip, point]: where the provider thinks that each pick-up may be. `trips` are in order."""
-        if self.meets_at_cloak:
+        """Return node[trip, point]: where the provider thinks that each pick-up may be."""
+        if self._meet != "door":
             return self.pickup_node[trips, None].repeat(QUADRATURE_POINTS, axis=1)
-        if trips[-1] >= self._points_known:
-            ahead = slice(self._points_known, trips[-1] + _POINTS_AHEAD)
+        if trips.max() >= self._points_known:
+            ahead = slice(self._points_known, trips.max() + _POINTS_AHEAD)
             self._points[ahead] = self._day.roads.snap(*self.cloaks[ahead].points())[0]
             self._points_known = ahead.stop
         return self._points[trips].astype(np.int64)
@@ -77,15 +96,47 @@ class Journeys:
         end_s = self._travel.arrival_s(pickups.ravel(), self.dropoff_node[trips].repeat(points), leave_s)
         return end_s.reshape(-1, points).max(axis=1)
 
+    def _send_on_the_way(self, walk_s: Floats) -> None:
+        """Let everyone be at their stop the same time after their request, so that the clock tells nothing of the walk.
+
+        Someone whose walk is longer than that time sends the request on the way, and anyone else leaves a little later.
+        A booking is for a time at the stop, so its passenger leaves before that.
+        """
+        requests, ahead_s = self._day.requests, self._day.scenario.privacy.call_ahead_s
+        is_booked = np.zeros(len(requests), bool) if requests.booked_at_s is None else ~np.isnan(requests.booked_at_s)
+        self.wishes_s = requests.request_s - is_booked * walk_s
+        self.sent_s = arrival_s(requests.request_s, ~is_booked * (walk_s - ahead_s).clip(min=0))
+        self.ready_s = self.earliest_s = arrival_s(self.sent_s, ~is_booked * ahead_s)
+
     def _slowest_walk_s(self) -> Floats:
-        """Return the planned walk to each cloak's node from the furthest of the cloak's points."""
-        points, _ = self._day.roads.snap(*self.cloaks.points())
+        """Return the planned walk to each cloak's node from the furthest of the cloak's points that has a way there."""
+        roads = self._day.roads
+        points, _ = roads.snap(*self.cloaks.points())
+        meeting = self.cloaks.node[:, None]
+        points = np.where(roads.foot_islands[points] == roads.foot_islands[meeting], points, meeting)
         return self._travel.walks_to(self.cloaks.node, points).max(axis=1)
 
-    def _walks(self, purpose: str, sources: Ints, targets: Ints) -> tuple[Floats, Floats]:
-        """Return the metres and seconds on foot, as they happen."""
-        metres, planned_s = self._travel.walks(sources, targets)
-        return metres, planned_s * self._travel.paces(len(metres), purpose)
+
+class _End(NamedTuple):
+    """Where the car stops at one end of each trip, and the walk between there and the door."""
+
+    node: Ints
+    walk_m: Floats
+    has_no_stop: Bools
+
+
+def _end(day: Day, way: str, door: Ints, cloaks: Cloaks | None) -> _End:
+    nobody = np.zeros(len(door), bool)
+    if way == "door":
+        return _End(door, np.zeros(len(door)), nobody)
+    if way == "cloak":
+        assert cloaks is not None
+        return _End(cloaks.node, day.travel.walks(door, cloaks.node)[0], nobody)
+    assert day.stops is not None
+    stops = day.stops.public
+    is_out = stops.stop_of[door] == NO_STOP
+    node = np.where(is_out, door, stops.nodes[stops.stop_of[door]])
+    return _End(node, np.where(is_out, 0, stops.walk_m[door]), is_out)
 
 
 def _true_positions(day: Day) -> Cloaks:

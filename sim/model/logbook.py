@@ -25,6 +25,7 @@ class Ending(IntEnum):
     STAYED_AWAY = 11
     NO_ROOM = 12
     PARTY_TOO_LARGE = 13
+    NO_STOP = 14
 
 
 OUTCOMES = {
@@ -40,6 +41,7 @@ OUTCOMES = {
     Ending.CANCELLED: ("cancelled", "the passenger gave up before the driver came"),
     Ending.PRICED_OUT: ("priced-out", "the passenger did not book at the quoted fare"),
     Ending.STILL_TRAVELLING: ("skipped", "the passenger's previous trip had not ended"),
+    Ending.NO_STOP: ("skipped", "no stop was within max_walk_m"),
 }
 STATES = ("idle", "en_route", "boarding", "occupied", "repositioning", "waiting", "held", "off")
 IDLE, EN_ROUTE, BOARDING, OCCUPIED, REPOSITIONING, WAITING, HELD, OFF = range(len(STATES))

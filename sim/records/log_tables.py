@@ -19,6 +19,7 @@ from ..model.logbook import (
 from ..model.simulation import Simulation
 from .id_columns import coded_labels, labels, node_ids, nullable
 from .shared_columns import leg_columns, trip_columns
+from .stop_tables import stop_tables
 from .totals import driver_totals, passenger_totals
 from .warm_up import Periods, Tables
 
@@ -41,7 +42,7 @@ def tabulate(day: Day, played: Simulation) -> Tables:
     }
     if day.scenario.days > 1:
         tables["attendance"] = _attendance(day, played)
-    return tables
+    return tables | stop_tables(None if played.is_oracle else day.stops)
 
 
 def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series) -> pd.DataFrame:
@@ -85,10 +86,12 @@ def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series)
         "pickup_node": node_ids(ids, journeys.pickup_node),
         "dropoff_node": node_ids(ids, journeys.dropoff_node),
         "walk_m": journeys.walk_m,
+        "pickup_walk_m": journeys.pickup_walk_m,
+        "sent_s": journeys.sent_s,
         "metered_m": journeys.metered_m,
         "back_s": log.back_s,
         "warm_up": Periods(day.scenario, day.clock).is_warm_up(requests.request_s),
-        "door_to_door_s": (log.dropoff_s + journeys.walk_on_s - requests.request_s).round(6),
+        "door_to_door_s": (log.dropoff_s + journeys.walk_on_s - journeys.wishes_s).round(6),
     }
     if day.shows_stops:
         columns |= trip_columns(day, journeys, log)
@@ -96,7 +99,7 @@ def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series)
         columns["booked_at_s"] = requests.booked_at_s
     if journeys.holds_drivers:
         columns["held_until_s"] = log.held_until_s
-    if journeys.holds_at_meeting:
+    if journeys.earliest_s is not requests.request_s:
         columns["earliest_s"] = journeys.earliest_s
     if requests.dropoff_cloaks is not None:
         ends = requests.dropoff_cloaks

@@ -88,12 +88,14 @@ OF_A_RUN = (
         "mean_door_to_door_s",
         "s",
         "Door to door, mean (s)",
-        "The mean time from the request until the passenger is at their destination.",
+        "The mean time from the wish to travel until the passenger is at their destination.",
         heading="Door to door",
     ),
     Measure(
         "mean_walk_m", "m", "Walk, mean (m)", "The mean walk of a served trip, at both ends together.", Shown.IF_ANY
     ),
+    Measure("p95_walk_m", "m", "Walk, 95th percentile (m)", "The 95th percentile of that walk.", Shown.IF_ANY),
+    Measure("longest_walk_m", "m", "Walk, longest (m)", "The longest such walk, at both ends together.", Shown.IF_ANY),
     Measure(
         "shared_share",
         "share",

@@ -15,6 +15,7 @@ from ...common.call_checks import PATH, SWITCH, TEXT, checked
 from ...common.pandas_versions import TEXT_DTYPE, own_copy
 from ...common.storage import staged
 from ...maps import InputError, RoadMap, load_map
+from ...maps.public_stops import PublicStops
 from ...scenarios import Scenario, load_scenario
 from ...scenarios.clock import Clock
 from ...scenarios.definition.given_frames import FILE_NAMES, read_given
@@ -24,9 +25,10 @@ from ...scenarios.definition.scenario_file import to_toml
 from ...scenarios.travel import Travel
 from ..notebook import HEADLINES, summary_html
 from .id_columns import is_coded, spelled_out
+from .stop_tables import public_stops
 from .warm_up import Periods, without_warm_up
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _DERIVED = ("report.html", "audit.json", "audit.parquet")
 _GROUP_ROWS = 200_000  # The writer spells out the text of so many rows at once.
 _REPEATING = ("state", "kind", "agent_type", "outcome", "reason", "driver_id", "chosen_driver_id")
@@ -117,6 +119,13 @@ class Run:
         return Travel(self.roads, self.scenario, self.clock)
 
     @cached_property
+    def stops(self) -> PublicStops | None:
+        """The public stops and their cells, or None if the run had none."""
+        if "stops" not in self.manifest["tables"]:
+            return None
+        return public_stops(self.table("stops"), self.table("cells"), self.roads, self.scenario.privacy.max_walk_m)
+
+    @cached_property
     def measured(self) -> "Run":
         """The run without its warm-up, on which every measure, figure and audit rests. It cannot be saved."""
         if not self.scenario.warm_up_hours or self.manifest.get("warm_up_cut"):
@@ -133,7 +142,7 @@ class Run:
 
         Args:
             name: trips, legs, ledger, passengers, drivers, batches, offers, idle or, with several days, attendance.
-                A run with a user's mechanism also has likelihoods.
+                A run with a user's mechanism also has likelihoods, and one with public stops has stops and cells.
 
         Returns:
             A DataFrame. Changing it leaves the run as it is.

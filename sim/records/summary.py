@@ -77,7 +77,13 @@ def _passengers(trips: pd.DataFrame, served: dict[str, Array]) -> dict[str, floa
     for name, values in spreads.items():
         median, p90, p95 = np.percentile(values, [50, 90, 95]) if len(values) else [np.nan] * 3
         measures |= {f"mean_{name}": _mean(values), f"median_{name}": median, f"p90_{name}": p90, f"p95_{name}": p95}
-    return measures | {"mean_door_to_door_s": _mean(served["door_to_door_s"]), "mean_walk_m": _mean(served["walk_m"])}
+    p95_walk_m, max_walk_m = np.percentile(served["walk_m"], [95, 100]) if len(served["walk_m"]) else [np.nan] * 2
+    return measures | {
+        "mean_door_to_door_s": _mean(served["door_to_door_s"]),
+        "mean_walk_m": _mean(served["walk_m"]),
+        "p95_walk_m": p95_walk_m,
+        "longest_walk_m": max_walk_m,
+    }
 
 
 def _drivers(drivers: pd.DataFrame) -> dict[str, float]:

@@ -24,6 +24,7 @@ class Attendance:
         self._world = scene.world
         self._day = day = scene.day
         self._decider = scene.decider
+        self._sent_s = scene.journeys.sent_s
         self._shifts = shifts
         self._rides = rides
         self._ledger = ledger
@@ -52,7 +53,7 @@ class Attendance:
             self.passengers.append(self._who_returns("passenger_returns", PassengerPast, self._passenger_past, rng))
             self.drivers.append(self._who_returns("driver_returns", DriverPast, self._driver_past, rng))
             today = np.flatnonzero(requests.day == day)
-            self.absent_trips = set(today[~self.passengers[-1][requests.passenger[today]]].tolist())
+            self.absent_trips |= set(today[~self.passengers[-1][requests.passenger[today]]].tolist())
 
     def _who_returns(self, decision: str, facts: type, past: Floats, rng: np.random.Generator) -> Bools:
         draws = rng.uniform(size=[past.shape[1]])
@@ -74,7 +75,7 @@ class Attendance:
         matched = trips[log.batch[trips] >= 0]
         is_served, pickup_s, ride_s = self._rides.outlook(matched)
         rides = matched[is_served]
-        wait_s = pickup_s[is_served] - requests.request_s[rides]
+        wait_s = pickup_s[is_served] - self._sent_s[rides]
         fare = self._ledger.fare_cents(rides, ride_s[is_served])
         charges = self._ledger.charges()
 

@@ -10,7 +10,6 @@ import simpy
 from ....common.arrays import Floats, Ints
 from ....policies.behaviour import Waiting
 from ....scenarios.bookings import entry_s
-from ....scenarios.day import Day
 from ....scenarios.streams import stream
 from ..dispatch.rides import Rides
 from ..fleet.plans import Ride
@@ -35,7 +34,7 @@ class Passengers:
         self.provider = provider
         self.rides = rides
         self.attendance = attendance
-        self.entry_s = _entries(scene.day)
+        self.entry_s = _entries(scene)
         self.deadline_s = _deadlines(scene)
         self.busy_until_s: dict[int, float] = {}  # When each person's last trip ended. Infinite while it lasts.
 
@@ -77,6 +76,7 @@ class Passengers:
     def arrive(self) -> Life:
         """Start the processes of all who enter the same batch together, which saves an event for each."""
         day = self.scene.day
+        without_stop = set(np.flatnonzero(self.scene.journeys.has_no_stop).tolist())
         for trips in self._by_batch():
             entries_s = self.entry_s[trips].tolist()
             yield self.world.at(entries_s[-1])
@@ -85,6 +85,8 @@ class Passengers:
             for trip, person, enters_s, deadline_s in arrivals:
                 if trip in self.attendance.absent_trips:
                     self.log.ending[trip] = Ending.STAYED_AWAY
+                elif trip in without_stop:
+                    self.log.ending[trip] = Ending.NO_STOP
                 elif person is not None and enters_s <= self.busy_until_s.get(person, -inf):
                     self.log.ending[trip] = Ending.STILL_TRAVELLING
                 else:
@@ -107,12 +109,12 @@ class Passengers:
         return np.split(trips, np.flatnonzero(is_new_batch | is_new_day) + 1)
 
 
-def _entries(day: Day) -> Floats:
+def _entries(scene: Scene) -> Floats:
     """Return when each request enters the batches."""
-    requests = day.requests
-    if requests.booked_at_s is None:
-        return requests.request_s
-    return entry_s(day.scenario, day.clock, day.roads, requests.request_s, requests.booked_at_s)
+    day, sent_s = scene.day, scene.journeys.sent_s
+    if day.requests.booked_at_s is None:
+        return sent_s
+    return entry_s(day.scenario, day.clock, day.roads, sent_s, day.requests.booked_at_s)
 
 
 def _deadlines(scene: Scene) -> Floats:
@@ -121,6 +123,6 @@ def _deadlines(scene: Scene) -> Floats:
     patience_s = np.array(scenario.demand.patience_s)
     if "patience" in scene.decider.in_use and len(requests):
         draws = stream(scenario.seed, "patience").random(len(requests.passenger_ids))
-        facts = Waiting(requests.request_s.copy(), float(patience_s), draws[requests.passenger])
+        facts = Waiting(scene.journeys.sent_s.copy(), float(patience_s), draws[requests.passenger])
         patience_s = scene.decider.ask("patience", facts, len(requests), "before the first batch")
-    return (requests.request_s + patience_s).round(6)
+    return (scene.journeys.sent_s + patience_s).round(6)

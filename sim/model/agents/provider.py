@@ -23,6 +23,7 @@ class Provider:
     def __init__(self, scene: Scene, fleet: Fleet, dispatcher: Dispatcher, repositioner: Repositioner) -> None:
         self.world = world = scene.world
         self.day = scene.day
+        self.journeys = scene.journeys
         self.cars = fleet.cars
         self.dispatcher = dispatcher
         self.repositioner = repositioner
@@ -37,10 +38,10 @@ class Provider:
         world = self.world
         close_s = self.day.clock.close_s
         index = 0
-        while index == 0 or world.now_s < close_s or self.waiting:
+        while index == 0 or world.now_s < max(close_s, self.journeys.last_sent_s) or self.waiting:
             yield world.at(self.next_batch_s, PROVIDER)
             answers = Answers()
-            trips = np.sort(np.fromiter(self.waiting, np.int64, len(self.waiting)))
+            trips = self.journeys.in_order_of_sending(np.fromiter(self.waiting, np.int64, len(self.waiting)))
             batch = self.dispatcher.open(index, trips, answers)
             if batch is not None:
                 passengers, drivers = yield self._ask(batch)

@@ -50,7 +50,7 @@ class Dispatcher:
             if self._quotes.in_use:
                 leaving = self._quotes.priced_out(index, trips, idle_nodes)
                 answers.update(dict.fromkeys(leaving.tolist(), Ending.PRICED_OUT))
-                trips = np.setdiff1d(trips, leaving, assume_unique=True)
+                trips = trips[~np.isin(trips, leaving)]
             log.note_waiting(index, trips)
             log.note_idle(index, idle, idle_nodes)
         options = self._planner.options(trips, idle) if len(trips) else None
@@ -96,7 +96,7 @@ class Dispatcher:
             point_nodes=lambda: journeys.possible_pickups(trips),
             index=index,
             time_s=scene.world.now_s,
-            request_s=scene.day.requests.request_s[trips],
+            request_s=journeys.sent_s[trips],
             ids=lambda: self._ids(trips, options.drivers),
             so_far=lambda name: self._so_far(name),
             is_open=lambda: self._index == index,
@@ -126,7 +126,8 @@ class Dispatcher:
         if self._knows_passengers:
             passenger_ids = day.requests.passenger_ids[day.requests.passenger[trips]]
         else:
-            passenger_ids = np.array([f"request-{trip}" for trip in trips.tolist()], object)
+            places = self._scene.journeys.place_in_line[trips].tolist()
+            passenger_ids = np.array([f"request-{place}" for place in places], object)
         return passenger_ids, day.drivers.ids[drivers]
 
     def _so_far(self, name: str) -> Array:

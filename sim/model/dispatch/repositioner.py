@@ -21,7 +21,8 @@ class Repositioner:
         self._travel = scene.travel
         self._pool = fleet.idle
         self._rule = rule
-        self._cloak_nodes = scene.journeys.cloaks.node
+        self._journeys = journeys = scene.journeys
+        self._sent_in_order_s = journeys.sent_s[journeys.by_sending]
         self._log = scene.log
         self._rng = stream(day.scenario.seed, "reposition")
         self._noise = stream(day.scenario.seed, "move time")
@@ -58,8 +59,9 @@ class Repositioner:
         now_s = self._world.now_s
         nodes = self._pool.node[drivers]
         nodes[~standing] = [self._pool.cars[driver].plan[0].node for driver in drivers[~standing].tolist()]
-        recent = slice(*np.searchsorted(self._day.requests.request_s, [now_s - RECENT_S, now_s], "right"))
-        recent_nodes = self._cloak_nodes[recent][self._log.first_batch[recent] >= 0]
+        since, until = np.searchsorted(self._sent_in_order_s, [now_s - RECENT_S, now_s], "right")
+        recent = self._journeys.by_sending[since:until]
+        recent_nodes = self._journeys.cloaks.node[recent][self._log.first_batch[recent] >= 0]
         recent_s = min(RECENT_S, max(now_s, self._day.scenario.dispatch.window_s))
         return IdleFleet(now_s, self._travel.roads_at(now_s), self._rng, nodes, standing, recent_nodes, recent_s)
 

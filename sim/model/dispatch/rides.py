@@ -96,9 +96,10 @@ class Rides:
         to_cloak = scene.travel.drives(placed.after, scene.journeys.cloaks.node[trips], placed.leave_s)
         call = Call(to_cloak.metres, self._calls.random(count))
         # Nobody waits before the time that they booked.
-        waits_from_s = np.maximum(requests.request_s[trips], scene.world.now_s)
+        sent_s = scene.journeys.sent_s[trips]
+        waits_from_s = np.maximum(sent_s, scene.world.now_s)
         match = Match(
-            waited_s=waits_from_s - requests.request_s[trips],
+            waited_s=waits_from_s - sent_s,
             eta_s=(self._due_s[trips] - waits_from_s).clip(min=0),
             pickup_m=pickup_m.copy(),
             trip_m=scene.journeys.trip_m[trips],

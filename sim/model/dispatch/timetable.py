@@ -43,7 +43,7 @@ class Timetable:
     def promise(self, trips: Ints) -> None:
         """Set the latest pick-up of waiting requests. A booking whose time has not yet come must be met on time."""
         day = self._scene.day
-        is_ahead = self._scene.world.now_s < day.requests.request_s[trips]
+        is_ahead = self._scene.world.now_s < self._scene.journeys.sent_s[trips]
         wait_s = np.where(is_ahead, 0, min(day.promises.max_wait_s, NO_LIMIT_S))
         self.by_number["due_s"][2 * trips] = self.by_number["earliest_s"][2 * trips] + wait_s
 

@@ -19,7 +19,8 @@ class Shifts:
         self._clock = clock = scene.day.clock
         drivers, patience_s = scene.day.drivers, scene.day.scenario.demand.patience_s
         midnight_s = np.arange(clock.days)[:, None] * clock.day_s
-        open_end_s = min(clock.open_s + patience_s + 1e-6, clock.day_s)
+        sent_into_day_s = scene.journeys.sent_s - scene.day.requests.day * clock.day_s
+        open_end_s = min(sent_into_day_s.max(initial=clock.open_s) + patience_s + 1e-6, clock.day_s)
         end_s = midnight_s + np.where(drivers.end_s < np.inf, np.minimum(drivers.end_s, clock.day_s), open_end_s)
         end_s[-1] = midnight_s[-1] + drivers.end_s
         start_s = midnight_s + (np.minimum(drivers.start_s, clock.day_s) if clock.days > 1 else drivers.start_s)
