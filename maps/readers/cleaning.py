@@ -91,7 +91,7 @@ def clean(draft: Draft, bbox: Sequence[float] | None = None) -> RoadMap:
         "edges": len(edges),
         "road_km": round(float(length_m.sum()) / 1000, 1),
         "bbox": [*points.min(axis=0).round(5).tolist(), *points.max(axis=0).round(5).tolist()],
-        "crs": draft.crs.to_string(),  # That of the source, which files beside it may share.
+        "crs": str(draft.crs),  # That of the source, which files beside it may share.
         "nodes_cut": dict(+nodes_cut),
         "edges_cut": dict(+edges_cut),
         "guessed_speed_share": float(guessed.mean()),

@@ -13,7 +13,7 @@ from pyproj import CRS, Transformer
 from ...common.arrays import Array, Floats, Ints
 from ...common.errors import InputError
 from ...common.storage import DAMAGED, check_file, open_unpacked
-from ...common.tables.delimited import find_column
+from ...common.tables.delimited import find_column, simplified
 from ...common.tables.numbers_and_ids import numbers, texts
 from ...common.tables.table_file import Header, NoHeaderError, open_table
 from ...maps import RoadMap
@@ -131,7 +131,7 @@ def _rows(path: Path, account: Account, source: Path) -> pd.DataFrame:
 
 
 def _recognise(cells: list[str]) -> Header | None:
-    found = {field: column for field, names in _NAMES.items() if (column := find_column(cells, names))}
+    found = {field: column for field, names in _NAMES.items() if (column := find_column(cells, map(simplified, names)))}
     place = next((fields for fields in _PLACES if found.keys() >= set(fields)), None)
     if place is None:
         return None
