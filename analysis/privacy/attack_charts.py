@@ -15,7 +15,7 @@ from ..drawing import BLUE, GREY, ORANGE, Label, chart, colours, legend_below, s
 from ..run_selection import Source, one_run, setting_name
 from .attacks import ATTACKS, Attacker
 from .belief_map import draw_outline, draw_surroundings, shade, street_labels
-from .evidence import Evidence
+from .evidence import Evidence, batched_trips
 
 _CANDIDATES = 21
 _MOST_LABELS = 16
@@ -33,8 +33,8 @@ def posterior(source: Source, trip_id: int | None = None) -> Figure:
         trip_id: The request to show. By default, the median of 21 by error.
     """
     run = one_run(source)
-    seen, trips = Evidence(run), run.trips.dropna(subset="first_batch")
-    fit = trips.cloak_area_km2 > 0 if trip_id is None else trips.trip_id == trip_id
+    seen, trips = Evidence(run), batched_trips(run)
+    fit = (trips.cloak_area_km2 > 0) | seen.meets_at_stop if trip_id is None else trips.trip_id == trip_id
     fit &= trips.trip_id.isin(run.measured.trips.trip_id)
     if run.is_oracle or not len(requests := np.flatnonzero(fit & seen.has_likelihood)):
         raise InputError("There is no such cloaked request that the provider saw, outside any warm-up.")
@@ -52,7 +52,13 @@ def posterior(source: Source, trip_id: int | None = None) -> Figure:
     radius_m = draw_outline(axes, cloak, found["cloak"])
     needed_m = max(1.8 * radius_m, 1.2 * np.hypot(x - centre_x, y - centre_y))
     draw_surroundings(axes, run.roads, centre_x, centre_y, needed_m)
-    shade(axes, found["cloak"], found["cloak"], "#cfe3f3", "possible from the cloak")
+    shade(
+        axes,
+        found["cloak"],
+        found["cloak"],
+        "#cfe3f3",
+        f"possible from the {'stop' if seen.meets_at_stop else 'cloak'}",
+    )
     shade(axes, found["cloak"], found["combined"], BLUE, "after the combined attack")
     marks: dict[str, Any] = {"markeredgecolor": "white", "zorder": 5}
     axes.plot(guess.real, guess.imag, "X", color="black", markersize=9, label="best guess", **marks)

@@ -9,6 +9,8 @@ def caveats(run: Run) -> list[str]:
         return []
     scenario, said = run.scenario, []
     replayed = run.manifest.get("replayed_cloaks")
+    if scenario.privacy.meet == "stop":  # No pick-up cloak is sent.
+        replayed = 0
     if replayed:
         said.append(
             f"{replayed:,} cloaks were replayed from the trip file, and how they were made is unknown. The attacks "
@@ -33,11 +35,11 @@ def caveats(run: Run) -> list[str]:
             "The trips' places were drawn within their zones, afresh for each trip. The errors are those for drawn "
             "places, and mean little for real homes and habits."
         )
-    if run.manifest.get("shows_stops"):
+    if run.manifest.get("shows_stops") and scenario.privacy.meet != "stop":
         told = (
             "Those are meeting points, so it learns only who was there first."
             if scenario.privacy.meet == "cloak"
-            else 'Door-to-door pick-ups are therefore exposed, whatever the cloak. privacy.meet = "cloak" hides them.'
+            else 'Door-to-door pick-ups are therefore exposed, whatever the cloak. privacy.meet = "stop" hides them.'
         )
         said.append(f"Cars were on offer while under way, which shows the provider their stops. {told}")
         if scenario.privacy.meet == "door" and _chose_without_a_match(run):

@@ -14,6 +14,7 @@ from ...sim import Run
 from ...sim.records.earlier_formats import complete_trips
 from ...sim.records.id_columns import positions
 from ..within_run.idle_history import IdleHistory
+from .cells import Cells
 from .reported_cloaks import reported_cloaks
 
 # The columns of trips that the provider knows, where the run has them. docs/privacy.md accounts for the others.
@@ -21,6 +22,7 @@ SEEN = (
     "trip_id",
     "passenger_id",
     "request_s",
+    "sent_s",
     "day",
     "booked_at_s",
     "party_size",
@@ -85,6 +87,14 @@ class Tracks(NamedTuple):
     car_waited: Bools
 
 
+def batched_trips(run: Run) -> pd.DataFrame:
+    """Return the run's trips that reached a batch, in the order in which they were sent. It is that of `Evidence`."""
+    trips = complete_trips(run.trips).dropna(subset="first_batch")
+    if run.scenario.privacy.meet == "stop":  # The order of the wishes to travel must not even break a tie.
+        trips = trips.sort_values(["sent_s", "cloak_lon", "cloak_lat", "dropoff_node"], kind="stable")
+    return trips.reset_index(drop=True)
+
+
 class Evidence:
     """A request is a position in `requests`, which holds those that reached a batch."""
 
@@ -94,13 +104,20 @@ class Evidence:
         self.travel = Travel(run.roads, self.scenario, run.clock)
         self.sees_stops = bool(run.manifest.get("shows_stops"))  # Cars were on offer while under way.
         ids, privacy = run.roads.ids, run.scenario.privacy
-        trips = complete_trips(run.trips).dropna(subset="first_batch").reset_index(drop=True)
+        self.cells = Cells(run.stops, self.scenario.demand.max_snap_m) if run.stops else None
+        self.meets_at_stop = self.cells is not None and privacy.meet == "stop"
+        self.leaves_at_stop = self.cells is not None and privacy.leave == "stop"
+        self.into_hour_s = 60 * run.clock.origin.minute + run.clock.origin.second  # When the run's clock starts.
+        trips = batched_trips(run)
         self.requests = trips[[name for name in SEEN if name in trips]]
+        if self.meets_at_stop:
+            self.requests = _without_wishes(self.requests)
         if privacy.pseudonyms == "per-trip":
-            self.requests = self.requests.assign(passenger_id="request-" + trips.trip_id.astype("str"))
+            self.requests = self.requests.assign(passenger_id="request-" + self.requests.trip_id.astype("str"))
         self.cloaks, self.has_likelihood = reported_cloaks(run, trips)
         self.dropoff_cloaks = reported_cloaks(run, trips, "dropoff_cloak") if privacy.leave == "cloak" else None
         self.links_by_area = privacy.pseudonyms == "per-trip" and trips.cloak_area_km2.nunique() >= _FINGERPRINT_AREAS
+        self._logged_ids = trips.trip_id.to_numpy()
         self.passenger = self._who_is_who()
 
         self.driver_node = positions(trips.driver_node, ids)
@@ -108,6 +125,7 @@ class Evidence:
         self.is_served = (trips.outcome == "served").to_numpy()
         # A driver comes back into view at the drop-off. A quote or an insertion needs it even if no ride follows.
         knows_dropoff = self.is_served | (run.scenario.pricing.fare_basis == "quote") | self.sees_stops
+        knows_dropoff |= self.leaves_at_stop  # The request names that stop.
         self.dropoff_node = np.where(knows_dropoff, positions(trips.dropoff_node, ids), -1)
         self.absences, self.tracks = _read_legs(run, trips)
 
@@ -140,7 +158,7 @@ class Evidence:
 
     def choices(self, request: int) -> Iterator[Choice]:
         """Yield each choice among drivers that the passenger made."""
-        for row in _rows_with(self._offers_by_trip, int(self.value("trip_id", request))):
+        for row in _rows_with(self._offers_by_trip, self._logged_ids[request]):
             batches = self._offers.batch.to_numpy()
             nodes = self._idle.at(batches[row])
             taken = nodes[self._chosen[row]]
@@ -161,7 +179,7 @@ class Evidence:
         names = ["passenger_id"]
         if self.links_by_area:
             names = ["cloak_area_km2"]
-        elif privacy.pseudonyms == "per-trip" and privacy.reuse_cloaks:
+        elif privacy.pseudonyms == "per-trip" and privacy.reuse_cloaks and not self.meets_at_stop:
             names = ["cloak_area_km2", "cloak_lon", "cloak_lat"]
         return requests.groupby(names, sort=False).ngroup().to_numpy()
 
@@ -172,6 +190,14 @@ class Evidence:
     @cached_property
     def _offers_by_trip(self) -> tuple[Ints, Ints]:
         return _sorted(self._offers.trip_id.to_numpy())
+
+
+def _without_wishes(requests: pd.DataFrame) -> pd.DataFrame:
+    """Take out when each passenger wished to leave, and the numbers that follow from it. They would give the walk."""
+    return requests.drop(columns=["request_s", "day"], errors="ignore").assign(
+        trip_id=np.arange(len(requests)),
+        passenger_id="passenger-" + pd.Series(pd.factorize(requests.passenger_id)[0]).astype("str"),
+    )
 
 
 def _read_legs(run: Run, trips: pd.DataFrame) -> tuple[Absences, Tracks]:

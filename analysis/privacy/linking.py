@@ -41,10 +41,9 @@ class Linker:
         self._seen = seen
         self._sightings = sightings
 
-    def pool(self, request: int, belief: Posterior, level: Level, *, pickups: bool, dropoffs: bool) -> Posterior:
-        """Add the passenger's other pick-ups, their drop-offs, or both, to the belief about one pick-up."""
-        own = End(request, False)
-        kin = [end for end in self._kin(request, MAX_TRIPS) if (dropoffs if end.is_dropoff else pickups)]
+    def pool(self, own: End, belief: Posterior, level: Level, *, pickups: bool, dropoffs: bool) -> Posterior:
+        """Add the passenger's other pick-ups, their drop-offs, or both, to the belief about one end of a trip."""
+        kin = [end for end in self._kin(own, MAX_TRIPS) if (dropoffs if end.is_dropoff else pickups)]
         if not any(self._may_overlap(own, end) for end in kin):
             return belief
         (_, *twins), *others = self._by_cloak([own, *kin])
@@ -59,7 +58,7 @@ class Linker:
             sightings.append(Sighting(one.cloak, one.start, self._with_twins(one.belief, rest, level)) if rest else one)
         ends = [[own, *twins], *groups]
         odds = np.array([[self._odds(these, those) for those in ends] for these in ends])
-        grouping = _Groupings(sightings, odds / self._background(request), self.habits.scatter_m)
+        grouping = _Groupings(sightings, odds / self._background(own), self.habits.scatter_m)
         return belief.with_chance(grouping.chance_of_first())
 
     @cached_property
@@ -71,7 +70,7 @@ class Linker:
         evidence = defaultdict(list)
         for request in sample.tolist():
             own = End(request, False)
-            for end in self._kin(request, _FITTED_TRIPS):
+            for end in self._kin(own, _FITTED_TRIPS):
                 kind = "reused" if self._are_twins(own, end) else self._kind(own, end)
                 evidence[kind].append(self._bayes_factors(own, end))
 
@@ -93,16 +92,16 @@ class Linker:
             return np.array([self._twin_lift(other, belief, "books", each) for each in _SCATTERS_M]) @ belief.chance
         sighting = self._sightings.at(other, "books")
         overlaps = np.array([sighting.density_at(belief, each) for each in _SCATTERS_M]) @ belief.chance
-        return overlaps / self._background(own.request)
+        return overlaps / self._background(own)
 
-    def _kin(self, request: int, most: int) -> list[End]:
+    def _kin(self, own: End, most: int) -> list[End]:
         """Return the passenger's other known ends. One request alone has none: a trip does not end where it starts."""
-        requests = self._seen.same_passenger(request)
+        requests = self._seen.same_passenger(own.request)
         if len(requests) == 1:
             return []
-        steps = np.abs(np.arange(len(requests)) - requests.searchsorted(request))
+        steps = np.abs(np.arange(len(requests)) - requests.searchsorted(own.request))
         ends = self._sightings.ends_of(requests[np.argsort(steps, kind="stable")[: most + 1]])
-        return [end for end in ends if end != (request, False)]
+        return [end for end in ends if end != own]
 
     def _worth_grouping(self, own: End, groups: list[list[End]]) -> list[list[End]]:
         """Keep the sightings that may be of this place, and the drop-offs that may explain those away."""
@@ -134,7 +133,8 @@ class Linker:
         return self._identity(one) == self._identity(other)
 
     def _identity(self, end: End) -> tuple[float, ...]:
-        if not self._seen.scenario.privacy.reuse_cloaks or not self._sightings.is_cloaked(end):
+        has_cloak = self._sightings.is_cloaked(end) and self._sightings.cell(end) is None
+        if not (self._seen.scenario.privacy.reuse_cloaks and has_cloak):
             return end
         cloak = self._sightings.cloak(end)
         return round(cloak.x.item(), 2), round(cloak.y.item(), 2), cloak.area_km2.item()
@@ -157,12 +157,12 @@ class Linker:
         without = self._sightings.at(twin, "cloak").density_at(points, scatter_m)
         return np.divide(with_clues, without, out=np.ones(len(without)), where=without > 0)
 
-    def _background(self, request: int) -> float:
+    def _background(self, end: End) -> float:
         """Return the density, for each m2, of a place that has nothing to do with this one: that of all cloaks here."""
-        cloak = self._sightings.cloak(End(request, False))
+        cloak = self._sightings.cloak(end)
         radius_m = max(cloak.side_m.item(), _NEIGHBOURHOOD_M)
         around = self._centres.query_ball_point([cloak.x.item(), cloak.y.item()], radius_m, return_length=True)
-        return float(around / self._centres.n / (np.pi * radius_m**2))
+        return float(max(around, 1) / self._centres.n / (np.pi * radius_m**2))
 
     @cached_property
     def _centres(self) -> KDTree:

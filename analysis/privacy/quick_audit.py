@@ -14,11 +14,12 @@ _known: WeakKeyDictionary[Run, Summary] = WeakKeyDictionary()
 
 
 def glance(run: Run, progress: Progress | None = None) -> Summary | None:
-    """Return a saved audit of the run, or else a small new one. A run in which nobody is cloaked has none."""
+    """Return a saved audit of the run, or else a small new one. A run in which no cloak or stop hides anyone has none."""
     if run.is_oracle:
         return None
     trips = run.measured.trips
-    if not (trips.first_batch.notna() & (trips.cloak_area_km2 > 0)).any():
+    is_hidden = (trips.cloak_area_km2 > 0) | run.scenario.privacy.uses_stops
+    if not (trips.first_batch.notna() & is_hidden).any():
         return None
     if saved := saved_summary(run, SAMPLE):
         for caveat in caveats(run):  # A new audit warns of these by itself.

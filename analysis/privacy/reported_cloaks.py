@@ -25,6 +25,8 @@ def reported_cloaks(
     node = positions(trips[f"{end}_node"], run.roads.ids)
     shape = reference(run.scenario.privacy.shape)
     known = np.ones(len(trips), bool)
+    if end == "cloak" and run.scenario.privacy.meet == "stop":
+        shape = "square"  # The stop is logged as a cloak of no area, and no mechanism made it.
     if shape in SHAPES:
         return Cloaks(shape, x, y, area_km2, node), known
     if shape == GRAPH_EXPONENTIAL:

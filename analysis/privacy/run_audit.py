@@ -23,12 +23,12 @@ from ..arguments import check_choice, checked
 from ..run_selection import Source, one_run, open_results
 from .attacks import Attacker, Prior
 from .caveats import caveats
-from .evidence import Evidence
+from .evidence import Evidence, batched_trips
 from .own_attacks import Target, carry_out, find_attacks
 from .posterior import Posterior
 
 SAMPLE = 2000
-ATTACKER_VERSION = 2  # Raise this when the attacks learn more, so that no weaker audit is shown as today's.
+ATTACKER_VERSION = 3  # Raise this when the attacks learn more, so that no weaker audit is shown as today's.
 _log = logging.getLogger("cloakride")
 Summary = dict[str, dict[str, Any]]  # Each attack's measures.
 
@@ -47,7 +47,9 @@ class Audit:
 
     def _repr_html_(self) -> str:
         table = pd.DataFrame([{"attack": attack} | scores for attack, scores in self.summary.items()])
-        shown = table.filter(["attack", "mean_error_m", "standard_error_m", "median_error_m", "node_hit_share"])
+        shown = table.filter(
+            ["attack", "mean_error_m", "standard_error_m", "median_error_m", "node_hit_share", "dropoff_mean_error_m"]
+        )
         return summary_html(
             "Audit: how far each attack's guess is from the true pick-up", shown, [self.covers, *self.warnings]
         )
@@ -82,7 +84,8 @@ def audit(
     Args:
         source: A run or its folder. Of a study, only its main run is taken, which is logged and given as `covers`.
         sample: The most requests to attack. They are drawn with the run's seed, and never from the warm-up.
-        prior: "uniform" over possible pick-ups, or "demand", which is learnt on other passengers' drop-offs.
+        prior: "uniform" over a cloak's ground or a cell's nodes, or "demand", which is learnt on other passengers'
+            drop-offs. If those are at stops, it follows the map's population.
         attacks: Your own attacks, each a function or `file.py:name`, to run beside the built-in ones.
         progress: Called with the share that is done, from 0 to 1.
 
@@ -96,25 +99,29 @@ def audit(
     run = one_run(results)
     seen = Evidence(run)
     chosen, warnings = _choose(run, seen, sample)
-    trips = run.trips.dropna(subset="first_batch").iloc[chosen]
-    x, y = run.roads.project(trips.origin_lon, trips.origin_lat)
-    truths = x + 1j * y
+    trips = batched_trips(run).iloc[chosen]
+    truths, destinations = _places(run, trips, "origin"), _places(run, trips, "destination")
     origins = positions(trips.origin_node, run.roads.ids)
 
     attacker = Attacker(seen, prior)
     names = [*attacker.names, *own]
     scores: list[_Score] = []
-    for done, (request, truth, origin) in enumerate(zip(chosen.tolist(), truths, origins), 1):
+    dropoff_errors_m: list[float] = []
+    for done, (request, truth, origin, destination) in enumerate(
+        zip(chosen.tolist(), truths, origins, destinations), 1
+    ):
         if run.is_oracle:  # It is told the true positions.
             scores += [_Score(truth)] * len(names)
+            dropoff_errors_m += [0.0] * len(names)
             continue
         beliefs = attacker.posteriors(request)
         answers = [carry_out(attack, Target(seen, request, beliefs)) for attack in own.values()]
         scores += _scores([*beliefs.values(), *answers], truth, origin)
+        dropoff_errors_m += _dropoff_errors_m(attacker, request, destination, names)
         if progress:
             progress(done / len(chosen))
 
-    table = _table(run, trips, names, pd.DataFrame(scores, columns=_Score._fields), truths)
+    table = _table(run, trips, names, pd.DataFrame(scores, columns=_Score._fields), truths, dropoff_errors_m)
     covers = coverage(results, run)
     if isinstance(results, Study) and len(results.runs) > 1:
         _log.warning("%s Audit any other as study.runs[NAME], or all with analysis.frontier.", covers)
@@ -139,7 +146,7 @@ def check_sample(sample: int) -> None:
 def _choose(run: Run, seen: Evidence, sample: int) -> tuple[Ints, list[str]]:
     """Return the requests to attack, passenger by passenger, and what to warn of."""
     warnings = caveats(run)
-    trip_id = seen.requests.trip_id.to_numpy()
+    trip_id = batched_trips(run).trip_id.to_numpy()
     # Drawn by trip id, so that runs on the same demand are audited on the same requests.
     draws = stream(run.scenario.seed, "audit").random(trip_id.max(initial=0) + 1)[trip_id]
     order = np.argsort(draws)
@@ -158,6 +165,20 @@ def _choose(run: Run, seen: Evidence, sample: int) -> tuple[Ints, list[str]]:
     return chosen[np.lexsort((chosen, seen.passenger[chosen]))], warnings
 
 
+def _places(run: Run, trips: pd.DataFrame, end: str) -> np.ndarray:
+    """Return the true positions of one end, as x + iy."""
+    x, y = run.roads.project(trips[f"{end}_lon"], trips[f"{end}_lat"])
+    return x + 1j * y
+
+
+def _dropoff_errors_m(attacker: Attacker, request: int, destination: complex, names: list[str]) -> list[float]:
+    """Return each attack's error at the far end. Nothing hides a door, and a user's attack guesses only pick-ups."""
+    if attacker.sees_doors:
+        return [0.0] * len(names)
+    beliefs = attacker.dropoff_posteriors(request)
+    return [abs(beliefs[name].guess - destination) if name in beliefs else np.nan for name in names]
+
+
 def _scores(beliefs: list[Posterior], truth: complex, origin: int) -> list[_Score]:
     """Score each belief. Attacks that found nothing new hold the same one."""
     scores = {
@@ -173,13 +194,16 @@ def _scores(beliefs: list[Posterior], truth: complex, origin: int) -> list[_Scor
     return [scores[id(belief)] for belief in beliefs]
 
 
-def _table(run: Run, trips: pd.DataFrame, names: list[str], scores: pd.DataFrame, truths: Any) -> pd.DataFrame:
+def _table(
+    run: Run, trips: pd.DataFrame, names: list[str], scores: pd.DataFrame, truths: Any, dropoff_errors_m: list[float]
+) -> pd.DataFrame:
     guess = scores.guess.to_numpy(complex)
     lon, lat = run.roads.unproject(guess.real, guess.imag)
     table = trips[["trip_id", "passenger_id"]].iloc[np.arange(len(trips)).repeat(len(names))]
     table = table.assign(
         attack=pd.array(names * len(trips), TEXT_DTYPE),
         error_m=np.abs(guess - truths.repeat(len(names))),
+        dropoff_error_m=np.array(dropoff_errors_m, float),
         area_km2=scores.area_km2.to_numpy(float),
         guess_lon=lon,
         guess_lat=lat,
@@ -206,7 +230,9 @@ def saved_or_new(run: Run, sample: int) -> Summary:
 def _summary(rows: pd.DataFrame, prior: Prior) -> dict[str, Any]:
     measures = {
         "mean_error_m": rows.error_m.mean(),
-        "standard_error_m": _standard_error(rows),
+        "standard_error_m": _standard_error(rows.error_m, rows.passenger_id),
+        "dropoff_mean_error_m": rows.dropoff_error_m.mean(),
+        "dropoff_standard_error_m": _standard_error(rows.dropoff_error_m.dropna(), rows.passenger_id),
         "median_error_m": rows.error_m.quantile(0.5),
         "p10_error_m": rows.error_m.quantile(0.1),
         "node_hit_share": rows.node_hit.mean(),
@@ -218,7 +244,7 @@ def _summary(rows: pd.DataFrame, prior: Prior) -> dict[str, Any]:
     return known | {"requests": len(rows), "prior": prior, "attacker_version": ATTACKER_VERSION}
 
 
-def _standard_error(rows: pd.DataFrame) -> float:
+def _standard_error(error_m: pd.Series, passenger_id: pd.Series) -> float:
     """One passenger's requests are not independent, so their residuals are added up first."""
-    residuals = (rows.error_m - rows.error_m.mean()).groupby(rows.passenger_id).sum()
-    return float(residuals.std() * np.sqrt(len(residuals)) / max(len(rows), 1))
+    residuals = (error_m - error_m.mean()).groupby(passenger_id).sum()
+    return float(residuals.std() * np.sqrt(len(residuals)) / max(len(error_m), 1))

@@ -7,15 +7,19 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from ...common.arrays import Floats, Ints
+from ...maps import RoadMap
 from ...policies.cloaks import Cloaks
 from . import clues
+from .cells import Cell, scatter_offsets
 from .evidence import Evidence
 from .posterior import POINTS, SMALL_CELL, Posterior, log
 from .ride_clues import RideClues
+from .round_times import RoundTimes
 
 Level = Literal["cloak", "books", "tracking"]  # How much of a request's own record is used.
 _NODE_POINTS = 256
 _MAX_CELLS = 120  # Along a side of a blurred belief.
+_SCATTER_POINTS = 24
 _KEPT = 512  # Sightings are worked out when they are needed, and the latest so many are kept.
 
 
@@ -69,8 +73,46 @@ class Sighting:
         return gaussian_filter(counts, deviation_m / cell_m, mode="constant") / cell_m**2, west, south, cell_m
 
 
+class CellSighting(Sighting):
+    """A sighting at a stop. Every place in the cell gives that stop, so a second visit to it adds nothing."""
+
+    def __init__(self, cell: Cell, belief: Posterior, roads: RoadMap) -> None:
+        super().__init__(cell.box, cell.start, belief)
+        self._area_m2 = cell.area_m2
+        self._roads = roads
+
+    def density_at(self, points: Posterior, scatter_m: float) -> Floats:
+        nodes = points.nodes[:, None]
+        if scatter_m:  # Both positions scatter.
+            east, north = (np.sqrt(2) * scatter_m * along for along in scatter_offsets(_SCATTER_POINTS))
+            nodes, _ = self._roads.snap(self._roads.x[nodes] + east, self._roads.y[nodes] + north)
+        own = self.start.nodes
+        place = np.searchsorted(own, nodes).clip(max=len(own) - 1)
+        lift = np.where(own[place] == nodes, self._lift[place], 0).mean(axis=1)
+        return lift[points.node] / self._area_m2
+
+
+class StopRecord:
+    """The record of a request from a stop. All that follows the request is the same from anywhere in the cell."""
+
+    choice = loss = ride = None
+
+    def __init__(self, cell: Cell, round_time: Floats | None, roads: RoadMap) -> None:
+        self.round_time = round_time
+        self._plain = CellSighting(cell, cell.start, roads)
+        self._timed = CellSighting(cell, cell.start.given_at_nodes(round_time), roads)
+
+    def belief(self, level: Level, start: Posterior) -> Posterior:
+        return start if level == "cloak" else start.given_at_nodes(self.round_time)
+
+    def sighting(self, level: Level) -> Sighting:
+        return self._plain if level == "cloak" else self._timed
+
+
 class Record:
     """One request's cloak and clues. Each clue is worked out once, when it is first asked for."""
+
+    round_time = None  # The request was sent at once.
 
     def __init__(self, seen: Evidence, request: int, cloak: Cloaks) -> None:
         self._seen = seen
@@ -125,6 +167,7 @@ class Sightings:
         self.cloak = lru_cache(8 * _KEPT)(self._cloak)
         self.record = lru_cache(_KEPT)(self._record)
         self._at_node = lru_cache(_KEPT)(self._sighting_at_node)
+        self._round_times = RoundTimes(seen)
         self._in_dropoff_cloak = lru_cache(_KEPT)(self._sighting_in_dropoff_cloak)
 
     def ends_of(self, requests: Ints) -> list[End]:
@@ -137,7 +180,15 @@ class Sightings:
         return pickups + [End(request, True) for request in requests[knows_dropoff].tolist()]
 
     def is_cloaked(self, end: End) -> bool:
-        return not end.is_dropoff or self._seen.dropoff_cloaks is not None
+        """Say whether a cloak or a cell hides this end."""
+        return not end.is_dropoff or self._seen.dropoff_cloaks is not None or self._seen.leaves_at_stop
+
+    def cell(self, end: End) -> Cell | None:
+        """Return the cell of this end's stop, if it is at one."""
+        seen = self._seen
+        if seen.cells is None or not (seen.leaves_at_stop if end.is_dropoff else seen.meets_at_stop):
+            return None
+        return seen.cells.around((seen.dropoff_node if end.is_dropoff else seen.cloaks.node).item(end.request))
 
     def at(self, end: End, level: Level) -> Sighting:
         if not end.is_dropoff:
@@ -148,16 +199,22 @@ class Sightings:
 
     def _cloak(self, end: End) -> Cloaks:
         seen, one = self._seen, slice(end.request, end.request + 1)
+        if cell := self.cell(end):
+            return cell.box
         if not end.is_dropoff:
             return seen.cloaks[one]
         if seen.dropoff_cloaks is not None:
             return seen.dropoff_cloaks[0][one]
         return self._disc_around(seen.dropoff_node.item(end.request))
 
-    def _record(self, request: int) -> Record:
+    def _record(self, request: int) -> Record | StopRecord:
+        if cell := self.cell(End(request, False)):
+            return StopRecord(cell, self._round_times.clue(request), self._seen.roads)
         return Record(self._seen, request, self.cloak(End(request, False)))
 
     def _sighting_in_dropoff_cloak(self, request: int) -> Sighting:
+        if cell := self.cell(End(request, True)):
+            return CellSighting(cell, cell.start, self._seen.roads)
         cloak = self.cloak(End(request, True))
         start = Posterior.of_cloak(cloak, self._seen.roads, self._seen.scenario.demand.max_snap_m)
         return Sighting(cloak, start, start)

@@ -248,6 +248,13 @@ OF_AN_ATTACK = (
         "Standard error (m)",
         "The standard error of that mean, with each passenger's requests taken together.",
     ),
+    Measure(
+        "dropoff_mean_error_m",
+        "m",
+        "Drop-off error, mean (m)",
+        "The mean distance from the guess to the true destination. It is 0 at a door, which nothing hides.",
+    ),
+    Measure("dropoff_standard_error_m", "m", "Drop-off standard error (m)", "The standard error of that mean."),
     Measure("median_error_m", "m", "Error, median (m)", "The median distance from the guess to the true position."),
     Measure("p10_error_m", "m", "Most exposed tenth, within (m)", "The 10th percentile of that distance."),
     Measure(
