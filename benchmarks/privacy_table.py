@@ -1,6 +1,6 @@
 """Measure each leak and each cure on a scenario, with and without noise, and print the figures as CSV.
 
-python benchmarks/privacy_table.py SCENARIO [--seeds N] [--sample N] [--jobs N]
+python benchmarks/privacy_table.py SCENARIO [--seeds N] [--sample N] [--jobs N] [--noise NAME]... [--row NAME]...
 
 """
 
@@ -25,6 +25,8 @@ ROWS = {
     "Meeting points, reused cloaks": MEET,
     "and leaving at a cloak, and holds": MEET
     | {"privacy.leave": "cloak", "privacy.hold": "cloak", "pricing.fare_basis": "quote"},
+    "Meeting points, per-trip pseudonyms": {"privacy.meet": "cloak", "privacy.pseudonyms": "per-trip"},
+    "Stops": {"privacy.meet": "stop", "privacy.leave": "stop"},
 }
 NOISES = {
     "none": {"map.time_noise": 0, "map.detour_noise": 0},
@@ -40,6 +42,7 @@ def measure(scenario: str, noise: str, row: str, seed: int, sample: int) -> dict
         "noise": noise,
         "settings": row,
         **{attack: facts["mean_error_m"] for attack, facts in found.items()},
+        **{f"{attack}_dropoff": found[attack]["dropoff_mean_error_m"] for attack in ("combined", "tracking")},
         "standard_error": max(facts["standard_error_m"] for facts in found.values()),
         "combined_hits": found["combined"]["node_hit_share"],
         "combined_p10": found["combined"]["p10_error_m"],
@@ -54,8 +57,12 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--sample", type=int, default=2000)
     parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--noise", action="append", choices=NOISES, help="Only these. By default, all.")
+    parser.add_argument("--row", action="append", choices=ROWS, help="Only these. By default, all.")
     options = parser.parse_args()
-    cases = product([options.scenario], NOISES, ROWS, range(options.seeds), [options.sample])
+    cases = product(
+        [options.scenario], options.noise or NOISES, options.row or ROWS, range(options.seeds), [options.sample]
+    )
     with ProcessPoolExecutor(options.jobs) as pool:
         rows = pd.DataFrame(pool.map(measure, *zip(*cases)))
     print(rows.groupby(["noise", "settings"], sort=False).mean().round(3).to_csv())

@@ -69,8 +69,12 @@ class Linker:
         sample = np.sort(stream(seen.scenario.seed, "habits").permutation(has_kin)[:_FITTED_REQUESTS])
         evidence = defaultdict(list)
         for request in sample.tolist():
-            own = End(request, False)
-            for end in self._kin(own, _FITTED_TRIPS):
+            pickup, dropoff = End(request, False), End(request, True)
+            kin = self._kin(pickup, _FITTED_TRIPS)
+            pairs = [(pickup, end) for end in kin]
+            if dropoff in kin and self._sightings.is_cloaked(dropoff):
+                pairs += [(dropoff, end) for end in kin if end.is_dropoff and end != dropoff]
+            for own, end in pairs:
                 kind = "reused" if self._are_twins(own, end) else self._kind(own, end)
                 evidence[kind].append(self._bayes_factors(own, end))
 
@@ -113,6 +117,8 @@ class Linker:
 
     def _kind(self, one: End, other: End) -> str:
         trips_apart = self._trip_number[one.request] - self._trip_number[other.request]
+        if one.is_dropoff and other.is_dropoff and self._sightings.is_cloaked(one):
+            return "drop-offs of successive trips" if abs(trips_apart) == 1 else "drop-offs of other trips"
         if one.is_dropoff == other.is_dropoff:
             return "successive trips" if abs(trips_apart) == 1 else "other trips"
         after_dropoff = -trips_apart if one.is_dropoff else trips_apart

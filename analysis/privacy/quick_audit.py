@@ -14,7 +14,7 @@ _known: WeakKeyDictionary[Run, Summary] = WeakKeyDictionary()
 
 
 def glance(run: Run, progress: Progress | None = None) -> Summary | None:
-    """Return a saved audit of the run, or else a small new one. A run in which no cloak or stop hides anyone has none."""
+    """Return a saved audit of the run, or else a small new one. A run that hides nobody has none."""
     if run.is_oracle:
         return None
     trips = run.measured.trips

@@ -1,9 +1,9 @@
 """Link requests that carry no lasting id: people leave from a door at which some trip of the day ends.
 
 Any drop-off in a request's cloak may be its passenger's own. It is the likelier if that trip began where this one
-ends, and if both cloaks have one area. Each kind of match is weighed against how many such matches chance would give,
-going by the trips around. How often each kind is real is fitted to the provider's own records, so where trips do not
-return, returns count for nothing.
+ends, and if both cloaks have one area. Each kind of match is weighed against what chance would give if the drop-offs
+around were shuffled among their trips. How often each kind is real is fitted to the provider's own records, so where
+trips do not return, returns count for nothing.
 """
 
 from functools import cached_property
@@ -18,14 +18,14 @@ from .cells import scatter_offsets
 from .evidence import Evidence
 from .posterior import Posterior
 
-_AROUND = 2.0  # Chance matches are counted within so many sides of a typical cloak.
+_AROUND = 3.0  # Drop-offs are shuffled within so many sides of a typical cloak.
 _LEAST_AROUND_M = 500.0
 _DOOR_M = 20.0  # How far a door lies from its node, as a deviation on each axis.
 _DOOR_POINTS = 8
 _FITTED_REQUESTS = 600
 _FITTING_STEPS = 200
-_LEAST_UNLINKED = 0.02
-_KINDS = 4  # Any trip, one with the same area, a return, and a return with the same area.
+_DOUBT = 10  # The fit counts so many more requests with no match, so that a kind without evidence gets no weight.
+_KINDS = 3  # A trip with the same area, a return, and a return with the same area.
 
 
 class Strangers:
@@ -62,32 +62,25 @@ class Strangers:
         shares = np.full(_KINDS + 1, 1 / (_KINDS + 1))
         for _ in range(_FITTING_STEPS):
             weights = factors * shares
-            shares = (weights / weights.sum(axis=1, keepdims=True)).mean(axis=0)
-        shares[0] = max(shares[0], _LEAST_UNLINKED)
-        return shares / shares.sum()
+            counts = (weights / weights.sum(axis=1, keepdims=True)).sum(axis=0)
+            counts[0] += _DOUBT
+            shares = counts / counts.sum()
+        return shares
 
     def _matches(self, request: int) -> tuple[Ints, Floats]:
         """Return the doors near a request, and factor[kind, door]. By chance alone, a kind's factors add up to 1."""
         seen, cloaks = self._seen, self._cloaks
         around_m = max(self._around_m, cloaks[request : request + 1].side_m.item())
-        around_m2 = np.pi * around_m**2
         others = self._ended[self._doors.query_ball_point([cloaks.x[request], cloaks.y[request]], around_m)]
         others = others[others != request]
         doors, own_door = seen.dropoff_node[others], seen.dropoff_node[request]
         ends_here = self._density(np.array([request]), doors)
-        any_trip = ends_here * around_m2 / max(len(others), 1)
-
-        returns = any_trip  # With no drop-off of its own, a request cannot tell a return from another trip.
-        if own_door >= 0:
-            apart_m = np.hypot(cloaks.x[others] - seen.roads.x[own_door], cloaks.y[others] - seen.roads.y[own_door])
-            comes_back = (apart_m < around_m) & (ends_here > 0)
-            began_there = np.zeros(len(others))
-            began_there[comes_back] = self._density(others[comes_back], np.array([own_door]))
-            # One of the trips that come roughly the other way may be the passenger's own, and so no work of chance.
-            by_chance = max((apart_m < around_m).sum() - 1, 1)
-            returns = ends_here * began_there * around_m2**2 / by_chance
         same_size = (self._size[others] == self._size[request]) / self._size_share[request]
-        return doors, np.array([any_trip, any_trip * same_size, returns, returns * same_size])
+        returns = np.zeros(len(others))
+        if own_door >= 0 and len(others):
+            began_there = self._density(others, np.array([own_door]))
+            returns = began_there / (began_there.mean() or 1)
+        return doors, np.array([same_size, returns, returns * same_size]) * ends_here / (ends_here.sum() or 1)
 
     def _density(self, requests: Ints, doors: Ints) -> Floats:
         """Return how likely each request's pick-up is at each door, for each m2. Either may be a single one."""

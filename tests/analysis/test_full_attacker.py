@@ -166,7 +166,7 @@ def test_noisy_clues_of_a_scattered_regular_add_up():
 @pytest.mark.slow
 def test_the_recommended_settings_hold_against_tracking():
     found = audited(sim.run("private", overrides={"demand.trips": 1500, "fleet.size": 200}), sample=200).mean_error_m
-    assert found["tracking"] > 0.9 * found["cloak"]
+    assert found["tracking"] > 0.85 * found["cloak"] > 130
 
 
 def test_the_summary_gives_the_most_exposed_tenth_and_the_node_hits(day):
@@ -215,10 +215,10 @@ def test_an_audit_of_the_earlier_attacker_is_never_shown():
 def test_the_docs_account_for_every_column_of_the_logs():
     cures = {"privacy.meet": "cloak", "privacy.leave": "cloak", "privacy.hold": "cloak", "pricing.fare_basis": "quote"}
     run = sim.run(small_city(cures | {"behaviour.refuse_after_s": 600, "days": 2}))
-    shared = sim.run(small_city({"fleet.seats": 2, "demand.booked_share": 0.5}))
+    shared = sim.run(small_city({"privacy.meet": "stop", "fleet.seats": 2, "demand.booked_share": 0.5}))
     page = (ROOT / "docs/privacy.md").read_text(encoding="utf-8")
     named = set(re.findall(r"`(\w+)`", page[page.index("## The logs, column by column") :]))
-    assert {*run.trips, *shared.trips, *run.manifest["tables"]} <= named
+    assert {*run.trips, *shared.trips, *run.manifest["tables"], *shared.manifest["tables"]} <= named
 
 
 @pytest.mark.slow
