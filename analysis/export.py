@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from ..sim.records.spreadsheet import write_csv
 from .arguments import checked
 from .between_runs.comparison import differences, means
 from .run_selection import Source, one_run, open_results, oracle_beside
-from .within_run.breakdowns import Grouping, area_side_m, who_pays
+from .within_run.breakdowns import area_side_m, groupings, who_pays
 
 _LOGS = ("trips", "legs", "ledger", "passengers", "drivers", "batches")
 _CORNERS = np.array([[0, 1, 1, 0, 0], [0, 0, 1, 1, 0]])
@@ -25,12 +25,13 @@ _CORNERS = np.array([[0, 1, 1, 0, 0], [0, 0, 1, 1, 0]])
 def csv_tables(source: Source) -> dict[str, pd.DataFrame]:
     """Return a run's logs, or a study's results and differences, with the summary and who pays."""
     results = open_results(source)
-    tables = {"summary": means(results)} | {f"by_{by}": who_pays(results, by) for by in get_args(Grouping)}
+    tables = {"summary": means(results)} | {f"by_{by}": who_pays(results, by) for by in groupings(one_run(results))}
     if isinstance(results, Study):
         if results.varied:
             tables["setting_differences"] = differences(results, between="settings")
         return tables | {"runs": results.results, "differences": differences(results)}
-    return tables | {name: results.table(name) for name in _LOGS}
+    of_stops = () if results.stops is None else ("stops", "cells")
+    return tables | {name: results.table(name) for name in (*_LOGS, *of_stops)}
 
 
 @checked
@@ -61,6 +62,8 @@ def write_tables(tables: dict[str, pd.DataFrame], out: Path, force: bool) -> lis
 def export_geojson(source: Source, out: str | Path, *, force: bool = False) -> list[Path]:
     """Write GeoJSON: requests as points, and the means by node and by area.
 
+    A run with public stops also gets its stops, and the nodes of their cells, as points.
+
     Args:
         source: A Run, a Study, or the folder of either. Of a study, the main run is used: a cloaked one,
             `global-cloaked` if it is there.
@@ -72,7 +75,8 @@ def export_geojson(source: Source, out: str | Path, *, force: bool = False) -> l
     """
     results = open_results(source)
     run = one_run(results)
-    paths = free_paths(Path(out), ("trips.geojson", "nodes.geojson", "areas.geojson"), force)
+    of_stops = {} if run.stops is None else _stop_layers(run)
+    paths = free_paths(Path(out), (f"{name}.geojson" for name in ("trips", "nodes", "areas", *of_stops)), force)
     trips, nodes, areas = run.trips, waits_by_node(run), who_pays(run, "area", oracle=oracle_beside(results, run))
     cells = np.floor(np.divide(run.roads.project(areas.lon, areas.lat), side_m := area_side_m(run)))
     x, y = side_m * (cells[:, :, None] + _CORNERS[:, None, :])
@@ -80,7 +84,20 @@ def export_geojson(source: Source, out: str | Path, *, force: bool = False) -> l
     _write_features(paths[0], "Point", trips[["origin_lon", "origin_lat"]].to_numpy(), trips)
     _write_features(paths[1], "Point", nodes[["lon", "lat"]].to_numpy(), nodes)
     _write_features(paths[2], "Polygon", rings, areas)
+    for path, points in zip(paths[3:], of_stops.values()):
+        _write_features(path, "Point", points[["lon", "lat"]].to_numpy(), points)
     return paths
+
+
+def _stop_layers(run: Run) -> dict[str, pd.DataFrame]:
+    """Return the stops, with the served trips that began and ended at each, and the nodes of their cells."""
+    stops, cells, privacy = run.table("stops"), run.table("cells"), run.scenario.privacy
+    served = run.measured.trips.query("outcome == 'served'")
+    for end, way in (("pickup", privacy.meet), ("dropoff", privacy.leave)):
+        if way == "stop":
+            stops[f"{end}s"] = np.bincount(positions(served[f"{end}_node"], stops.node), minlength=len(stops))
+    at = positions(cells.node, run.roads.ids)
+    return {"stops": stops, "cells": cells.assign(lon=run.roads.lon[at], lat=run.roads.lat[at])}
 
 
 def waits_by_node(run: Run) -> pd.DataFrame:

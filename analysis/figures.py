@@ -9,21 +9,35 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, MultipleLocator, PercentFormatter
 
 from ..maps import InputError
-from ..sim import Study
+from ..sim import Run, Study
+from ..sim.records.earlier_formats import complete_trips
 from .arguments import check_choice, checked
 from .between_runs.comparison import means, measure_names, over_seeds
 from .drawing import BLUE, GREEN, ORANGE, PALETTE, chart, colours, draw_roads, legend_below, map_figure, styled
 from .export import waits_by_node
 from .privacy.attack_charts import frontier, posterior
-from .run_selection import Source, finished, first_runs, one_run, open_results, setting_name, varied
+from .run_selection import Source, finished, first_runs, meets_at_stops, one_run, open_results, setting_name, varied
+from .stop_map import stop_map
 from .within_run import breakdowns
 from .within_run.breakdowns import busiest_areas
 from .words.text_tables import MEASURES
 
-__all__ = ["balances", "by_hour", "distribution", "fees", "frontier", "posterior", "retention", "sweep", "wait_map"]
+__all__ = [
+    "balances",
+    "by_hour",
+    "distribution",
+    "fees",
+    "frontier",
+    "posterior",
+    "retention",
+    "stop_map",
+    "sweep",
+    "wait_map",
+]
 _DISTRIBUTIONS = {
     "pickup_m": ("trips", "Pick-up distance", "metres", 1),
     "wait_s": ("trips", "Wait, from request to pick-up", "seconds", 1),
+    "walk_m": ("trips", "Walk, both ends together", "metres", 1),
     "earnings_per_hour_cents": ("drivers", "Drivers' earnings", "an hour on shift", 100),
 }
 _SHORT_RUN_S = 4 * 3600
@@ -70,7 +84,7 @@ def distribution(source: Source, column: str = "pickup_m") -> Figure:
 
     Args:
         source: A Run, a Study, or the folder of either.
-        column: pickup_m, wait_s or earnings_per_hour_cents. Money is drawn in units of 100 cents.
+        column: pickup_m, wait_s, walk_m or earnings_per_hour_cents. Money is drawn in units of 100 cents.
 
     Returns:
         A Matplotlib Figure.
@@ -80,9 +94,10 @@ def distribution(source: Source, column: str = "pickup_m") -> Figure:
     figure, axes = chart(title, unit, f"Share of {'served trips' if table == 'trips' else table} up to this")
     runs, shares = first_runs(source), np.linspace(0, 0.995, 200)
     for (policy, run), colour in zip(runs.items(), colours(runs).values()):
-        axes.plot(
-            run.measured.table(table)[column].dropna().quantile(shares) / scale, shares, color=colour, label=policy
-        )
+        rows = run.measured.table(table)
+        if column == "walk_m":  # A request that was not served has a walk too.
+            rows = complete_trips(rows).query("outcome == 'served'")
+        axes.plot(rows[column].dropna().quantile(shares) / scale, shares, color=colour, label=policy)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     return legend_below(figure, axes)
 
@@ -100,7 +115,8 @@ def wait_map(source: Source) -> Figure:
         A Matplotlib Figure.
     """
     run = one_run(source)
-    figure, axes = map_figure(run.roads, "Mean wait by pick-up node")
+    title = "Mean wait, by starting node" if meets_at_stops(run) else "Mean wait by pick-up node"
+    figure, axes = map_figure(run.roads, title)
     draw_roads(axes, run.roads)
     nodes = waits_by_node(run).dropna().sort_values("mean_wait_s")
     if len(nodes):
@@ -130,13 +146,15 @@ def fees(source: Source) -> Figure:
     Returns:
         A Matplotlib Figure.
     """
-    groups = breakdowns.who_pays(one_run(source))
+    run = one_run(source)
+    groups = breakdowns.who_pays(run)
     figure, axes = chart("Fee and discount, by size of cloak", "Cloak (km²)", "For each served trip")
     places = np.arange(len(groups))
     for shift, (name, colour) in enumerate((("fee", ORANGE), ("discount", GREEN), ("net", BLUE)), -1):
         axes.bar(places + shift * 0.27, groups[f"{name}_cents"] / 100, 0.27, color=colour, label=name)
     axes.set_xticks(places, [f"{low:.2f}–\n{high:.2f}" for low, high in zip(groups.from_km2, groups.to_km2)])
     figure.legend(loc="outside lower center", ncols=3)
+    _say_if_free(axes, run)
     return figure
 
 
@@ -152,7 +170,8 @@ def balances(source: Source) -> Figure:
     Returns:
         A Matplotlib Figure.
     """
-    ledger = one_run(source).measured.ledger
+    run = one_run(source)
+    ledger = run.measured.ledger
     scheme = ledger[~ledger.kind.isin(["fare", "commission"])]
     figure, axes = chart("Fees and discounts as they add up", "Hours from the start", "Balance, without fares")
     times = np.linspace(0, scheme.time_s.to_numpy().max(initial=1), 200)
@@ -160,7 +179,14 @@ def balances(source: Source) -> Figure:
         own = scheme[scheme.agent_type == agent_type]
         running = np.r_[0, own.amount_cents.cumsum()][np.searchsorted(own.time_s, times, "right")]
         axes.plot(times / 3600, running / 100, dashes, color=colour, label=agent_type)
+    _say_if_free(axes, run)
     return legend_below(figure, axes)
+
+
+def _say_if_free(axes: Axes, run: Run) -> None:
+    """Explain a chart of fees that is empty because passengers meet at stops."""
+    if meets_at_stops(run):
+        axes.text(0.5, 0.75, "No fees: passengers at stops pay by walking", transform=axes.transAxes, ha="center")
 
 
 @checked

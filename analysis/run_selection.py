@@ -66,15 +66,16 @@ def missing(results: Results) -> dict[str, str]:
 def first_runs(source: Source) -> dict[str, Run]:
     """Return each policy's run at one setting and seed: the first of those for which the most policies finished.
 
-    A setting with no cloaks, or in which nobody was served, says nothing of privacy, so it comes last.
+    A setting with no cloaks or stops, or in which nobody was served, says nothing of privacy, so it comes last.
     """
     results = open_results(source)
     if isinstance(results, Run):
         return {results.policy: results}
 
     def worth(rows: pd.DataFrame) -> tuple[int, bool]:
-        has_cloaks = results.runs[rows.run.iloc[0]].scenario.privacy.mean_area_km2 > 0
-        return len(rows), has_cloaks and bool(rows.served.any())
+        privacy = results.runs[rows.run.iloc[0]].scenario.privacy
+        hides = privacy.mean_area_km2 > 0 or privacy.uses_stops
+        return len(rows), hides and bool(rows.served.any())
 
     groups = finished(results).groupby([*results.varied, "seed"], sort=False)
     rows = max((rows for _, rows in groups), key=worth)
@@ -90,6 +91,15 @@ def oracle_beside(source: Source, run: Run) -> Run | None:
     keys = [*study.varied, "seed"]
     twins = rows[rows.policy == "oracle-optimal"].merge(row_of(study, run)[keys])
     return study.runs[twins.run.iloc[0]] if len(twins) else None
+
+
+def meets_at_stops(run: Run) -> bool:
+    """Say whether a run's passengers were fetched at public stops. An oracle's never are."""
+    return run.scenario.privacy.meet == "stop" and not run.is_oracle
+
+
+def anyone_walks(run: Run) -> bool:
+    return run.scenario.privacy.has_walks and not run.is_oracle
 
 
 def row_of(study: Study, run: Run) -> pd.DataFrame:

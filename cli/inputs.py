@@ -34,6 +34,10 @@ def check(scenario: Scenario, settings: Sets = None) -> None:
         day = load_day(loaded)
     _describe_map(day.roads.account)
     _describe_trips(day.account)
+    if day.stops is not None:
+        from ..analysis.words.stop_text import stop_counts
+
+        screen.say(stop_counts(day.stops.public, loaded.privacy, day.requests.origin, day.requests.destination))
     screen.say(
         f"Ready: {len(day.requests):,} requests from {len(day.requests.passenger_ids):,} passengers, and "
         f"{len(day.drivers):,} drivers, for {loaded.hours:g} hours from {day.clock.origin}."

@@ -39,11 +39,14 @@ def overview(results: Results, *, full: bool = False, with_audit: bool = False, 
 def _details(results: Results, run: Run) -> None:
     from ..analysis import who_pays
     from ..analysis.run_selection import oracle_beside
+    from ..analysis.within_run.breakdowns import groupings
     from ..analysis.words import text_tables, verdicts
 
     for title, differences, note in verdicts.paired_tables(results):
         screen.table(differences, title)
         screen.say(note)
     screen.table(text_tables.side_by_side(results), "Each by itself, over the trips that it served")
-    payers = who_pays(run, oracle=oracle_beside(results, run))
-    screen.table(text_tables.payers(payers), f"Who pays under {run.policy}, for each served trip")
+    for by in groupings(run):
+        if verb := {"requirement": "pays", "walk": "walks"}.get(by):
+            payers = who_pays(run, by, oracle=oracle_beside(results, run))
+            screen.table(text_tables.payers(payers), f"Who {verb} under {run.policy}, for each served trip")

@@ -33,7 +33,7 @@ def analyze(
     driver: Annotated[str | None, typer.Option(metavar="ID", help="Tell this driver's day.")] = None,
     regret: Annotated[bool, typer.Option("--regret", help="Set each batch against the oracle and the bound.")] = False,
     csv: Annotated[bool, typer.Option("--csv", help="Export tables that are safe to open in a spreadsheet.")] = False,
-    geojson: Annotated[bool, typer.Option("--geojson", help="Export requests, nodes and areas for QGIS.")] = False,
+    geojson: Annotated[bool, typer.Option("--geojson", help="Export requests, places and stops for QGIS.")] = False,
     force: Force = False,
     full: Full = False,
     no_audit: NoAudit = False,
@@ -135,6 +135,7 @@ def audit(
     screen.say(
         "\nA larger error means more privacy. combined uses the provider's books; tracking also watches the cars."
     )
+    screen.say("The drop-off columns are of the destination, and all others of where the passenger set out.")
     screen.say("Wrote audit.parquet and audit.json.")
 
 
@@ -150,12 +151,14 @@ def settle(
 ) -> None:
     """Settle a finished run under other prices, without simulating."""
     from ..analysis import resettle
-    from ..analysis.run_selection import one_run
-    from ..analysis.words import text_tables
+    from ..analysis.run_selection import meets_at_stops, one_run
+    from ..analysis.words import stop_text, text_tables
 
     before = one_run(folder, which)
     after = resettle(before, options.overrides(settings))
     screen.table(text_tables.before_and_after(before, after), f"Under {before.policy}")
+    if meets_at_stops(before):
+        screen.say(f"{stop_text.NO_FEES} Only fares and commission can change.")
     if out is not None:
         screen.say(f"\nWrote {screen.short(after.save(out, force=force))}")
 

@@ -172,3 +172,11 @@ def assert_riders_stay_on_board(served, legs):
     assert first.from_node.tolist() == served.pickup_node.tolist()
     assert last.to_node.tolist() == served.dropoff_node.tolist()
     assert ((legs.state == "occupied") == (legs.on_board > 0))[legs.distance_m > 0].all()
+
+
+def walk_to_stop(stops="id,name,node\nA,Quay,0\nB,,9\n"):
+    """Two passengers on the street, who walk a metre a second: one is 200 m from a stop, and one has none in reach."""
+    Path("stops.csv").write_text(stops)
+    values = {"privacy.meet": "stop", "privacy.leave": "stop", "privacy.stops": "stops.csv"}
+    values |= {"privacy.max_walk_m": 250, "privacy.walk_kph": 3.6}
+    return staged_day([(10, 200, 1000), (20, 500, 1000)], [100], values, passenger_id=["near", "far"])

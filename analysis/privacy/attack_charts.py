@@ -26,7 +26,7 @@ _TITLES = {"combined": "If the provider uses its books", "tracking": "If it also
 @checked
 @styled
 def posterior(source: Source, trip_id: int | None = None) -> Figure:
-    """One request's cloak, and what is left of it after the combined attack.
+    """One request's cloak or cell, and what is left of it after the combined attack.
 
     Args:
         source: A run or its folder. Of a study, its main run is taken.
@@ -49,7 +49,7 @@ def posterior(source: Source, trip_id: int | None = None) -> Figure:
     axes = figure.add_subplot(title=f"Trip {trips.trip_id.iat[request]}: the best guess is {error_m:.0f} m off")
     cloak, guess = seen.cloaks[request : request + 1], found["combined"].guess
     centre_x, centre_y = cloak.x.item(), cloak.y.item()
-    radius_m = draw_outline(axes, cloak, found["cloak"])
+    radius_m = draw_outline(axes, cloak, found["cloak"], is_stop=seen.meets_at_stop)
     needed_m = max(1.8 * radius_m, 1.2 * np.hypot(x - centre_x, y - centre_y))
     draw_surroundings(axes, run.roads, centre_x, centre_y, needed_m)
     shade(

@@ -18,10 +18,10 @@ _STREETS_NAMED = 6
 _NODES_ASKED = 60
 
 
-def draw_outline(axes: Axes, cloak: Cloaks, start: Posterior) -> float:
+def draw_outline(axes: Axes, cloak: Cloaks, start: Posterior, *, is_stop: bool = False) -> float:
     """Draw a cloak's centre and edge, and return how far it reaches. One with no edge gets the circle of 90% of it."""
     x, y, side_m = cloak.x.item(), cloak.y.item(), cloak.side_m.item()
-    if not side_m and len(start.nodes) > 1:  # A stop, whose cell is shaded instead.
+    if is_stop:  # Its cell is shaded instead.
         axes.plot(x, y, "+", color="black", markersize=9, zorder=4, label="stop")
         return float(np.hypot(start.x - x, start.y - y).max())
     corners, name = 201, "cloak"

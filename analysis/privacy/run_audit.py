@@ -21,6 +21,7 @@ from ...sim.records.id_columns import positions
 from ...sim.records.run_folder import read_json, write_json, write_parquet
 from ..arguments import check_choice, checked
 from ..run_selection import Source, one_run, open_results
+from ..words.stop_text import ADVICE
 from .attacks import Attacker, Prior
 from .caveats import caveats
 from .evidence import Evidence, batched_trips
@@ -160,7 +161,7 @@ def _choose(run: Run, seen: Evidence, sample: int) -> tuple[Ints, list[str]]:
     if seen.links_by_area and not run.is_oracle:
         warnings.append(
             "Passengers' cloaks differ so much in area that the attacks link requests by it, despite the pseudonyms. "
-            "Let passengers share a few sizes, with privacy.area_step_km2."
+            f"Pseudonyms do not protect regulars in any case. {ADVICE}"
         )
     return chosen[np.lexsort((chosen, seen.passenger[chosen]))], warnings
 

@@ -37,7 +37,11 @@ function tell(kind, id) {
   const money = kind === "driver"
     ? { Fare: (t) => agents.fare_cents[t] - agents.commission_cents[t], Discount: (t) => agents.driver_discount_cents[t] }
     : { Fare: (t) => -agents.fare_cents[t], Fee: (t) => -agents.fee_cents[t], Discount: (t) => agents.discount_cents[t] };
-  const headings = ["Requested", "Outcome", `With ${other}`, ...(agents.on_board_s ? ["Shared with"] : []), "Wait (s)", "Pick-up (m)", "Trip (m)", ...Object.keys(money), "Balance"];
+  if (agents.sent_after_s) for (const name of ["Fee", "Discount"]) delete money[name];  // At stops there are none.
+  const sentAfter = kind === "passenger" && agents.sent_after_s;
+  const measured = { "Wait (s)": "wait_s", "Pick-up (m)": "pickup_m", "Trip (m)": "trip_m" };
+  if (kind === "passenger" && agents.walk_m) measured["Walk (m)"] = "walk_m";
+  const headings = [agents.sent_after_s ? "Wished to travel" : "Requested", ...(sentAfter ? ["Request sent"] : []), "Outcome", `With ${other}`, ...(agents.on_board_s ? ["Shared with"] : []), ...Object.keys(measured), ...Object.keys(money), "Balance"];
   const head = add(add(story, "thead"), "tr"), body = add(story, "tbody");
   for (const heading of headings) add(head, "th", heading);
   const units = (cents) => (cents / 100 + 0).toFixed(2), trips = tripsOf(table, agent);
@@ -45,9 +49,10 @@ function tell(kind, id) {
   for (const [trip, seconds] of trips) {
     const amounts = Object.values(money).map((amount) => amount(trip));
     balance += amounts.reduce((sum, cents) => sum + cents);
-    const measures = ["wait_s", "pickup_m", "trip_m"].map((name) => agents[name][trip]);
+    const measures = Object.values(measured).map((name) => agents[name][trip]);
     const cells = [
       clockText(seconds),
+      ...(sentAfter ? [sentAfter[trip] === null ? "–" : clockText(seconds + sentAfter[trip])] : []),
       agents.outcomes[agents.outcome[trip]],
       agents[other].ids[agents[other].of_trip[trip]] ?? "–",
       ...(agents.on_board_s ? [companions(trip)] : []),

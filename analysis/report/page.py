@@ -16,6 +16,7 @@ from ...scenarios.definition.keys import plain
 from ...scenarios.definition.scenario_file import to_toml
 from ...sim import Run, Study
 from ...sim.notebook import shows_progress
+from ...sim.records.id_columns import positions
 from .. import figures
 from ..arguments import checked
 from ..drawing import STYLE
@@ -24,10 +25,21 @@ from ..privacy.caveats import caveats
 from ..privacy.run_audit import Summary
 from ..privacy.tradeoff import frontier_with
 from ..progress import Progress, part_of
-from ..run_selection import Results, Source, finished, missing, one_run, open_results, oracle_beside, varied
-from ..within_run.breakdowns import area_side_m, busiest_areas, who_pays
+from ..run_selection import (
+    Results,
+    Source,
+    anyone_walks,
+    finished,
+    meets_at_stops,
+    missing,
+    one_run,
+    open_results,
+    oracle_beside,
+    varied,
+)
+from ..within_run.breakdowns import area_side_m, busiest_areas, groupings, who_pays
 from ..within_run.settlement import strategies
-from ..words import headlines, text_tables, verdicts
+from ..words import headlines, stop_text, text_tables, verdicts
 from ..words.text_tables import short_table
 from . import payload
 
@@ -62,7 +74,7 @@ def write_report(source: Source, path: str | Path | None = None, *, progress: Pr
     audited = quick_audit.glance(run, part_of(progress, 0, 0.2))
     content = _overview(results, run, audited) | _payers(results, run)
     advance(0.25)
-    content |= _pictures(results, run)
+    content |= _pictures(results, run) | _stops(run)
     advance(0.5)
     content |= _privacy(results, run, audited, part_of(progress, 0.5, 0.9))
     (agents, lookup_note), (day, replay_note) = payload.lookup(run), payload.replay(run)
@@ -86,6 +98,7 @@ def _overview(results: Results, run: Run, audited: Summary | None) -> dict[str, 
     rows, setting = finished(results), headlines.setting_of(results, run)
     return {
         "run": run,
+        "at_stops": meets_at_stops(run),
         "seeds": rows.seed.nunique(),
         "subject": ", ".join(filter(None, [run.policy, setting, f"seed {run.scenario.seed}"])),
         "answer": [*headlines.answer(results), headlines.privacy(run, audited)],
@@ -97,7 +110,7 @@ def _overview(results: Results, run: Run, audited: Summary | None) -> dict[str, 
         "missing": list(missing(results).items()),
         "scenario": to_toml(
             {
-                key: Path(value).name if key.endswith((".file", ".zones")) else value
+                key: Path(value).name if key.endswith((".file", ".zones", ".stops")) else value
                 for key, value in plain(run.scenario).items()
             }
         ),
@@ -107,13 +120,12 @@ def _overview(results: Results, run: Run, audited: Summary | None) -> dict[str, 
 def _pictures(results: Results, run: Run) -> dict[str, Any]:
     several_days = "passenger_retention" in finished(results)
     hourly = ("mean_wait_s", "mean_pickup_m", "served_share", "requests")
+    spread = ["pickup_m", "wait_s", *(["walk_m"] if anyone_walks(run) else []), "earnings_per_hour_cents"]
     return {
         "hours": [_picture(figures.by_hour(results, measure)) for measure in hourly],
-        "distributions": [
-            _picture(figures.distribution(results, name)) for name in ("pickup_m", "wait_s", "earnings_per_hour_cents")
-        ],
+        "distributions": [_picture(figures.distribution(results, name)) for name in spread],
         "wait_map": _picture(figures.wait_map(run), "png"),
-        "money": [_picture(figures.fees(run)), _picture(figures.balances(run))],
+        "money": [] if meets_at_stops(run) else [_picture(figures.fees(run)), _picture(figures.balances(run))],
         "curves": [
             _picture(figures.sweep(results, measure, key))
             for key in varied(results)
@@ -123,14 +135,24 @@ def _pictures(results: Results, run: Run) -> dict[str, Any]:
     }
 
 
+def _stops(run: Run) -> dict[str, Any]:
+    if run.stops is None:
+        return {"stop_map": None}
+    ends = (positions(run.trips[f"{end}_node"], run.roads.ids) for end in ("origin", "destination"))
+    return {
+        "stop_map": _picture(figures.stop_map(run), "png"),
+        "stop_counts": stop_text.stop_counts(run.stops, run.scenario.privacy, *ends),
+    }
+
+
 def _payers(results: Results, run: Run) -> dict[str, Any]:
     oracle, table = oracle_beside(results, run), text_tables.payers
     entries = run.measured.ledger.groupby(["agent_type", "kind"])
     books = entries.amount_cents.agg(entries="size", amount_cents="sum").reset_index()
     areas = busiest_areas(run, oracle)
     return {
-        "by_requirement": table(who_pays(run, "requirement", oracle=oracle)),
-        "by_hour": table(who_pays(run, "hour", oracle=oracle)),
+        "payers": {by: table(who_pays(run, by, oracle=oracle)) for by in groupings(run) if by != "area"},
+        "no_fees": stop_text.NO_FEES,
         "by_area": table(areas.drop(columns=["lon", "lat"]) if "streets" in areas else areas),
         "area_side_m": area_side_m(run),
         "books": text_tables.readable(books),
@@ -147,11 +169,13 @@ def _privacy(results: Results, run: Run, audited: Summary | None, progress: Prog
     across_runs = {"frontiers": frontiers, "errors": None if table is None else _errors(table, varied(results))}
     if audited is None:
         return across_runs | {"attacks": None, "caveats": []}
+    trips = run.measured.trips
+    hides_pickups = meets_at_stops(run) or (trips.first_batch.notna() & (trips.cloak_area_km2 > 0)).any()
     return across_runs | {
         "attacks": text_tables.attacks(audited),
         "audited": audited,
         "caveats": caveats(run),
-        "posterior": _picture(figures.posterior(run), "png"),
+        "posterior": _picture(figures.posterior(run), "png") if hides_pickups else None,
     }
 
 

@@ -16,6 +16,7 @@ from ...scenarios.streams import stream
 from ...sim import Run
 from ...sim.model.logbook import STATES
 from ...sim.records.id_columns import positions
+from ..run_selection import anyone_walks, meets_at_stops
 
 MAX_LOOKUP_TRIPS = 350_000
 MAX_REPLAY_REQUESTS = 4000
@@ -63,6 +64,8 @@ def lookup(run: Run) -> tuple[dict[str, Any], str]:
         "outcome": outcome,
         "outcomes": list(outcomes),
         **{name: _whole(trips[name]) for name in whole},
+        "walk_m": _whole(trips.walk_m.where(trips.outcome == "served")) if anyone_walks(run) else None,
+        "sent_after_s": _sent_after_s(trips) if meets_at_stops(run) else None,
         # From which the page works out who rode together.
         "on_board_s": [_whole(trips.pickup_s), _whole(trips.dropoff_s)] if run.summary.get("shared_share") else None,
     }, note
@@ -110,6 +113,8 @@ def replay(run: Run) -> tuple[dict[str, Any], str]:
         "round": run.scenario.privacy.shape not in ("square", "grid"),
         "roads": _courses(roads, drawn),
         "states": STATES,
+        "stops": [] if run.stops is None else _whole(np.column_stack([roads.x, roads.y])[run.stops.nodes]),
+        "walks": _walks_to_stops(run, shown) if meets_at_stops(run) else None,
         "legs": {
             "state": pd.Index(STATES).get_indexer(legs.state),
             "start_s": legs.start_s.round(1),
@@ -140,6 +145,24 @@ def clock(run: Run) -> list[tuple[float, float]]:
     local = run.clock.readings(seconds)
     offsets = np.round((local - pd.Timestamp(0)).total_seconds().to_numpy() - seconds, 3)
     return [(seconds[at].item(), offsets[at].item()) for at in np.flatnonzero(np.diff(offsets, prepend=np.nan) != 0)]
+
+
+def _sent_after_s(trips: pd.DataFrame) -> list[int | None]:
+    """Return the whole seconds from each wish to its request. A booking came before it, and a skipped trip has none."""
+    sent_s = trips.booked_at_s.fillna(trips.sent_s) if "booked_at_s" in trips else trips.sent_s
+    after_s = sent_s // 1 - trips.request_s // 1
+    return [None if skipped else int(each) for each, skipped in zip(after_s, trips.outcome == "skipped")]
+
+
+def _walks_to_stops(run: Run, trips: pd.DataFrame) -> dict[str, pd.Series]:
+    """Return when each passenger leaves and reaches their stop.
+
+    One who sends the request on the way left at their wish. The logs do not say when the others left, so these are
+    drawn at the usual pace.
+    """
+    usual_s = trips.earliest_s - run.travel.walking_s(trips.pickup_walk_m.to_numpy())
+    start_s = usual_s.mask(trips.sent_s > trips.request_s, trips.request_s)
+    return {"start_s": start_s.round(1), "end_s": trips.earliest_s.round(1)}
 
 
 def _riders(legs: pd.DataFrame, trips: pd.DataFrame) -> list[list[str]] | None:

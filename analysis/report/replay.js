@@ -1,13 +1,14 @@
 const COLOURS = {
   idle: "#8d97a1", en_route: "#d55e00", occupied: "#0072b2", repositioning: "#009e73",
   shared: "#111111",
-  waiting: "#a23fb0", matched: "#e69f00",
+  walking: "#8c6d46", waiting: "#a23fb0", matched: "#e69f00",
 };
 const DRAWN_AS = { boarding: "occupied", waiting: "en_route", held: "idle" };
-const LEGEND = {
+const LEGEND_OF_CARS = {
   idle: "idle", en_route: "en route", occupied: "occupied", shared: "shared", repositioning: "repositioning",
-  waiting: "cloaked, waiting", matched: "cloaked, matched",
 };
+const LEGEND_OF_CLOAKS = { waiting: "cloaked, waiting", matched: "cloaked, matched" };
+const LEGEND_AT_STOPS = { walking: "on the way to a stop", waiting: "at a stop, waiting", matched: "at a stop, matched" };
 
 class Replay {
   constructor(day, canvas) {
@@ -63,11 +64,42 @@ class Replay {
     pen.strokeStyle = "#d3d8dd";
     for (const points of this.roads) points.forEach((point, i) => pen[i ? "lineTo" : "moveTo"](...this.toScreen(point)));
     pen.stroke();
+    pen.strokeStyle = "#5b6672";
+    const side = Math.min(8, Math.max(2, 60 * this.scale));
+    for (const [x, y] of this.day.stops.map((stop) => this.toScreen(stop))) pen.strokeRect(x - side / 2, y - side / 2, side, side);
     this.draw();
   }
 
+  // Where a passenger who meets at a stop is at the present time: at home, on a straight way, or at the stop.
+  walker(i) {
+    const { walks, cloaks } = this.day, home = [cloaks.true_x[i], cloaks.true_y[i]], stop = [cloaks.x[i], cloaks.y[i]];
+    if (this.time >= walks.end_s[i]) return stop;
+    if (this.time <= walks.start_s[i]) return home;
+    const part = (this.time - walks.start_s[i]) / (walks.end_s[i] - walks.start_s[i]);
+    return home.map((value, axis) => value + part * (stop[axis] - value));
+  }
+
+  // Draws the passenger as a ring, with lines to their stop from them and from their car, and returns their state.
+  drawWalker(i, car, faint) {
+    const { pen, time, day: { walks, cloaks } } = this;
+    const state = time < walks.end_s[i] ? "walking" : time < cloaks.matched_s[i] ? "waiting" : "matched";
+    const spot = this.toScreen(this.walker(i)), stop = this.toScreen([cloaks.x[i], cloaks.y[i]]);
+    for (const [from, colour] of [[spot, COLOURS.walking], [car ?? stop, COLOURS.matched]]) {
+      Object.assign(pen, { strokeStyle: colour, globalAlpha: 0.6 * faint });
+      pen.beginPath();
+      pen.moveTo(...from);
+      pen.lineTo(...stop);
+      pen.stroke();
+    }
+    Object.assign(pen, { strokeStyle: COLOURS[state], globalAlpha: 1 });
+    pen.beginPath();
+    pen.arc(...spot, Math.min(5, Math.max(2.5, 30 * this.scale)), 0, 2 * Math.PI);
+    pen.stroke();
+    return state;
+  }
+
   draw() {
-    const { pen, time, day: { legs, cloaks, states, round } } = this;
+    const { pen, time, day: { legs, cloaks, states, round, walks } } = this;
     const counts = {}, cars = [], coming = new Map();
     const count = (name) => (counts[name] = (counts[name] ?? 0) + 1);
     legs.state.forEach((state, leg) => {
@@ -83,6 +115,10 @@ class Replay {
     const active = [...cloaks.trip.keys()].filter((i) => cloaks.request_s[i] <= time && time < cloaks.left_s[i]);
     const faint = Math.min(1, 12 / Math.sqrt(active.length + 1));
     for (const i of active) {
+      if (walks) {
+        count(this.drawWalker(i, coming.get(cloaks.trip[i]), faint));
+        continue;
+      }
       const state = time < cloaks.matched_s[i] ? "waiting" : "matched", side = cloaks.side_m[i] * this.scale;
       const [x, y] = this.toScreen([cloaks.x[i], cloaks.y[i]]), spot = this.toScreen([cloaks.true_x[i], cloaks.true_y[i]]);
       count(state);
@@ -111,7 +147,7 @@ class Replay {
     }
     byId("now").textContent = clockText(time);
     byId("census").replaceChildren();
-    for (const [name, words] of Object.entries(LEGEND)) {
+    for (const [name, words] of Object.entries({ ...LEGEND_OF_CARS, ...(walks ? LEGEND_AT_STOPS : LEGEND_OF_CLOAKS) })) {
       if (name === "shared" && !legs.riders) continue;
       const entry = add(byId("census"), "span");
       add(entry, "i").style.background = COLOURS[name];

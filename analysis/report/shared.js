@@ -8,7 +8,7 @@ async function unpack(id) {
 }
 
 function clockText(seconds) {
-  const [, offset] = CLOCK.findLast(([from]) => from <= seconds);
+  const [, offset] = CLOCK.findLast(([from]) => from <= seconds) ?? CLOCK[0];
   return new Date((seconds + offset) * 1000).toISOString().slice(5, 19).replace("T", " ");
 }
 

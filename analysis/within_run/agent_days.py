@@ -8,7 +8,7 @@ import pandas as pd
 from ...maps import InputError
 from ...sim import Run
 from ..arguments import checked
-from ..run_selection import Source, one_run
+from ..run_selection import Source, meets_at_stops, one_run
 
 Event = tuple[float, Any, str]  # Time, trip, and what happened.
 _DOING = {
@@ -39,7 +39,7 @@ def passenger_day(source: Source, passenger_id: str) -> pd.DataFrame:
     run = one_run(source)
     _check(run.passengers.passenger_id, passenger_id := str(passenger_id), "passenger")
     trips = run.trips[lambda trips: trips.passenger_id == passenger_id]
-    events = [event for trip in trips.itertuples() for event in _trip_events(trip, run.scenario.dispatch.window_s)]
+    events = [event for trip in trips.itertuples() for event in _trip_events(trip, run)]
     if "shared" in trips:
         events += [event for trip in trips[trips.shared].itertuples() for event in _company(trip, run.trips)]
     return _with_ledger(run, events, "passenger", passenger_id)
@@ -83,25 +83,70 @@ def _company(trip: Any, trips: pd.DataFrame) -> Iterator[Event]:
             yield other.dropoff_s, trip.trip_id, f"rides on as {other.passenger_id} gets out"
 
 
-def _trip_events(trip: Any, window_s: float) -> Iterator[Event]:
-    ride = f"a ride of {trip.trip_m:,.0f} m, cloak {trip.cloak_area_km2:.2f} km²"
-    if pd.notna(getattr(trip, "booked_at_s", None)):
-        ahead_min = (trip.request_s - trip.booked_at_s) / 60
-        yield trip.booked_at_s, trip.trip_id, f"books {ride}, {ahead_min:,.0f} minutes ahead"
-    else:
-        yield trip.request_s, trip.trip_id, f"requests {ride}"
+def _trip_events(trip: Any, run: Run) -> Iterator[Event]:
+    yield from _asking_at_stop(trip, run) if meets_at_stops(run) else _asking(trip)
     if pd.notna(trip.batch):
         yield trip.matched_s, trip.trip_id, f"is matched with driver {trip.driver_id}"
     if trip.outcome == "served":
         yield trip.pickup_s, trip.trip_id, f"is picked up after {trip.wait_s:,.0f} s, from {trip.pickup_m:,.0f} m away"
-        yield trip.dropoff_s, trip.trip_id, f"arrives at node {getattr(trip, 'dropoff_node', trip.destination_node)}"
+        yield trip.dropoff_s, trip.trip_id, _arriving(trip, run)
     else:
-        left_s = trip.request_s if pd.isna(trip.last_batch) else trip.last_batch * window_s
-        yield (
-            trip.cancelled_s if trip.outcome == "cancelled" else left_s,
-            trip.trip_id,
-            f"{trip.outcome}: {trip.reason}",
-        )
+        yield _gave_up_s(trip, run), trip.trip_id, f"{trip.outcome}: {trip.reason}"
+
+
+def _asking(trip: Any) -> Iterator[Event]:
+    yield _request(trip, f"a ride of {trip.trip_m:,.0f} m, cloak {trip.cloak_area_km2:.2f} km²", trip.request_s)
+    if getattr(trip, "pickup_walk_m", 0) and trip.outcome != "skipped":
+        yield trip.request_s, trip.trip_id, f"walks {trip.pickup_walk_m:,.0f} m to node {trip.pickup_node}"
+
+
+def _asking_at_stop(trip: Any, run: Run) -> Iterator[Event]:
+    """Tell the wish to travel, the request that is sent on the way, and the arrival at the stop."""
+    if trip.outcome == "skipped":  # No request is sent, and there may be no stop.
+        yield trip.request_s, trip.trip_id, f"wishes to travel from node {trip.origin_node}"
+        return
+    stop, walk = _stop_at(trip.pickup_node, run), f"{trip.pickup_walk_m:,.0f} m"
+    if not _is_booked(trip):
+        yield trip.request_s, trip.trip_id, f"wishes to travel, and has {walk} to walk to {stop}"
+    yield _request(trip, f"a ride of {trip.trip_m:,.0f} m from {stop}", trip.sent_s)
+    if trip.outcome == "served" or trip.earliest_s <= _gave_up_s(trip, run):
+        yield trip.earliest_s, trip.trip_id, f"is at the stop, after a walk of {walk}"
+
+
+def _request(trip: Any, ride: str, sent_s: float) -> Event:
+    if not _is_booked(trip):
+        return sent_s, trip.trip_id, f"requests {ride}"
+    ahead_min = (trip.request_s - trip.booked_at_s) / 60
+    return trip.booked_at_s, trip.trip_id, f"books {ride}, {ahead_min:,.0f} minutes ahead"
+
+
+def _is_booked(trip: Any) -> bool:
+    return bool(pd.notna(getattr(trip, "booked_at_s", None)))
+
+
+def _arriving(trip: Any, run: Run) -> str:
+    leave = "door" if run.is_oracle else run.scenario.privacy.leave
+    if leave == "door":
+        return f"arrives at node {trip.destination_node}"
+    place = _stop_at(trip.dropoff_node, run) if leave == "stop" else f"node {trip.dropoff_node}"
+    if not hasattr(trip, "pickup_walk_m"):  # An earlier format logs only both walks together.
+        return f"arrives at {place}"
+    return f"arrives at {place}, and walks {trip.walk_m - trip.pickup_walk_m:,.0f} m to node {trip.destination_node}"
+
+
+def _gave_up_s(trip: Any, run: Run) -> float:
+    """Return when a request that was not served ended."""
+    if trip.outcome == "cancelled":
+        return trip.cancelled_s
+    if pd.notna(trip.last_batch):
+        return trip.last_batch * run.scenario.dispatch.window_s
+    return getattr(trip, "sent_s", trip.request_s)
+
+
+def _stop_at(node: Any, run: Run) -> str:
+    stops = run.table("stops")
+    stop_id, name = stops.loc[stops.node == node, ["stop_id", "name"]].iloc[0]
+    return f"stop {stop_id} ({name})" if name else f"stop {stop_id}"
 
 
 def _with_ledger(run: Run, events: list[Event], agent_type: str, agent_id: str) -> pd.DataFrame:

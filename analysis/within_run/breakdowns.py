@@ -8,11 +8,12 @@ import pandas as pd
 
 from ...maps import InputError
 from ...sim import Run
+from ...sim.records.earlier_formats import complete_trips
 from ...sim.records.id_columns import positions
 from ..arguments import check_choice, checked
-from ..run_selection import Source, one_run, open_results, oracle_beside
+from ..run_selection import Source, anyone_walks, meets_at_stops, one_run, open_results, oracle_beside
 
-Grouping = Literal["requirement", "hour", "area"]
+Grouping = Literal["requirement", "hour", "area", "walk"]
 _AREAS_ALONG_MAP = 16
 _AREAS = 10
 _NODES_ASKED = 20
@@ -53,13 +54,15 @@ def who_pays(source: Source, by: Grouping = "requirement", *, oracle: Run | None
     Args:
         source: A Run, a Study, or the folder of either. Of a study, the main run is used: a cloaked one,
             `global-cloaked` if it is there.
-        by: Group by "requirement" (fifths by cloak area, in km²), clock "hour" or "area" (square cells of the map).
+        by: Group by "requirement" (fifths by cloak area, in km²), clock "hour", "area" (square cells of the map) or
+            "walk" (fifths by the walk at both ends, in metres, without the skipped requests).
         oracle: A run on true positions with the same demand. A study supplies its own.
 
     Returns:
         A row for each group, with its requests, its served share and means over its served trips. `net_cents` is
         discount less fee, and `gains_share` the share of trips on which that is positive. With an oracle,
-        `extra_wait_s` and `extra_pickup_m` compare each trip that both runs served.
+        `extra_wait_s` and `extra_pickup_m` compare each trip that both runs served. If passengers walk, there are also
+        `mean_walk_m` and, with an oracle, `extra_door_to_door_s`.
     """
     check_choice("by", by, get_args(Grouping))
     results = open_results(source)
@@ -71,11 +74,15 @@ def who_pays(source: Source, by: Grouping = "requirement", *, oracle: Run | None
     each = trips[["wait_s", "pickup_m", "loss"]].add_prefix("mean_")
     each = each.assign(fee_cents=trips.fee_cents, discount_cents=trips.discount_cents, net_cents=net_cents)
     each["gains_share"] = (net_cents > 0).astype(float)
+    if anyone_walks(run):
+        each["mean_walk_m"] = trips.walk_m
     if oracle is not None:
         twin = oracle.measured.trips.set_index("trip_id").reindex(trips.trip_id).reset_index(drop=True)
         if not twin.request_s.fillna(trips.request_s).equals(trips.request_s):
             raise InputError("The oracle's run has other requests. Use one with the same scenario and seed.")
         each = each.assign(extra_wait_s=trips.wait_s - twin.wait_s, extra_pickup_m=trips.pickup_m - twin.pickup_m)
+        if anyone_walks(run):
+            each["extra_door_to_door_s"] = trips.door_to_door_s - twin.door_to_door_s
     keys = _groups(run.measured, by)
     counts = served.groupby(keys).agg(["size", "mean"]).set_axis(["requests", "served_share"], axis=1)
     served_means = each.astype(float).where(served).groupby(keys).mean()
@@ -109,11 +116,24 @@ def _groups(run: Run, by: Grouping) -> list[pd.Series]:
     if by == "hour":
         return [pd.Series(run.clock.hour_of(trips.request_s.to_numpy()), name="hour")]
     if by == "requirement":
-        area = trips.cloak_area_km2
-        fifth = (area.rank(method="min") - 1) * 5 // max(len(area), 1)
-        areas = area.groupby(fifth)
-        return [areas.transform("min").rename("from_km2"), areas.transform("max").rename("to_km2")]
+        return _fifths(trips.cloak_area_km2, "km2")
+    if by == "walk":  # A trip with no stop in reach is skipped, and has no walk to be grouped by.
+        walk_m = complete_trips(trips).walk_m[trips.outcome != "skipped"]
+        return [bound.reindex(trips.index) for bound in _fifths(walk_m, "m")]
     return area_of_trips(run)
+
+
+def _fifths(values: pd.Series, unit: str) -> list[pd.Series]:
+    """Return the least and the greatest value of the fifth in which each value lies."""
+    fifth = (values.rank(method="min") - 1) * 5 // max(len(values), 1)
+    groups = values.groupby(fifth)
+    return [groups.transform("min").rename(f"from_{unit}"), groups.transform("max").rename(f"to_{unit}")]
+
+
+def groupings(run: Run) -> list[Grouping]:
+    """Return the groupings that say something of a run. Passengers at stops have no privacy requirement."""
+    applies = {"requirement": not meets_at_stops(run), "walk": anyone_walks(run)}
+    return [by for by in get_args(Grouping) if applies.get(by, True)]
 
 
 def area_of_trips(run: Run) -> list[pd.Series]:

@@ -26,7 +26,8 @@ def regret(source: Source) -> pd.DataFrame:
         A row for each batch with passengers and idle drivers. `regret` is the policy's pick-up cost less the oracle's,
         where both make as many matches. `bound` is the sum of each passenger's round trip to their cloak's centre.
         Under `global-cloaked` it limits the regret where `bound_applies`: every passenger is matched, and max_pickup_m
-        rules out no pair. Costs are in the unit that the map routes by, metres or seconds.
+        rules out no pair. Costs are in the unit that the map routes by, metres or seconds. The oracle drives to the
+        door, also where the policy's passengers walk to the car, and their walk is no part of the regret.
     """
     run = one_run(source)
     if run.manifest.get("shows_stops"):
@@ -53,7 +54,8 @@ def _oracle_on(run: Run, batches: list[int]) -> pd.DataFrame:
     """Match each of these batches again, on true positions."""
     max_m = run.scenario.dispatch.max_pickup_m
     history = IdleHistory(run)
-    trips = run.trips.dropna(subset="first_batch")
+    # Requests that are sent on the way reach the batches in another order than the table's.
+    trips = run.trips.dropna(subset="first_batch").sort_values("first_batch", kind="stable")
     first = trips.first_batch.to_numpy(int)
     last = trips.last_batch.to_numpy(int)
     longest_stay = (last - first).max(initial=0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from scipy.special import stdtrit
@@ -10,9 +10,20 @@ from scipy.special import stdtrit
 from ...sim import Run, Study
 from ...sim.records.measures import MEASURES
 from ..between_runs.comparison import against_oracle, cost_measure
-from ..run_selection import Results, finished, one_run, oracle_beside, policy_label, row_of, setting_name, varied
+from ..run_selection import (
+    Results,
+    finished,
+    meets_at_stops,
+    one_run,
+    oracle_beside,
+    policy_label,
+    row_of,
+    setting_name,
+    varied,
+)
 from ..within_run.breakdowns import who_pays
 from .number_text import ONE_SEED, interval, number
+from .stop_text import ADVICE, NO_FEES, walks
 from .verdicts import Cells, cells_of, on_shared_trips, tile, verdict
 
 if TYPE_CHECKING:  # A run that is not audited need not import the attacks.
@@ -35,7 +46,10 @@ def answer(results: Results, run: Run | None = None) -> list[tuple[str, str]]:
     if run.is_oracle:
         return [(_COST, f"Nothing, because {run.policy} sees true positions. Compare it with a cloaked policy.")]
     cost = [*_cost(results, run, subject), *_across_settings(results, run), *_sharing(results, run, own)]
-    return [(_COST, " ".join(cost)), ("Who paid", " ".join(_payers(run, own)))]
+    paid = _payers(run, own)
+    if own.get("mean_walk_m", 0) > 0:
+        paid.append(walks(own, len(_own_rows(results, run))))
+    return [(_COST, " ".join(cost)), ("Who paid", " ".join(paid))]
 
 
 def privacy(run: Run, audited: Summary | None) -> tuple[str, str]:
@@ -44,25 +58,40 @@ def privacy(run: Run, audited: Summary | None) -> tuple[str, str]:
 
 
 def in_words(run: Run, audited: Summary | None) -> str:
-    """Say how far off the provider's guess is, for three attackers of growing strength."""
+    """Say how far off the provider's guess is: at the pick-up for three attackers, and at the drop-off for the last."""
     if audited is None:
         return "Nobody is cloaked in this run, so the provider knows every position."
-    cloak, books, tracking = (_error(audited, attack) for attack in ("cloak", "combined", "tracking"))
-    return (
-        f"From the cloak alone, the provider's guess at a passenger's position is {cloak} off. "
-        f"With its own books (the combined attack) it is {books} off. "
-        f"If it also tracks its cars, it is {tracking} off, and names "
-        f"{audited['tracking']['node_hit_share']:.0%} of the pick-up nodes. "
+    settings = run.scenario.privacy
+    cloak, books, tracking = (_error(audited[attack]) for attack in ("cloak", "combined", "tracking"))
+    said = [
+        f"From the {'stop' if meets_at_stops(run) else 'cloak'} alone, "
+        f"the provider's guess at where a passenger set out is {cloak} off.",
+        f"With its own books (the combined attack) it is {books} off.",
+        f"If it also tracks its cars, it is {tracking} off, "
+        f"and names the very node for {audited['tracking']['node_hit_share']:.0%} of requests.",
+        _at_dropoff(settings.leave, audited["tracking"]),
         f"These are means over {audited['cloak']['requests']:,} requests of seed {run.scenario.seed}, "
-        "and a cleverer attacker may do better."
-    )
+        "and a cleverer attacker may do better.",
+    ]
+    if "door" in (settings.meet, settings.leave):
+        said.append(ADVICE)
+    return " ".join(said)
 
 
-def _error(audited: Summary, attack: str) -> str:
-    mean_m, standard_error_m = audited[attack]["mean_error_m"], audited[attack]["standard_error_m"]
+def _at_dropoff(leave: str, tracking: dict[str, Any]) -> str:
+    if leave == "door":
+        return "Nothing hides a drop-off at the door, so there any provider is about 0 m off."
+    if tracking["dropoff_mean_error_m"] is None:
+        return "The drop-offs could not be attacked, because the folder lacks their likelihood."
+    return f"At the drop-off, that tracking provider's guess at the destination is {_error(tracking, 'dropoff_')} off."
+
+
+def _error(scores: dict[str, Any], prefix: str = "") -> str:
+    """Return one attack's mean error with its 95% interval. `prefix` picks the end of the trip."""
+    mean_m, standard_error_m = scores[f"{prefix}mean_error_m"], scores[f"{prefix}standard_error_m"]
     if standard_error_m is None:
         return f"{mean_m:,.0f} m"
-    reach_m = stdtrit(audited[attack]["requests"] - 1, 0.975) * standard_error_m
+    reach_m = stdtrit(scores["requests"] - 1, 0.975) * standard_error_m
     return f"{mean_m:,.0f} m [{max(mean_m - reach_m, 0):,.0f}, {mean_m + reach_m:,.0f}]"
 
 
@@ -74,7 +103,13 @@ def small_print(results: Results) -> list[str]:
         said.append(f"Costs and money are means over {seeds} seeds, and any brackets hold 95% intervals.")
     elif len(finished(results)) > 1:
         said.append(ONE_SEED)
-    return [*said, *_retention(results), *warm_up(results), *over_limit(results)]
+    return [*said, *_wait_at_stops(results), *_retention(results), *warm_up(results), *over_limit(results)]
+
+
+def _wait_at_stops(results: Results) -> list[str]:
+    if not meets_at_stops(one_run(results)):
+        return []
+    return ["A wait counts from the wish to travel, so it includes the walk to the stop."]
 
 
 def _retention(results: Results) -> list[str]:
@@ -120,6 +155,8 @@ def tiles(results: Results, audited: Summary | None) -> list[tuple[str, str]]:
             (f"{number('', own.mean_pickup_m)} m", "mean pick-up"),
             (f"{number('', own.mean_wait_s)} s", "mean wait"),
         ]
+        if own.get("mean_walk_m", 0) > 0:
+            shown.append((f"{number('', own.mean_walk_m)} m", "mean walk, both ends together"))
     else:
         changes = [tile(cell, "against the oracle") for cell in on_shared_trips(cells)]
         shown = [*changes, *shown]
@@ -127,14 +164,20 @@ def tiles(results: Results, audited: Summary | None) -> list[tuple[str, str]]:
         net_cents = (own.fee_cents - own.discount_cents) / own.served
         shown.append((number("_cents", net_cents), "paid a trip in fees, after discounts"))
     if audited is not None:
-        error_m = audited["tracking"]["mean_error_m"]
-        shown.append((f"{error_m:,.0f} m", "is the mean error of a provider that tracks its cars"))
+        for end, measure in (("pick-up", "mean_error_m"), ("drop-off", "dropoff_mean_error_m")):
+            if (error_m := audited["tracking"][measure]) is not None:
+                shown.append((f"{error_m:,.0f} m", f"mean {end} error of a provider that tracks its cars"))
     return shown
 
 
-def _own_means(results: Results, run: Run) -> pd.Series:
+def _own_rows(results: Results, run: Run) -> pd.DataFrame:
+    """Return a row of measures for each seed of this run's policy and setting."""
     rows = _same_setting(results, run, finished(results))
-    return rows[rows.policy == policy_label(results, run)].select_dtypes("number").mean()
+    return rows[rows.policy == policy_label(results, run)]
+
+
+def _own_means(results: Results, run: Run) -> pd.Series:
+    return _own_rows(results, run).select_dtypes("number").mean()
 
 
 def _against_oracle(results: Results, run: Run) -> Cells:
@@ -189,7 +232,7 @@ def _sharing(results: Results, run: Run, own: pd.Series) -> list[str]:
 
 def _payers(run: Run, own: pd.Series) -> list[str]:
     if not own.fee_cents:
-        return ["No privacy fees were paid."]
+        return [NO_FEES if meets_at_stops(run) else "No privacy fees were paid."]
     fee, discount, to_driver, kept = (
         number("_cents", own[f"{name}_cents"] / own.served)
         for name in ("fee", "discount", "driver_discount", "platform_fee")

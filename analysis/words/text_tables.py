@@ -14,6 +14,7 @@ from . import verdicts
 from .number_text import ONE_SEED as ONE_SEED
 from .number_text import interval as interval
 from .number_text import number as number
+from .stop_text import WALKS
 from .verdicts import between_policies
 
 MAX_ROWS = 12
@@ -26,6 +27,8 @@ _COLUMNS = {name: measure.label for name, measure in measures.MEASURES.items()} 
     "balance_cents": "Balance",
     "from_km2": "Cloak from (km²)",
     "to_km2": "to (km²)",
+    "from_m": "Walk from (m)",
+    "to_m": "to (m)",
     "trip_id": "Trip",
 }
 
@@ -43,10 +46,15 @@ def side_by_side(results: Results, *, brief: bool = False) -> pd.DataFrame:
     table = means(results)
     if keys := varied(results):
         retention = [name for name in table if name.endswith("_retention")]
-        return readable(table[[*keys, "policy", *HEADLINE, "sigma_after", *retention]], keys)
+        return readable(table[[*keys, "policy", *HEADLINE, *_walks_in(table), "sigma_after", *retention]], keys)
     shown = [measure for measure in measures.OF_A_RUN if _has_a_row(measure, table, brief)]
     rows = [[measure.label, *(number(measure.name, value) for value in table[measure.name])] for measure in shown]
     return pd.DataFrame(rows, columns=["", *table.policy])
+
+
+def _walks_in(table: pd.DataFrame) -> list[str]:
+    """Return the measures of walking, or none if nobody walked."""
+    return [name for name in WALKS if name in table and table[name].any()]
 
 
 def _has_a_row(measure: measures.Measure, table: pd.DataFrame, brief: bool) -> bool:
@@ -68,8 +76,11 @@ def paired(results: Results) -> tuple[pd.DataFrame, str]:
 
 
 def payers(groups: pd.DataFrame) -> pd.DataFrame:
-    """Return the telling columns of `who_pays`."""
-    return readable(groups.drop(columns=["mean_pickup_m", "mean_loss"]))
+    """Return the telling columns of `who_pays`. Where walking is the only price, those of money are left out."""
+    dull = ["mean_pickup_m", "mean_loss"]
+    if "mean_walk_m" in groups and not groups.fee_cents.any():
+        dull += ["fee_cents", "discount_cents", "net_cents", "gains_share"]
+    return readable(groups.drop(columns=dull))
 
 
 def story(day: pd.DataFrame) -> pd.DataFrame:
@@ -98,12 +109,15 @@ def regret(batches: pd.DataFrame, run: Run) -> str:
     if same.empty:
         return "no batch can be set beside the oracle's."
     unit = "m" if run.scenario.map.route == "shortest" else "s"
-    return (
+    said = (
         f"in {len(same):,} of {len(batches):,} batches the oracle makes as many matches. There the regret is "
         f"{number('', same.regret.mean())} {unit} a batch, beside a bound of {number('', same.bound.mean())} {unit}. "
         f"The bound's conditions hold in {len(bounded):,} batches, and it is exceeded in "
         f"{(bounded.regret > bounded.bound + 1e-3).sum():,} of them."
     )
+    if run.is_oracle or run.scenario.privacy.meet == "door":
+        return said
+    return f"{said} The oracle drives to the door and these passengers walk to the car. Regret leaves that walk out."
 
 
 def attacks(audited: dict[str, dict[str, Any]]) -> pd.DataFrame:
@@ -130,6 +144,10 @@ def short_table(results: Results) -> tuple[pd.DataFrame, str]:
     shown = [*HEADLINE, "mean_door_to_door_s"] if cost == "door_to_door_s" else HEADLINE
     for name in shown:
         text[_short_heading(name)] = [number(name, value) for value in table[name]]
+    if walks := _walks_in(table):
+        text["Walk (m)"] = ["/".join(number("", metres) for metres in row) for row in table[walks].to_numpy()]
+        if len(walks) == len(WALKS):
+            notes.append("Walks are the mean, the 95th percentile and the longest.")
 
     paired, baseline = _against_baseline(results)
     paired = paired[(paired.measure == f"like_for_like_{cost}") & (paired.seeds > 0)]

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import graph_of, small_city, staged_day
+from support import graph_of, small_city, staged_day, walk_to_stop
 
 from cloakride import analysis, sim
 from cloakride.analysis.report import payload
@@ -118,3 +118,16 @@ def test_a_sample_is_called_one_and_its_agents_are_whole(show, day, monkeypatch)
     drivers = payload.lookup(day)[0]["driver"]
     driver = day.drivers.iloc[np.flatnonzero(drivers["known"])[0]]
     assert f"{driver.balance_cents / 100:.2f}." in look_up(page, "driver", driver.driver_id)
+
+
+@pytest.mark.slow
+def test_a_passenger_walks_to_their_stop_and_pays_no_fee(show):
+    run = sim.run(walk_to_stop())
+    page = show(run)
+    assert "on foot: 1 of 2" in page.inner_text("#stops") and "each strategy" not in page.inner_text("#money")
+    page.fill("#time", "110")
+    assert "1 on the way to a stop" in page.inner_text("#census") and "cloak" not in page.inner_text("#replay")
+    assert page.evaluate("replay.walker(0)") == pytest.approx([run.roads.x[1], run.roads.y[1]], abs=2)
+    look_up(page, "passenger", "near")
+    row = dict(zip(page.locator("#story th").all_inner_texts(), page.locator("#story td").all_inner_texts()))
+    assert row["Walk (m)"] == "300" and row["Request sent"].endswith(":01:30") and "Fee" not in row

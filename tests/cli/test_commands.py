@@ -7,7 +7,7 @@ from pathlib import Path
 import networkx as nx
 import pandas as pd
 import pytest
-from support import staged_day, street
+from support import staged_day, street, walk_to_stop
 
 from cloakride import analysis
 from cloakride.scenarios import load_scenario
@@ -80,7 +80,7 @@ def test_the_answer_comes_first_and_the_rest_on_request(command, comparison, day
 def test_private_is_the_demo_with_other_privacy_settings():
     demo, private = (plain(load_scenario(name)) for name in ("demo", "private"))
     changed = {key.partition(".")[0] for key in demo | private if demo.get(key) != private.get(key)}
-    assert changed == {"name", "privacy", "pricing"}
+    assert changed == {"name", "privacy"}
 
 
 @pytest.mark.slow
@@ -146,3 +146,20 @@ def test_a_sweep_from_no_cloaks_answers_for_a_setting_with_cloaks(command):
     small = ("--set", "hours=0.5", "--set", "demand.trips=60", "--set", "map.grid_size=8", "--jobs", 1)
     printed = command("sweep", "grid", *small, "--vary", "privacy.mean_area_km2=0,0.5", "--no-audit")[1]
     assert "global-cloaked with mean_area_km2 = 0.5" in printed and "That gap may be noise" in printed
+
+
+def test_check_counts_stops_small_cells_and_trips_with_no_stop(command):
+    Path("s.toml").write_text(to_toml(plain(walk_to_stop(stops="id,node\nA,0\nB,1\nC,9\n"))))
+    assert "Stops: 3. Small cells: 1. Trips with no stop within 250 m on foot: 1 of 2." in command("check", "s.toml")[1]
+
+
+@pytest.mark.parametrize("seats", [1, 4])
+@pytest.mark.slow
+def test_the_commands_work_on_a_comparison_with_stops(command, seats):
+    stops = ["--set", "privacy.meet=stop", "--set", "privacy.leave=stop", "--set", f"fleet.seats={seats}"]
+    status, printed = command("compare", *SMALL, *stops, "--jobs", 1, "--out", "c", "--full")
+    assert status == 0 and "paid by walking" in printed and "Who walks" in printed and "Who pays" not in printed
+    assert "Only fares" in command("settle", "c", "--set", "pricing.strategy=loss")[1]
+    assert "Drop-off error" in command("audit", "c", "--sample", 5, "--jobs", 1)[1]
+    printed = command("analyze", "c", "--run", "global-cloaked", "--csv", "--geojson", "--no-audit")[1]
+    assert all(name in printed for name in ("stops.csv", "by_walk.csv", "stops.geojson"))
