@@ -36,7 +36,7 @@ __all__ = [
 ]
 _DISTRIBUTIONS = {
     "pickup_m": ("trips", "Pick-up distance", "metres", 1),
-    "wait_s": ("trips", "Wait, from request to pick-up", "seconds", 1),
+    "wait_s": ("trips", "Wait until the pick-up", "seconds", 1),
     "walk_m": ("trips", "Walk, both ends together", "metres", 1),
     "earnings_per_hour_cents": ("drivers", "Drivers' earnings", "an hour on shift", 100),
 }

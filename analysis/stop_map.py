@@ -13,7 +13,7 @@ from .run_selection import Source, one_run
 
 _PIXELS = 900  # Along the map's longer side.
 _LEAST_REACH_M = 120.0
-_TINTS = ("#cfe3f3", "#b5d3ec", "#cdeade", "#dcd9ef", "#b9dfd6", "#c3c9ea", "#dcebc8")
+_TINTS = ("#a6cee3", "#7fb3e0", "#b2df8a", "#cab2d6", "#8dd3c7", "#a9b0ea", "#e6e49a")
 _NO_STOP_COLOUR = "#777777"
 _NO_GROUND = -2
 
@@ -35,7 +35,7 @@ def stop_map(source: Source) -> Figure:
     roads, is_small = stops.roads, stops.is_small
     figure, axes = map_figure(roads, "Stops and their cells")
     figure.set_size_inches(1.3 * figure.get_size_inches())
-    draw_roads(axes, roads, "#8a8a8a", 0.2)
+    draw_roads(axes, roads, "#555555", 0.2).set_alpha(0.25)
     stop_at, extent = _cell_pixels(stops)
     axes.imshow(_coloured(stop_at, stops), extent=extent, origin="lower", zorder=0)
 
@@ -45,7 +45,7 @@ def stop_map(source: Source) -> Figure:
     if is_small.any():
         name = "stop of a small cell"
         axes.plot(x[is_small], y[is_small], "^", color=ORANGE, markersize=size + 2, markeredgewidth=0, label=name)
-    if (stops.stop_of == NO_STOP).any():
+    if (stop_at == NO_STOP).any():
         axes.plot([], [], "s", color=_NO_STOP_COLOUR, alpha=0.6, label="no stop in reach")
     return legend_below(figure, axes)
 
@@ -53,7 +53,7 @@ def stop_map(source: Source) -> Figure:
 def _cell_pixels(stops: PublicStops) -> tuple[Ints, tuple[float, float, float, float]]:
     """Return stop[row, column] of the node nearest to each pixel, and the picture's west, east, south and north.
 
-    Ground that is far from every node belongs to no cell.
+    Ground that is far from every node belongs to no cell. Nor does a motorway, where no trip begins.
     """
     roads = stops.roads
     reach_m = max(_LEAST_REACH_M, 0.75 * float(np.median(roads.length_mm)) / 1000)
@@ -63,7 +63,8 @@ def _cell_pixels(stops: PublicStops) -> tuple[Ints, tuple[float, float, float, f
     across, up = np.arange(west + pixel_m / 2, east, pixel_m), np.arange(south + pixel_m / 2, north, pixel_m)
     pixels = np.stack(np.meshgrid(across, up), axis=-1)
     _, node = roads.tree.query(pixels, distance_upper_bound=max(reach_m, pixel_m))
-    return np.append(stops.stop_of, _NO_GROUND)[node], (west, east, south, north)
+    stop_of = np.where((stops.stop_of == NO_STOP) & ~roads.snapping.can_stop, _NO_GROUND, stops.stop_of)
+    return np.append(stop_of, _NO_GROUND)[node], (west, east, south, north)
 
 
 def _coloured(stop_at: Ints, stops: PublicStops) -> np.ndarray:

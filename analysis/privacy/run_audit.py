@@ -161,7 +161,7 @@ def _choose(run: Run, seen: Evidence, sample: int) -> tuple[Ints, list[str]]:
     if seen.links_by_area and not run.is_oracle:
         warnings.append(
             "Passengers' cloaks differ so much in area that the attacks link requests by it, despite the pseudonyms. "
-            f"Pseudonyms do not protect regulars in any case. {ADVICE}"
+            f"privacy.area_step_km2 ends that, but pseudonyms still do not protect regulars. {ADVICE}"
         )
     return chosen[np.lexsort((chosen, seen.passenger[chosen]))], warnings
 

@@ -155,14 +155,15 @@ def _sent_after_s(trips: pd.DataFrame) -> list[int | None]:
 
 
 def _walks_to_stops(run: Run, trips: pd.DataFrame) -> dict[str, pd.Series]:
-    """Return when each passenger leaves and reaches their stop.
+    """Return when each passenger leaves and reaches their stop, and whether they booked.
 
     One who sends the request on the way left at their wish. The logs do not say when the others left, so these are
     drawn at the usual pace.
     """
     usual_s = trips.earliest_s - run.travel.walking_s(trips.pickup_walk_m.to_numpy())
     start_s = usual_s.mask(trips.sent_s > trips.request_s, trips.request_s)
-    return {"start_s": start_s.round(1), "end_s": trips.earliest_s.round(1)}
+    is_booked = trips.reindex(columns=["booked_at_s"]).booked_at_s.notna()
+    return {"start_s": start_s.round(1), "end_s": trips.earliest_s.round(1), "is_booked": is_booked.astype(int)}
 
 
 def _riders(legs: pd.DataFrame, trips: pd.DataFrame) -> list[list[str]] | None:

@@ -112,7 +112,9 @@ class Replay {
     });
     pen.clearRect(0, 0, this.width, this.height);
     pen.drawImage(this.background, 0, 0, this.width, this.height);
-    const active = [...cloaks.trip.keys()].filter((i) => cloaks.request_s[i] <= time && time < cloaks.left_s[i]);
+    // A booking is for a time at the stop, so its passenger appears on setting out. Anyone else appears at their wish.
+    const appears = (i) => (walks?.is_booked[i] ? walks.start_s[i] : cloaks.request_s[i]);
+    const active = [...cloaks.trip.keys()].filter((i) => appears(i) <= time && time < cloaks.left_s[i]);
     const faint = Math.min(1, 12 / Math.sqrt(active.length + 1));
     for (const i of active) {
       if (walks) {
