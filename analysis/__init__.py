@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .export import export_csv, export_geojson
     from .paper.repeat import repeat_paper
     from .privacy.run_audit import audit
+    from .privacy.schemes import compare_schemes
     from .privacy.tradeoff import frontier
     from .report.page import write_report
     from .within_run.agent_days import driver_day, passenger_day
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 __all__ = [
     "audit",
     "by_hour",
+    "compare_schemes",
     "differences",
     "driver_day",
     "export_csv",
@@ -41,6 +43,7 @@ __all__ = [
 _HOMES = {
     "audit": ".privacy.run_audit",
     "by_hour": ".within_run.breakdowns",
+    "compare_schemes": ".privacy.schemes",
     "differences": ".between_runs.comparison",
     "driver_day": ".within_run.agent_days",
     "export_csv": ".export",

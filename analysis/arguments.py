@@ -1,14 +1,14 @@
 """Check the arguments of the public functions. An argument's name means the same in all of them."""
 
 import os
-from collections.abc import Iterable, Mapping
-from numbers import Integral
+from collections.abc import Collection, Iterable, Mapping
+from numbers import Integral, Real
 from typing import Any
 
 import pandas as pd
 
 from ..common import call_checks
-from ..common.call_checks import FUNCTION, PATH, SETTINGS, SWITCH, WHOLE, Kind, describe, of_type
+from ..common.call_checks import COUNT_OR_LIST, FUNCTION, PATH, SETTINGS, SWITCH, WHOLE, Kind, describe, of_type
 from ..common.errors import suggest
 from ..maps import InputError
 from ..scenarios.definition.scenario_file import SCENARIO
@@ -21,12 +21,18 @@ def _are_attacks(value: Any) -> bool:
     return callable(value) or isinstance(value, Iterable)
 
 
+def _are_numbers(value: Any) -> bool:
+    return isinstance(value, Collection) and all(isinstance(number, Real) for number in value)
+
+
 checked = call_checks.checked(
     source=of_type("a Run, a Study, or the folder of either", str, os.PathLike, Run, Study),
     scenario=SCENARIO,
     oracle=of_type("a Run, as sim.open_run(folder) gives", Run),
     table=of_type("the table that analysis.frontier(study) returns", pd.DataFrame),
     overrides=SETTINGS,
+    seeds=COUNT_OR_LIST,
+    **dict.fromkeys(("areas_km2", "walks_m"), Kind("a list of numbers", _are_numbers)),
     attacks=Kind("a function, 'file.py:name', or a list of them", _are_attacks),
     progress=FUNCTION,
     force=SWITCH,

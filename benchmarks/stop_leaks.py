@@ -49,7 +49,6 @@ def main() -> None:
     cases = {
         "People set out at any moment": (trips, "uniform"),
         "The attacker knows where people live": (trips, "demand"),
-        "All set out on a whole second": (whole, "uniform"),
         "A quarter set out on a quarter of an hour": (trips.assign(request_s=some_quarters_s), "uniform"),
         "All set out on a quarter of an hour": (trips.assign(request_s=quarters_s), "uniform"),
         "Ten trips from one home": (regulars(day, trips, 0, rng), "uniform"),

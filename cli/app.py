@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from . import inputs, results, simulate
+from . import inputs, questions, results, simulate
 from .screen import complain, show_log
 
 BAD_INPUT = 2
@@ -20,6 +20,7 @@ for command in (
     simulate.run,
     simulate.compare,
     simulate.sweep,
+    questions.tradeoff,
     inputs.init,
     inputs.check,
     inputs.calibrate,

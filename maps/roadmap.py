@@ -76,9 +76,9 @@ class RoadMap:
         from .routing.router import Router
 
         tail, head, length_mm = self._foot_edges()
-        no_extras: dict[str, Any] = dict.fromkeys(["no_stopping", "names", "edge_name"])
-        edges = {"tail": tail, "head": head, "length_mm": length_mm, "time_ms": length_mm}
-        return Router(replace(self, route="shortest", **edges | no_extras))
+        edges: dict[str, Any] = {"tail": tail, "head": head, "length_mm": length_mm, "time_ms": length_mm}
+        edges |= dict.fromkeys(["no_stopping", "names", "edge_name"])
+        return Router(replace(self, route="shortest", **edges))
 
     @cached_property
     def foot_graph(self) -> csr_array:

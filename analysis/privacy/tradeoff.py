@@ -61,9 +61,7 @@ def frontier_with(
     """As `frontier`, with the audits of some runs already known, by their folder."""
     keys = [*study.varied, "policy"]
     rows = finished(study)
-    seeds = rows.groupby(keys).seed.transform("size")
-    samples = {name: ceil(sample / count) for name, count in zip(rows.run, seeds)}
-    summaries = _summaries(study, known, samples, jobs, progress)
+    summaries = summaries_of(study, known, sample, jobs, progress)
     errors = {
         attack: np.array([each.get(attack, {}).get("mean_error_m") for each in summaries], float) for attack in ATTACKS
     }
@@ -79,10 +77,16 @@ def frontier_with(
     return table.assign(cost=cost_measure(study))
 
 
-def _summaries(
-    study: Study, known: _Known, samples: dict[str, int], jobs: int | None, progress: Progress | None
+def summaries_of(
+    study: Study, known: _Known, sample: int, jobs: int | None, progress: Progress | None
 ) -> list[Summary]:
-    """Return a summary for each run in `samples`, and attack only the runs that have none yet."""
+    """Return an audit's summary for each finished run, and attack only the runs that have none yet.
+
+    The `sample` of each setting and policy is shared evenly among its seeds.
+    """
+    rows = finished(study)
+    seeds = rows.groupby([*study.varied, "policy"]).seed.transform("size")
+    samples = {name: ceil(sample / count) for name, count in zip(rows.run, seeds)}
     found = {
         name: known.get(study.path / name) or saved_summary(study.runs[name], sample)
         for name, sample in samples.items()

@@ -102,6 +102,7 @@ class Journeys:
         Someone whose walk is longer than that time sends the request on the way, and anyone else leaves a little later.
         A booking is for a time at the stop, so its passenger leaves before that.
         """
+        walk_s = np.ceil(walk_s.round(6))  # A fraction of a second in the time of sending would measure the walk.
         requests, ahead_s = self._day.requests, self._day.scenario.privacy.call_ahead_s
         is_booked = np.zeros(len(requests), bool) if requests.booked_at_s is None else ~np.isnan(requests.booked_at_s)
         self.wishes_s = requests.request_s - is_booked * walk_s

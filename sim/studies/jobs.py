@@ -9,7 +9,7 @@ from functools import cache
 from itertools import product
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...common.storage import hash_file, hash_values
 from ...maps import InputError, RoadMap
@@ -43,17 +43,41 @@ class Job:
         return pickled(replace(self, roads=None), own_functions(self.scenario).values())
 
 
+class Setting(NamedTuple):
+    """One scenario of a study, under some policies. `labels` tells it from the others, as {"fleet.size": 200} does."""
+
+    labels: dict[str, Any]
+    scenario: Scenario
+    policies: Sequence[Function]
+
+
+def _every_combination(
+    base: Scenario, vary: Mapping[str, Sequence[Any]], policies: Sequence[Function]
+) -> Iterator[Setting]:
+    """Yield a setting for each combination of the varied values."""
+    choices = [_labelled(values).items() for values in vary.values()]
+    for chosen in product(*choices):
+        labels = {key: label for key, (label, _) in zip(vary, chosen)}
+        changes = {key: value for key, (_, value) in zip(vary, chosen)}
+        yield Setting(labels, load_scenario(base, changes), policies)
+
+
 def plan(
     base: Scenario, vary: Mapping[str, Sequence[Any]], policies: Sequence[Function], seeds: Sequence[int]
 ) -> list[Job]:
-    """Return a job for each setting, policy and seed. All are checked, and each map is prepared, before any runs."""
+    """Return the jobs of a sweep."""
     count = prod(len(values) for values in vary.values()) * len(policies) * len(seeds)
     if count > MAX_RUNS:
         raise InputError(f"That makes {count:,} runs; the limit is {MAX_RUNS:,}.")
+    return jobs_for(_every_combination(base, vary, policies), seeds)
+
+
+def jobs_for(settings: Iterable[Setting], seeds: Sequence[int]) -> list[Job]:
+    """Return a job for each setting, policy and seed. All are checked, and each map is prepared, before any runs."""
     maps: dict[str, RoadMap] = {}
     jobs: dict[str, Job] = {}  # By folder, so that a policy or seed that is given twice runs once.
     hash_once = cache(hash_file)
-    for labels, setting in _settings(base, vary):
+    for labels, setting, policies in settings:
         variants = [load_scenario(setting, {"dispatch.policy": policy}) for policy in policies]
         for variant in variants:
             check_settings(variant)
@@ -65,15 +89,6 @@ def plan(
             for job in _job_for_each_seed(variant, labels, policy, seeds, roads, inputs):
                 jobs[job.folder] = job
     return list(jobs.values())
-
-
-def _settings(base: Scenario, vary: Mapping[str, Sequence[Any]]) -> Iterator[tuple[dict[str, Any], Scenario]]:
-    """Yield each combination of the varied values: its labels by key, and its scenario."""
-    choices = [_labelled(values).items() for values in vary.values()]
-    for chosen in product(*choices):
-        labels = {key: label for key, (label, _) in zip(vary, chosen)}
-        changes = {key: value for key, (_, value) in zip(vary, chosen)}
-        yield labels, load_scenario(base, changes)
 
 
 def _prepared_map(setting: Scenario, maps: dict[str, RoadMap]) -> RoadMap:

@@ -11,15 +11,16 @@ from ...common.call_checks import COUNT_OR_LIST, FUNCTION, PATH, SETTINGS, TEXT,
 from ...maps import InputError
 from ...policies.dispatch import PAPER_POLICIES
 from ...policies.settings import Function
-from ...scenarios import Scenario, load_scenario
+from ...scenarios import load_scenario
 from ...scenarios.definition.given_frames import DRIVERS, TRIPS, with_frames
 from ...scenarios.definition.keys import Settings, settle_key
 from ...scenarios.definition.scenario_file import SCENARIO, ScenarioLike
 from ..notebook import shows_progress
 from ..running import with_graph
-from .jobs import MAX_RUNS, Job, plan
-from .study import Study, is_finished, set_aside, study_folder, write_index
-from .workers import compiling_ahead, on_this_machine
+from .completing import check_processes, complete, listed, log_each_warning_once, seed_list
+from .jobs import plan
+from .study import Study, study_folder
+from .workers import compiling_ahead
 
 _log = logging.getLogger("cloakride")
 _AREA_KEYS = ("privacy.mean_area_km2", "privacy.area_step_km2")
@@ -125,116 +126,33 @@ def sweep(
     Returns:
         The Study. A run that failed is logged, and has its error in `results`.
     """
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs must be 1 or more, not {jobs}.")
+    check_processes(jobs)
     base = with_graph(load_scenario(scenario, with_frames(overrides, trips, drivers)), graph)
     grid = _grid(vary, policies, seeds)
     if policies is None:
         policies = [*PAPER_POLICIES, base.dispatch.policy]
     policies = grid.pop("dispatch.policy", policies)
-    seeds = grid.pop("seed") if "seed" in grid else _seeds(seeds, base.seed)
+    seeds = grid.pop("seed") if "seed" in grid else seed_list(seeds, base.seed)
     folder = study_folder(out)
     with compiling_ahead(1 if scheduler else jobs):
-        planned = plan(base, grid, _listed(policies, "policies"), _listed(seeds, "seeds"))
-        study = _complete(folder, base, list(grid), planned, jobs, scheduler, progress or (lambda done, total: None))
-    _log_each_warning_once(study)
+        planned = plan(base, grid, listed(policies, "policies"), listed(seeds, "seeds"))
+        study = complete(folder, base, list(grid), planned, jobs, scheduler, progress)
+    log_each_warning_once(study)
     _warn_of_replayed_cloaks(study)
     return study
-
-
-def _complete(
-    folder: Path,
-    base: Scenario,
-    varied: list[str],
-    planned: list[Job],
-    processes: int | None,
-    scheduler: str | None,
-    report: Callable[[int, int], None],
-) -> Study:
-    """Do the runs that the folder lacks. Its index is written before and after, even if they are interrupted."""
-    to_do = _still_to_do(folder, planned)
-    errors: dict[str, str] = {}
-    try:
-        set_aside(folder, to_do)
-        write_index(folder, base, varied, planned, errors)
-    except OSError as error:
-        raise InputError(f"Cannot write {folder}: {error.strerror or error}.") from error
-
-    done = len(planned) - len(to_do)
-    try:
-        report(done, len(planned))
-        for job, failure in _carry_out(to_do, folder, processes, scheduler):
-            if failure:
-                errors[job.folder] = failure
-                _log.error("The run %s failed: %s", job.folder, failure)
-            done += 1
-            report(done, len(planned))
-    finally:
-        study = write_index(folder, base, varied, planned, errors)
-    return study
-
-
-def _carry_out(
-    jobs: list[Job], out: Path, processes: int | None, scheduler: str | None
-) -> Iterable[tuple[Job, str | None]]:
-    if scheduler is None or not jobs:
-        return on_this_machine(jobs, out, processes)
-    from .cluster import on_cluster
-
-    return on_cluster(jobs, out, scheduler)
 
 
 def _grid(
     vary: Mapping[str, Iterable[Any]], policies: Iterable[Function] | None, seeds: int | Iterable[int]
 ) -> dict[str, list[Any]]:
     """Return the values of each varied key, under the key's full name."""
-    grid = {settle_key(name): _listed(values, name) for name, values in vary.items()}
+    grid = {settle_key(name): listed(values, name) for name, values in vary.items()}
     key_twice = len(grid) < len(vary)
     policies_twice = "dispatch.policy" in grid and policies is not None
     seeds_twice = "seed" in grid and (isinstance(seeds, Iterable) or seeds != 1)
     if key_twice or policies_twice or seeds_twice:
         raise InputError("A key is varied twice. Give each once, and policies and seeds in one way only.")
     return grid
-
-
-def _seeds(seeds: int | Iterable[int], first: int) -> Iterable[int]:
-    """Turn a number of seeds into the seeds themselves."""
-    if isinstance(seeds, Iterable):
-        return seeds
-    if not 1 <= seeds <= MAX_RUNS or seeds % 1:
-        raise InputError(f"The number of seeds must be from 1 to {MAX_RUNS:,}, and whole, not {seeds}.")
-    return range(first, first + int(seeds))
-
-
-def _listed(values: Any, name: str) -> list[Any]:
-    """Return one value or many as a list, with NumPy's numbers as Python's."""
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        values = [values]
-    listed = [value.tolist() if hasattr(value, "tolist") else value for value in values]
-    if not listed:
-        raise InputError(f"{name} has no values.")
-    return listed
-
-
-def _still_to_do(folder: Path, planned: list[Job]) -> list[Job]:
-    """Return the jobs that have no finished run in the folder, and say what else is there."""
-    to_do = [job for job in planned if not is_finished(folder / job.folder, job.fingerprint)]
-    kept = len(planned) - len(to_do)
-    if kept:
-        _log.info("%d of %d runs are finished already, and are kept.", kept, len(planned))
-    present = {file.parent.name for file in folder.glob("*/manifest.json")}
-    others = present - {job.folder for job in planned}
-    if others:
-        _log.warning(
-            "%d earlier runs in %s are not asked for now. They stay, but leave results.csv.", len(others), folder
-        )
-    return to_do
-
-
-def _log_each_warning_once(study: Study) -> None:
-    warnings = [text for run in study.runs.values() for text in run.manifest["warnings"]]
-    for warning in dict.fromkeys(warnings):
-        _log.warning("%s", warning)
 
 
 def _warn_of_replayed_cloaks(study: Study) -> None:

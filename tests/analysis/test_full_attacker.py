@@ -166,7 +166,7 @@ def test_noisy_clues_of_a_scattered_regular_add_up():
 @pytest.mark.slow
 def test_the_recommended_settings_hold_against_tracking():
     found = audited(sim.run("private", overrides={"demand.trips": 1500, "fleet.size": 200}), sample=200).mean_error_m
-    assert found["tracking"] > 0.85 * found["cloak"] > 130
+    assert found["tracking"] > 0.9 * found["cloak"] > 130
 
 
 def test_the_summary_gives_the_most_exposed_tenth_and_the_node_hits(day):

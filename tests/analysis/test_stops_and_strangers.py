@@ -51,6 +51,8 @@ def test_the_provider_sees_neither_the_wish_to_travel_nor_its_order():
 def test_round_departures_are_noticed_and_give_the_walk_away():
     times_s, ends = random_trips()
     assert RoundTimes(Evidence(plane_day(STOPS, times_s, ends))).habit.share == 0
+    times_s = times_s.round()
+    assert RoundTimes(Evidence(plane_day(STOPS, times_s, ends))).habit.share == 0
     run = plane_day(STOPS, np.where(np.arange(len(ends)) % 2, times_s, times_s // 900 * 900), ends)
     assert RoundTimes(Evidence(run)).habit == pytest.approx((900, 0.5), abs=0.1)
     found = analysis.audit(run).summary

@@ -63,7 +63,7 @@ def moved_within_cells(scenario, rng):
         for doors in (day.requests.origin, day.requests.destination)
     )
     is_booked = run.trips.get("booked_at_s", run.trips.request_s * np.nan).notna()
-    wishes_s = run.trips.sent_s - ~is_booked * (stops.walk_m[origin] - 120).clip(min=0)
+    wishes_s = run.trips.sent_s - ~is_booked * (np.ceil(stops.walk_m[origin]) - 120).clip(min=0)
     trips = pd.read_csv("trips.csv")
     trips["request_time"] = np.where(
         is_booked, trips.request_time, (pd.Timestamp("2024-01-15") + pd.to_timedelta(wishes_s, "s")).astype(str)
