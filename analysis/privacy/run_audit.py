@@ -167,7 +167,10 @@ def _choose(run: Run, seen: Evidence, sample: int) -> tuple[Ints, list[str]]:
 
 
 def _places(run: Run, trips: pd.DataFrame, end: str) -> np.ndarray:
-    """Return the true positions of one end, as x + iy."""
+    """Return the true positions of one end, as x + iy. Format 1 logs only the node of a destination."""
+    if f"{end}_lon" not in trips:
+        nodes = positions(trips[f"{end}_node"], run.roads.ids)
+        return run.roads.x[nodes] + 1j * run.roads.y[nodes]
     x, y = run.roads.project(trips[f"{end}_lon"], trips[f"{end}_lat"])
     return x + 1j * y
 
