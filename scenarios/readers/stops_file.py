@@ -25,6 +25,7 @@ from .placing import NO_NODE, nodes_by_id
 from .row_account import Account
 
 _MAX_BYTES = 2e9
+_GTFS_NO_STOPS = (1, 2, 3, 4)  # Values of location_type.
 _NAMES = {
     "id": ("stop_id", "id", "stop", "code"),
     "name": ("stop_name", "name"),
@@ -91,11 +92,14 @@ def _from_matsim(path: Path, scenario: Scenario, roads: RoadMap) -> StopRows:
 def _from_table(path: Path, scenario: Scenario, roads: RoadMap, account: Account, source: Path) -> StopRows:
     rows = _rows(path, account, source)
     if "kind" in rows:  # GTFS also lists stations, entrances and boarding areas, at which no vehicle stops.
-        is_stop = rows.kind.isin(["", "0", "0.0"])
+        is_stop = ~pd.to_numeric(rows.kind, errors="coerce").isin(_GTFS_NO_STOPS)
         if not is_stop.all():
             account.note(f"{(~is_stop).sum():,} rows of {source.name} are stations or their parts, and no stops.")
         rows = rows[is_stop]
-    ids = rows.get("id", pd.Series(rows.index.astype(str))).to_numpy(object)
+    if rows.empty:
+        raise InputError(f"{source} lists no stops. It needs a row for each place at which a car may stop.")
+    lines = rows.index.to_series().astype(str)
+    ids = rows.get("id", lines).mask(lambda given: given == "", lines).to_numpy(object)
     names = rows.get("name", pd.Series([""] * len(rows))).to_numpy(object)
     if "node" in rows:
         return StopRows(ids, names, nodes_by_id(roads, rows.node.astype(object).reset_index(drop=True)))

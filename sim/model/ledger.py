@@ -112,7 +112,7 @@ class Ledger:
             "quoted": None,
         }
         if pricing.fare_basis == "quote":
-            quoted = scene.travel.drives(journeys.cloaks.node, journeys.dropoff_node, requests.request_s)
+            quoted = scene.travel.drives(journeys.cloaks.node, journeys.dropoff_node, journeys.sent_s)
             known["quoted"] = quoted.metres, quoted.seconds
         logged = {name: getattr(log, name) for name in TripFacts._fields if name not in known}
         agents = len(requests.passenger_ids), len(day.drivers)

@@ -113,6 +113,13 @@ def test_all_that_a_tracking_provider_sees_is_the_same_wherever_people_stand_in_
         pd.testing.assert_frame_equal(one, other)
 
 
+def test_a_quote_does_not_show_in_which_hour_the_walk_began():
+    write_stops(300, 1000)
+    values = OWN_STOPS | {"hours": 2, "pricing.fare_basis": "quote", "map.speed_kph": [5] + [40] * 23}
+    far, near = (play([trip], [300], values).trips for trip in [(3500, 0, 1000), (3680, 300, 1000)])
+    assert far.sent_s[0] == near.sent_s[0] and far.fare_cents[0] == near.fare_cents[0]
+
+
 def test_with_noise_everyone_is_still_ready_the_same_time_after_their_request():
     assert_consistent(run := sim.run(small_city(AT_STOPS | {"map.time_noise": 0.4, "privacy.max_walk_m": 400})))
     trips = run.trips.query("outcome == 'served'")
@@ -154,6 +161,12 @@ def test_gtfs_stops_are_read_plain_or_from_the_feed():
         assert any("1 of 3 stops are not on the map" in text and "'F'" in text for text in account.warnings)
 
 
+def test_a_stop_keeps_its_row_with_no_id_or_with_a_kind_that_is_not_gtfss():
+    (west, east), (lat, _) = degrees([300, 1000], [0, 0])
+    Path("own.csv").write_text(f"id,lon,lat,Location type\n,{west},{lat},\nE,{east},{lat},kerb")
+    assert stops_read_from("own.csv")[0] == {"2": 3, "E": 10}
+
+
 def test_matsims_stop_facilities_are_read_in_their_own_system():
     x, y = Transformer.from_crs(4326, 32632, always_xy=True).transform(*degrees([300, 1000], [0, 0]))
     facilities = "".join(f'<stopFacility id="f{n}" x="{x[n]}" y="{y[n]}" linkRefId="1"/>' for n in range(2))
@@ -167,6 +180,8 @@ def test_matsims_stop_facilities_are_read_in_their_own_system():
     [
         ("a,b\n1,2", "needs the columns lon and lat, or node"),
         ("lon,lat\n10.001,1\n10.002,north", "row 3: lat is 'north'"),
+        ("lon,lat\n", "lists no stops"),
+        ("lon,lat,location_type\n10.001,1,1", "lists no stops"),
         ("lon,lat\n1,10.001", "none of the 1 stops .* is on the map"),
         ("x,y\n611000,110000", "Set map.crs|none of the 1 stops"),
         ("<network><node id='1'/></network>", "holds no stopFacility"),
