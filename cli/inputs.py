@@ -135,6 +135,8 @@ def _describe_map(facts: dict[str, Any]) -> None:
         for reason, count in facts[f"{kind}_cut"].items():
             screen.say(f"  {kind.capitalize()} cut, {reason}: {count:,}")
     screen.say(f"  Guessed speeds: {facts['guessed_speed_share']:.1%} of the edges")
+    if facts.get("turn_restrictions"):
+        screen.say(f"  Turn restrictions, which routes do not obey: {facts['turn_restrictions']:,}")
     for note in facts["notes"]:
         screen.say(f"Note: {note}")
 

@@ -6,7 +6,7 @@ import json
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,14 @@ if TYPE_CHECKING:
     from .routing.router import Router
 
 _FAR_AWAY_M = 1e9
+
+
+class Link(NamedTuple):
+    """A road as the map's source knows it. `start` and `end` are the longitude and latitude of its two nodes."""
+
+    start: tuple[float, float]
+    end: tuple[float, float]
+    edges: Ints  # Positions in `tail` and `head`: none if the link was cut, and two if it is two-way.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +57,10 @@ class RoadMap:
     no_stopping: Bools | None = None  # For each edge: is it a motorway or in a tunnel?
     names: Array | None = None  # The distinct names of edges. Several names of one edge are joined by ";".
     edge_name: Ints | None = None  # For each edge, a position in `names`.
+    # Only a map whose source has ids for its edges has these. See `link`.
+    link_ids: Array | None = None  # As sorted text, with those of links that were cut.
+    link_ends: Floats | None = None  # For each link: [[lon, lat] of its start, [lon, lat] of its end].
+    edge_link: Ints | None = None  # For each edge, a position in `link_ids`, or -1.
 
     def __post_init__(self) -> None:
         for array in self._arrays().values():
@@ -77,7 +89,7 @@ class RoadMap:
 
         tail, head, length_mm = self._foot_edges()
         edges: dict[str, Any] = {"tail": tail, "head": head, "length_mm": length_mm, "time_ms": length_mm}
-        edges |= dict.fromkeys(["no_stopping", "names", "edge_name"])
+        edges |= dict.fromkeys(["no_stopping", "names", "edge_name", "link_ids", "link_ends", "edge_link"])
         return Router(replace(self, route="shortest", **edges))
 
     @cached_property
@@ -189,6 +201,25 @@ class RoadMap:
         labels = self.names[self.edge_name[at_node]].tolist()
         return sorted({name for label in labels for name in label.split(";") if name})
 
+    def link(self, link_id: str | int) -> Link | None:
+        """Look up a road by the source's own id: that of a MATSim link, a SUMO edge or a table's row.
+
+        Args:
+            link_id: The id. A link that was cut from the map is known too.
+
+        Returns:
+            Its `start` and `end` as longitude and latitude, and its `edges` as positions in `tail` and `head`. None if
+            the source has no such id. `link_ids` is None if it has no ids at all.
+        """
+        if self.link_ids is None or self.link_ends is None:
+            return None
+        found = int(self.link_ids.searchsorted(str(link_id)))
+        if found == len(self.link_ids) or self.link_ids[found] != str(link_id):
+            return None
+        start, end = self.link_ends[found].tolist()
+        edges, first = self._edges_by_link
+        return Link(tuple(start), tuple(end), edges[first[found] : first[found + 1]].copy())
+
     def lines(self, edges: Ints | slice = slice(None)) -> list[Floats]:
         """Return the edges' courses, for drawing.
 
@@ -248,6 +279,13 @@ class RoadMap:
     def _arrays(self) -> dict[str, Array]:
         values = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("account", "route")}
         return {name: array for name, array in values.items() if array is not None}
+
+    @cached_property
+    def _edges_by_link(self) -> tuple[Ints, Ints]:
+        """The edges in the order of their links, and where each link's edges begin in that order."""
+        assert self.edge_link is not None and self.link_ids is not None
+        edges = np.argsort(self.edge_link, kind="stable")
+        return edges, np.searchsorted(self.edge_link[edges], np.arange(len(self.link_ids) + 1))
 
     @cached_property
     def _projection(self) -> Proj:

@@ -20,6 +20,8 @@ from .swapped_axes import swapped_axes_warning
 MAX_ROUTE_KM = 1000  # Routers pack a route's millimetres and milliseconds into one 64-bit number.
 _MAX_ROUTE_MS = 1e9
 _ENOUGH_TO_LEARN_FROM = 20
+_MANY_TURN_RESTRICTIONS = 3
+_MANY_TURN_RESTRICTIONS_A_NODE = 0.05
 
 
 def clean(draft: Draft, bbox: Sequence[float] | None = None) -> RoadMap:
@@ -33,6 +35,9 @@ def clean(draft: Draft, bbox: Sequence[float] | None = None) -> RoadMap:
         raise InputError(f"{draft.source} has no road that a car may drive. {_listing(edges_cut)}")
     tail, head = np.array([(position[edge.tail], position[edge.head]) for edge in edges]).T
     points = _degrees(draft, list(draft.nodes.values()))
+
+    links = sorted(link for link, ends in draft.links.items() if all(end in position for end in ends))
+    link_ends = points[[[position[end] for end in draft.links[link]] for link in links]] if links else None
 
     node_kept = np.ones(len(points), bool)
     edge_kept = tail != head
@@ -70,6 +75,11 @@ def clean(draft: Draft, bbox: Sequence[float] | None = None) -> RoadMap:
     warnings = list(draft.warnings)
     if swapped := swapped_axes_warning(points[tail], points[head], length_m):
         warnings.append(swapped)
+    if draft.turn_restrictions >= max(_MANY_TURN_RESTRICTIONS, _MANY_TURN_RESTRICTIONS_A_NODE * len(names)):
+        warnings.append(
+            f"The map has {draft.turn_restrictions:,} turn restrictions. Routes do not obey them, "
+            "and so may come out too short."
+        )
     no_stopping = np.array([edge.no_stopping for edge in edges])
     if no_stopping.all():
         no_stopping[:] = False
@@ -95,6 +105,8 @@ def clean(draft: Draft, bbox: Sequence[float] | None = None) -> RoadMap:
         "nodes_cut": dict(+nodes_cut),
         "edges_cut": dict(+edges_cut),
         "guessed_speed_share": float(guessed.mean()),
+        "turn_restrictions": draft.turn_restrictions,
+        "unused_columns": draft.unused_columns,
         "notes": notes,
         "warnings": warnings,
     }
@@ -113,7 +125,15 @@ def clean(draft: Draft, bbox: Sequence[float] | None = None) -> RoadMap:
         no_stopping=no_stopping,
         names=np.array(street_names, dtype=str),
         edge_name=np.array([name_position[edge.name] for edge in edges], np.int32),
+        link_ids=np.array(links, dtype=str) if links else None,
+        link_ends=link_ends,
+        edge_link=_link_positions(edges, links) if links else None,
     )
+
+
+def _link_positions(edges: list[Edge], links: list[str]) -> Ints:
+    position: dict[str | None, int] = {link: i for i, link in enumerate(links)}
+    return np.array([position.get(edge.link, -1) for edge in edges], np.int32)
 
 
 def _listing(cut: Counter[str]) -> str:

@@ -10,6 +10,7 @@ from .osm_tags import Tags, forbids_stopping, is_believable, number, road_classe
 
 MAX_NODES = 3_000_000
 MAX_EDGES = 12_000_000
+LINK_ID = "cloakride:link"  # The tag under which a reader hands on the source's own id for an edge.
 Point = tuple[float, float]
 
 
@@ -24,6 +25,7 @@ class Edge(NamedTuple):
     time_s: float | None = None  # A stated time that gives the speed once the length is measured.
     no_stopping: bool = False
     name: str = ""
+    link: str | None = None  # The source's own id for it.
 
 
 @dataclass
@@ -39,6 +41,9 @@ class Draft:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     bends_in_order: bool = False  # Do all bends run from tail to head? If not, cleaning guesses their direction.
+    links: dict[str, tuple[str, str]] = field(default_factory=dict)  # The two nodes of each link id, even if it is cut.
+    turn_restrictions: int = 0  # How many the source states. Routes do not obey them.
+    unused_columns: dict[str, list[str]] = field(default_factory=dict)  # By the name of their file.
 
     def add_node(self, name: str, point: Point) -> None:
         self.nodes[name] = point
@@ -59,6 +64,7 @@ class Draft:
             time_s=number(tags.get("travel_time")) if needs_time else None,
             no_stopping=forbids_stopping(tags),
             name=street_name(tags),
+            link=str(tags[LINK_ID]) if LINK_ID in tags else None,
         )
         self.edges.append(edge)
         if len(self.edges) > MAX_EDGES:

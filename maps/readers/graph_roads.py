@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from .draft import Draft, Point
+from .draft import LINK_ID, Draft, Point
 from .osm_tags import (
     NOT_FOR_CARS,
     ROAD_CLASSES,
@@ -18,7 +18,7 @@ from .osm_tags import (
     why_not_drivable,
 )
 
-GRAPH_KEYS = ROAD_KEYS | {"osmid", "reversed", "from", "to"}
+GRAPH_KEYS = ROAD_KEYS | {"osmid", "reversed", "from", "to", LINK_ID}
 _CAR_KEYS = ("motorcar", "motor_vehicle", "vehicle")
 _OSMNX_FLAGS = ("True", "False")  # OSMnx writes its own verdict over the tag `oneway`, unless `all_oneway` is set.
 _FEW_TWINS = 0.2  # With one edge a street, only the halves of a ring join the same two nodes both ways.

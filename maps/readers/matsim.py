@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 from pyproj import CRS
 
 from .coordinate_system import crs_for, stated_crs
-from .draft import Draft
+from .draft import LINK_ID, Draft
 from .map_files import MapFiles
 from .osm_tags import number
 from .xml_stream import elements, number_of, text_of
@@ -33,6 +33,8 @@ def _attributes(element: Element) -> dict[str, str]:
 
 
 def _add_link(draft: Draft, link: Element, path: Path) -> None:
+    link_id = text_of(link, "id", path)
+    tail, head = draft.links[link_id] = text_of(link, "from", path), text_of(link, "to", path)
     modes = link.get("modes", "car").lower().replace(",", " ").split()
     if "car" not in modes:
         draft.edges_cut["closed to cars"] += 1
@@ -40,8 +42,9 @@ def _add_link(draft: Draft, link: Element, path: Path) -> None:
     own = {name.removeprefix("osm:way:"): text for name, text in _attributes(link).items()}
     road_class = own.get("highway") or own.get("type") or link.get("type", "")
     tags: dict[str, object] = {name: own[name] for name in ("name", "tunnel") if name in own}
+    tags[LINK_ID] = link_id
     tags["highway"] = road_class.removeprefix("highway.")
     speed_mps = number(link.get("freespeed"))  # It may be "Infinity".
     tags["speed_kph"] = speed_mps and speed_mps * 3.6
     length_m = number_of(link, "length", path, lowest=0) if "length" in link.attrib else None
-    draft.add_edge(text_of(link, "from", path), text_of(link, "to", path), length_m, tags)
+    draft.add_edge(tail, head, length_m, tags)

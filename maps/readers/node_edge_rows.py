@@ -14,7 +14,7 @@ from ...common.errors import InputError
 from ...common.tables.delimited import find_column
 from ...common.tables.rows import Row, Rows
 from .coordinate_system import are_degrees, crs_for, stated_crs
-from .draft import Draft, Point
+from .draft import LINK_ID, Draft, Point
 from .edge_access import Ends, access_tags, likely_ways, stated_ways
 from .edge_units import Column, lengths_m, speeds_kph, times_s
 from .graphml import read_graph
@@ -87,6 +87,12 @@ def draft_from_rows(found: NodeEdgeRows, given_crs: CRS | None) -> Draft:
     graph.graph.update(found.attributes, crs=crs)
     graph.add_nodes_from(nodes.items())
     tags = _edge_tags(found, _straight_m(points, ends, crs), lines)
+    links: dict[str, Ends] = {}
+    id_column = edges.find(("linkid", "edgeid", "id"))
+    for row, pair in zip(tags, ends):
+        if id_column in row:
+            row[LINK_ID] = str(row[id_column]).removesuffix(".0")
+            links.setdefault(row[LINK_ID], pair)
     by_osmnx = {"osmid", "highway", "reversed"} <= set(edges.columns) or "created_with" in found.attributes
     if undirected or by_osmnx:  # The rules for graphs settle the directions.
         graph.add_edges_from((*pair, row) for pair, row in zip(ends, tags))
@@ -94,6 +100,7 @@ def draft_from_rows(found: NodeEdgeRows, given_crs: CRS | None) -> Draft:
         _add_directed(graph, found, ends, tags)
     draft = read_graph(graph, source=str(found.files.main))
     draft.notes[:0] = notes
+    draft.links = links
     return draft
 
 

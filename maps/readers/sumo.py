@@ -9,7 +9,7 @@ from pyproj import CRS
 
 from ...common.errors import InputError
 from .coordinate_system import crs_for, missing_crs, stated_crs
-from .draft import Draft, Point
+from .draft import LINK_ID, Draft, Point
 from .map_files import MapFiles
 from .xml_stream import elements, number_of, text_of
 
@@ -34,6 +34,8 @@ def read_sumo(files: MapFiles, crs: CRS | None) -> Draft:
     roads: list[_Road] = []
     has_internal_lanes = False
     for element in elements(path, ("location", "edge", "junction")):
+        if element.tag == "edge" and {"id", "from", "to"} <= element.attrib.keys():
+            draft.links[element.attrib["id"]] = element.attrib["from"], element.attrib["to"]
         if element.tag == "location":
             offset = next(iter(_points(element, "netOffset", path)), offset)
             projection = element.get("projParameter")
@@ -72,6 +74,7 @@ def _road(edge: Element, path: Path) -> _Road | None:
     lane = max(lanes, key=lambda lane: number_of(lane, "speed", path))
     own = {param.get("key"): param.get("value") for param in edge.findall("param")}
     tags: dict[str, object] = {
+        LINK_ID: text_of(edge, "id", path),
         "highway": edge.get("type", "").replace("highway.", ""),
         "speed_kph": number_of(lane, "speed", path) * 3.6,
     }
