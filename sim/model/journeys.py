@@ -19,7 +19,8 @@ class Journeys:
     """Worked out once, before the day, and read by every part of the model. Arrays have an entry for each request.
 
     A passenger wishes to leave at `request_s`, and the provider's clock for them starts at `sent_s`. It lets no ride
-    begin before `earliest_s`, and the passenger can board at `ready_s`. `cloaks` are those that it is shown.
+    begin before `earliest_s`, and the passenger can board at `ready_s`. They start to mind the wait for a matched car at
+    `waits_from_s`. `cloaks` are those that the provider is shown.
     An oracle is shown true positions, so its passengers neither walk nor have their drivers held.
     """
 
@@ -50,15 +51,17 @@ class Journeys:
         self.pickup_pace = travel.paces(len(requests), "pick-up time")
         self.ride_pace = travel.paces(len(requests), "ride time")
 
-        self.wishes_s = self.sent_s = self.earliest_s = requests.request_s
+        # The provider knows requests only in the order in which they were sent.
+        self.wishes_s = self.sent_s = self.earliest_s = self.waits_from_s = requests.request_s
         if self._meet == "stop":
             self._send_on_the_way(walk_in_s)
+            # Among equal times, the order of the wishes to leave would tell who walked further.
+            self.by_sending = np.lexsort((self.dropoff_node, self.pickup_node, self.sent_s))
         else:
+            self.by_sending = np.arange(len(requests))
             if self.holds_at_meeting:
                 self.earliest_s = arrival_s(requests.request_s, self._slowest_walk_s())
             self.ready_s = np.maximum(arrival_s(requests.request_s, walk_in_s), self.earliest_s)
-        # The provider knows requests only in the order in which they were sent.
-        self.by_sending = np.argsort(self.sent_s, kind="stable")
         self.place_in_line = np.argsort(self.by_sending, kind="stable")
         self.last_sent_s = float(self.sent_s.max(initial=0))
 
@@ -107,7 +110,7 @@ class Journeys:
         is_booked = np.zeros(len(requests), bool) if requests.booked_at_s is None else ~np.isnan(requests.booked_at_s)
         self.wishes_s = requests.request_s - is_booked * walk_s
         self.sent_s = arrival_s(requests.request_s, ~is_booked * (walk_s - ahead_s).clip(min=0))
-        self.ready_s = self.earliest_s = arrival_s(self.sent_s, ~is_booked * ahead_s)
+        self.ready_s = self.earliest_s = self.waits_from_s = arrival_s(self.sent_s, ~is_booked * ahead_s)
 
     def _slowest_walk_s(self) -> Floats:
         """Return the planned walk to each cloak's node from the furthest of the cloak's points that has a way there."""

@@ -95,11 +95,11 @@ class Rides:
         count, where = len(trips), f"in batch {batch}"
         to_cloak = scene.travel.drives(placed.after, scene.journeys.cloaks.node[trips], placed.leave_s)
         call = Call(to_cloak.metres, self._calls.random(count))
-        # Nobody waits before the time that they booked.
-        sent_s = scene.journeys.sent_s[trips]
-        waits_from_s = np.maximum(sent_s, scene.world.now_s)
+        # Nobody waits before the time that they booked, or before they are at their stop.
+        minds_from_s = scene.journeys.waits_from_s[trips]
+        waits_from_s = np.maximum(minds_from_s, scene.world.now_s)
         match = Match(
-            waited_s=waits_from_s - sent_s,
+            waited_s=waits_from_s - minds_from_s,
             eta_s=(self._due_s[trips] - waits_from_s).clip(min=0),
             pickup_m=pickup_m.copy(),
             trip_m=scene.journeys.trip_m[trips],
