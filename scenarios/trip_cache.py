@@ -69,8 +69,9 @@ def _take_over(read: Account, account: Account) -> None:
         account.note(note)
     for warning in read.warnings:
         account.warn(warning)
+    account.unused_columns |= read.unused_columns
     for name, value in vars(read).items():
-        if name not in ("notes", "warnings"):
+        if name not in ("notes", "warnings", "unused_columns"):
             setattr(account, name, value)
 
 

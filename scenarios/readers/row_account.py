@@ -1,6 +1,9 @@
 """What became of each input row, and what the user should know about the reading."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
+
+from ...common.tables.column_kinds import looks_like
 
 
 @dataclass
@@ -14,6 +17,7 @@ class Account:
     replayed_cloaks: int = 0  # Requests whose cloak's centre came from the trip file.
     replayed_areas: int = 0  # Requests whose cloak's area did.
     places: str = "exact"  # Or "centres" of areas, or "drawn" within zones.
+    unused_columns: dict[str, list[str]] = field(default_factory=dict)  # By the name of their file.
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -28,3 +32,19 @@ class Account:
     def warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
+
+    def unused(self, file_name: str, columns: Iterable[str], *, harmless: Collection[str] = (), cure: str = "") -> None:
+        """List a file's columns that were not used, and warn of those that look like a time, a speed or a direction.
+
+        `harmless` are columns whose meaning is known, and which a run does not need. `cure` ends the warning.
+        """
+        names = [str(column) for column in columns]
+        if not names:
+            return
+        listed = self.unused_columns.get(file_name, [])
+        self.unused_columns[file_name] = list(dict.fromkeys(listed + names))
+        suspects = [
+            f"{name!r} looks like {kind}" for name in names if name not in harmless and (kind := looks_like(name))
+        ]
+        if suspects:
+            self.warn(f"{file_name} has columns that were not used: {', '.join(suspects)}. {cure}".strip())
