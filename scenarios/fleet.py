@@ -1,6 +1,6 @@
 """The fleet: who drives, where they start, and when."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -20,13 +20,26 @@ _BLUR_REQUESTS = 30
 
 @dataclass(frozen=True)
 class Drivers:
-    """A driver takes rides from `start_s` until just before `end_s`, which is infinite for the whole run."""
+    """`shifts` is [turn, driver, start or end], in seconds from the run's start.
+
+    A driver takes rides from a shift's start until just before its end, which is infinite for the whole run. Someone
+    with fewer shifts than others has turns from 0 to 0.
+    """
 
     ids: Array
     node: Ints
-    start_s: Floats
-    end_s: Floats
-    seats: Ints = field(default_factory=lambda: np.ones(0, np.int64))
+    shifts: Floats
+    seats: Ints
+
+    @property
+    def start_s(self) -> Floats:
+        """When each driver's first shift starts."""
+        return self.shifts[0, :, 0]
+
+    @property
+    def end_s(self) -> Floats:
+        """When each driver's last shift ends."""
+        return self.shifts[:, :, 1].max(axis=0)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -55,11 +68,20 @@ def load_drivers(
     if shifts is None:
         shifts = _all_day(len(ids))
 
-    start_s, end_s = shifts
-    overnight = (end_s > clock.day_s) & (end_s < np.inf)
-    if scenario.days > 1 and overnight.any():
+    drivers = Drivers(ids, node, shifts, seats)
+    _check_shifts(drivers, clock, account)
+    return drivers
+
+
+def _check_shifts(drivers: Drivers, clock: Clock, account: Account) -> None:
+    is_cut = (drivers.end_s > clock.day_s) & (drivers.end_s < np.inf) & (drivers.start_s > 0)
+    if clock.days > 1 and is_cut.any():
         account.warn("With several days each shift repeats daily, so those that run past a day's end are cut there.")
-    return Drivers(ids, node, start_s, end_s, seats)
+    never_work = (drivers.start_s >= clock.open_s) | (drivers.end_s <= drivers.start_s)
+    if len(drivers) and never_work.all():
+        account.warn("No driver's shift lies in the period. Check start, hours and the fleet file's times.")
+    elif never_work.any():
+        account.note(f"{never_work.sum():,} of {len(drivers):,} drivers have no shift in the period.")
 
 
 def _near_demand(at_requests: Ints, origin: Ints, scenario: Scenario, clock: Clock, roads: RoadMap) -> Ints:
@@ -86,13 +108,11 @@ def _near_demand(at_requests: Ints, origin: Ints, scenario: Scenario, clock: Clo
     return np.array([near[rng.integers(len(near))] for near in stops_around])
 
 
-def _all_day(count: int) -> tuple[Floats, Floats]:
-    return np.zeros(count), np.full(count, np.inf)
+def _all_day(count: int) -> Floats:
+    return np.tile([0, np.inf], (1, count, 1))
 
 
-def _follow_demand(
-    count: int, request_s: Floats, open_s: float, shift_s: float, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
+def _follow_demand(count: int, request_s: Floats, open_s: float, shift_s: float, rng: np.random.Generator) -> Floats:
     """Start shifts so that the number on duty follows the requests. Shifts are cut at both ends of the period."""
     from scipy.optimize import nnls
 
@@ -121,4 +141,4 @@ def _follow_demand(
     end_s = start_s + shift_s
     end_s[end_s >= open_s - slot_s / 2] = np.inf
     start_s[start_s <= slot_s / 2] = 0
-    return start_s, end_s
+    return np.column_stack([start_s, end_s])[None]

@@ -79,6 +79,8 @@ TRIP_NAMES: Vocabulary = {
 }
 
 _HOME = "- start initial init home depot current"
+_DUTY = "shift service work duty"
+_CLOCK = "- s time h hour"
 FLEET_NAMES: Vocabulary = {
     "driver_id": [
         names("driver_id"),
@@ -88,8 +90,8 @@ FLEET_NAMES: Vocabulary = {
     "lon": [names("lon"), names("longitude"), names("lng"), names(_HOME, _LON) | _of(_START, _LON), names(_HOME, "x")],
     "lat": [names("lat"), names("latitude"), names(_HOME, _LAT) | _of(_START, _LAT), names(_HOME, "y")],
     "node": [names(_HOME, _NODE) | names("pos")],
-    "start_s": [names("start_s"), names("shift service", "start begin", "- s time") | names("start_time")],
-    "end_s": [names("end_s"), names("shift service", "end", "- s time") | names("end_time")],
+    "start_s": [names("start_s"), names(_DUTY, "start begin from", _CLOCK) | names("start", "time hour")],
+    "end_s": [names("end_s"), names(_DUTY, "end finish to", _CLOCK) | names("end", "time hour")],
     "seats": [names("- n num number_of", "seats")],
 }
 

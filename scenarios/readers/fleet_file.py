@@ -1,6 +1,5 @@
 """Read a fleet file: each driver's id, starting point and shift."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
@@ -9,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 
 from ...common.arrays import Array, Bools, Floats, Ints
-from ...common.tables.delimited import locate, simplified
-from ...common.tables.numbers_and_ids import grouping_mark, is_blank, numbers, texts
+from ...common.tables.delimited import locate
+from ...common.tables.numbers_and_ids import is_blank, numbers, texts
 from ...common.tables.table_file import Header, NoHeaderError, open_table
 from ...maps import InputError, RoadMap
 from ..clock import Clock
@@ -18,23 +17,19 @@ from ..definition.schema import MAX_FLEET, MAX_SEATS, Fleet, FleetField, Scenari
 from .column_names import FLEET_NAMES, candidates, listed, taken_for, the_one
 from .placing import NO_NODE, nodes_by_id, why_far
 from .row_account import Account
-from .times import TimeReader
-from .undated_times import DAY_S, seconds_of_day
+from .shift_times import SHIFT_FIELDS, Refuse, by_driver, read_shifts
 
 Columns = dict[str, pa.Array]
-Refuse = Callable[[Bools, str, str], None]
 # A new optional column needs its name in FleetField, and its usual names in FLEET_NAMES.
 _FIELDS = get_args(FleetField)
-_SHIFT = ("start_s", "end_s")
 _FAR_M = 5000.0
-_LATEST_S = 1e8
 
 
 class FleetRows(NamedTuple):
     ids: Array
     node: Ints
     seats: Ints
-    shifts: tuple[Floats, Floats] | None  # Starts and ends in seconds from the run's start, if the file has times.
+    shifts: Floats | None  # As `Drivers` has them, if the file has times.
 
 
 def read_fleet(path: Path, scenario: Scenario, roads: RoadMap, account: Account, clock: Clock) -> FleetRows:
@@ -51,9 +46,12 @@ def read_fleet(path: Path, scenario: Scenario, roads: RoadMap, account: Account,
 
     ids = columns["driver_id"].to_numpy(zero_copy_only=False)
     refuse(ids == "", "driver_id", "but every driver needs an id")
-    _, first_rows = np.unique(ids, return_index=True)
-    repeated = ~np.isin(np.arange(len(ids)), first_rows)
-    refuse(repeated, "driver_id", "as in an earlier row")
+    driver_of_row, _ = pd.factorize(ids)
+    _, first_rows = np.unique(driver_of_row, return_index=True)
+    shift_names = {field: header.cells[header.positions[field]].strip() for field in SHIFT_FIELDS if field in columns}
+    if not shift_names:
+        is_repeated = first_rows[driver_of_row] != np.arange(len(ids))
+        refuse(is_repeated, "driver_id", "as in an earlier row, though the file has no times for several shifts")
 
     if "node" in columns:
         node = nodes_by_id(roads, pd.Series(columns["node"].to_pylist(), dtype=object))
@@ -65,10 +63,14 @@ def read_fleet(path: Path, scenario: Scenario, roads: RoadMap, account: Account,
         given = np.where(is_blank(columns["seats"]), seats, numbers(columns["seats"]))
         refuse(~np.isin(given, np.arange(1, MAX_SEATS + 1)), "seats", f"not a whole number from 1 to {MAX_SEATS}")
         seats = given.astype(np.int64)
-    if not columns.keys() & set(_SHIFT):
+        refuse(seats != seats[first_rows][driver_of_row], "seats", "but an earlier row gives this driver other seats")
+    if not shift_names:
         return FleetRows(ids, node, seats, None)
-    _check_counted_from(path, columns, header, scenario.fleet, clock)
-    return FleetRows(ids, node, seats, _shifts(path, columns, scenario, clock, refuse, account))
+
+    spans = read_shifts(path, columns, shift_names, scenario, clock, refuse, account)
+    if (node != node[first_rows][driver_of_row]).any():
+        account.note("A driver with several rows starts at the first row's place, and later stays where a shift ends.")
+    return FleetRows(ids[first_rows], node[first_rows], seats[first_rows], by_driver(spans, driver_of_row, refuse))
 
 
 def _snapped(
@@ -89,56 +91,6 @@ def _snapped(
             f"nearest node. The furthest is in row {lines[(gap_m * far).argmax()]}, {gap_m[far].max():,.0f} m away."
         )
     return node
-
-
-def _start_of_day_s(clock: Clock) -> float:
-    start = clock.origin.tz_localize(None)
-    return float((start - start.normalize()).total_seconds())
-
-
-def _check_counted_from(path: Path, columns: Columns, header: Header, fleet: Fleet, clock: Clock) -> None:
-    """Only our own names, and those that the scenario gives, say that a number counts from the start."""
-    for field in _SHIFT:
-        if field not in columns or field in fleet.columns or not _start_of_day_s(clock):
-            continue
-        name = header.cells[header.positions[field]].strip()
-        seconds = numbers(columns[field])
-        if simplified(name) != simplified(field) and ((seconds > 0) & (seconds <= _LATEST_S)).any():
-            raise InputError(
-                f"{path}: the numbers in {name!r} may count from start or from midnight. If they are seconds from "
-                f'start, set fleet.columns.{field} = "{name}". Otherwise write them as 08:30:00.'
-            )
-
-
-def _shifts(
-    path: Path, columns: Columns, scenario: Scenario, clock: Clock, refuse: Refuse, account: Account
-) -> tuple[Floats, Floats]:
-    """Read shifts given as seconds from the start, as times of day, or as dates with their times."""
-    rows = len(columns["driver_id"])
-    written = [columns.setdefault(field, pa.array([""] * rows, pa.string())) for field in _SHIFT]
-    dated = TimeReader(path, clock.zone, scenario.demand.date_order, None, lambda: written, account)
-    grouping = grouping_mark(columns, _SHIFT)
-    times = []
-    by_clock = np.ones(rows, bool)
-    for field, column, default in zip(_SHIFT, written, (0.0, np.inf)):
-        seconds = numbers(column, grouping=grouping)
-        refuse((seconds < 0) | (seconds > _LATEST_S), field, "not seconds from the start")
-        of_day_s = seconds_of_day(column)
-        by_clock &= np.isfinite(of_day_s)
-        seconds = np.where(np.isnan(seconds), of_day_s - _start_of_day_s(clock), seconds)
-        others = np.isnan(seconds) & ~is_blank(column)
-        if others.any():
-            seconds[others] = clock.seconds(dated.read(column.filter(others)))
-        refuse(others & np.isnan(seconds), field, "not seconds from the start, a time of day or a date with its time")
-        times.append(np.where(np.isnan(seconds), default, seconds))
-    start_s, end_s = times
-    end_s += DAY_S * (by_clock & (end_s < start_s))  # A night shift.
-    refuse(end_s < start_s, "end_s", "which is before start_s")
-    # A shift by the clock comes daily. Of the one before and the one after, take what the period sees more of.
-    days = DAY_S * np.array([[0], [-1], [1]])
-    on_duty_s = np.minimum(end_s + days, clock.open_s) - np.maximum(start_s + days, 0)
-    moved_s = np.where(by_clock, days[on_duty_s.clip(0).argmax(axis=0), 0], 0)
-    return (start_s + moved_s).clip(0), (end_s + moved_s).clip(0)
 
 
 def _recognise(cells: list[str], own: dict[Any, Any], path: Path) -> Header | None:

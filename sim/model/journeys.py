@@ -19,9 +19,9 @@ class Journeys:
     """Worked out once, before the day, and read by every part of the model. Arrays have an entry for each request.
 
     A passenger wishes to leave at `request_s`, and the provider's clock for them starts at `sent_s`. It lets no ride
-    begin before `earliest_s`, and the passenger can board at `ready_s`. They start to mind the wait for a matched car at
-    `waits_from_s`. `cloaks` are those that the provider is shown.
-    An oracle is shown true positions, so its passengers neither walk nor have their drivers held.
+    begin before `earliest_s`, and the passenger can board at `ready_s`. They mind the wait for a matched car from
+    `waits_from_s`. `cloaks` are those that the provider is shown. An oracle is shown true positions, so its passengers
+    neither walk nor have their drivers held.
     """
 
     def __init__(self, day: Day, *, is_oracle: bool) -> None:

@@ -59,7 +59,7 @@ def test_a_fleet_file_as_a_spreadsheet_saves_it_is_read():
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ("a,10,1,0,9\na,10,1,0,9", "row 3.*earlier row"),
+        ("a,10,1,0,9\na,10,1,0,9", "row 3.*overlap"),
         ("a,x,1,0,9", "row 2: lon"),
         ("a,10,1,9,0", "before start_s"),
         ("a,1,10,0,9", "swapped"),

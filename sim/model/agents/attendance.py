@@ -41,15 +41,13 @@ class Attendance:
     def run(self) -> Life:
         requests = self._day.requests
         rng = stream(self._day.scenario.seed, "returns")
-        start_s, end_s = self._shifts.start_s, self._shifts.end_s
         if self._day.scenario.behaviour.everyone_returns:
             self.passengers *= self._day.scenario.days
             self.drivers *= self._day.scenario.days
             return
         for day in range(1, self._day.scenario.days):
             yield self._world.at(day * self._day.clock.day_s, NEW_DAY)
-            shift_s = (end_s[day - 1] - start_s[day - 1]).clip(min=0)
-            self._remember(self.drivers[-1] * shift_s / 3600)
+            self._remember(self.drivers[-1] * self._shifts.hours(day - 1))
             self.passengers.append(self._who_returns("passenger_returns", PassengerPast, self._passenger_past, rng))
             self.drivers.append(self._who_returns("driver_returns", DriverPast, self._driver_past, rng))
             today = np.flatnonzero(requests.day == day)

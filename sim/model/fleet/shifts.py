@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....common.arrays import Bools
+from ....common.arrays import Bools, Floats
 from ..scene import Scene
 
 
 class Shifts:
-    """Knows start_s[day, driver] and end_s, and who `came` on each day so far, which `Attendance` fills in.
+    """Knows start_s[day, turn, driver] and end_s, and who `came` on each day so far, which `Attendance` fills in.
 
     An open-ended shift lasts while that day's requests can be waiting, and on the last day for ever.
     """
@@ -18,19 +18,27 @@ class Shifts:
         self._world = scene.world
         self._clock = clock = scene.day.clock
         drivers, patience_s = scene.day.drivers, scene.day.scenario.demand.patience_s
-        midnight_s = np.arange(clock.days)[:, None] * clock.day_s
+        first_start_s, first_end_s = drivers.shifts.transpose(2, 0, 1)
+        midnight_s = np.arange(clock.days)[:, None, None] * clock.day_s
         sent_into_day_s = scene.journeys.sent_s - scene.day.requests.day * clock.day_s
         open_end_s = min(sent_into_day_s.max(initial=clock.open_s) + patience_s + 1e-6, clock.day_s)
-        end_s = midnight_s + np.where(drivers.end_s < np.inf, np.minimum(drivers.end_s, clock.day_s), open_end_s)
-        end_s[-1] = midnight_s[-1] + drivers.end_s
-        start_s = midnight_s + (np.minimum(drivers.start_s, clock.day_s) if clock.days > 1 else drivers.start_s)
+        end_s = midnight_s + np.where(first_end_s < np.inf, np.minimum(first_end_s, clock.day_s), open_end_s)
+        end_s[-1] = midnight_s[-1] + first_end_s
+        start_s = midnight_s + (np.minimum(first_start_s, clock.day_s) if clock.days > 1 else first_start_s)
         self.start_s = start_s.round(6)
         self.end_s = end_s.round(6)
         self.came = [np.ones(len(drivers), bool)]
 
     def of(self, driver: int) -> Iterator[tuple[int, float, float]]:
-        """Return a driver's shifts in order, each as its day, its start and its end."""
-        return zip(range(self._clock.days), self.start_s[:, driver].tolist(), self.end_s[:, driver].tolist())
+        """Yield a driver's shifts in order, each as its day, its start and its end."""
+        for day in range(self._clock.days):
+            for start_s, end_s in zip(self.start_s[day, :, driver].tolist(), self.end_s[day, :, driver].tolist()):
+                if start_s < end_s:
+                    yield day, start_s, end_s
+
+    def hours(self, day: int) -> Floats:
+        """Return how long each driver's shifts of a day are in all."""
+        return (self.end_s[day] - self.start_s[day]).clip(min=0).sum(axis=0) / 3600
 
     def close_s(self, day: int) -> float:
         """Return when a day's requests stop."""
@@ -40,4 +48,4 @@ class Shifts:
         """Return who is on today's shift now, even if they are still driving a ride of yesterday's."""
         now_s = self._world.now_s
         today = min(int(now_s // self._clock.day_s), len(self.came) - 1)
-        return self.came[today] & (self.start_s[today] <= now_s) & (now_s < self.end_s[today])
+        return self.came[today] & ((self.start_s[today] <= now_s) & (now_s < self.end_s[today])).any(axis=0)
