@@ -113,5 +113,5 @@ def _quoted_rides(run: Run) -> tuple[Floats, Floats]:
     trips = complete_trips(run.trips)
     shown = positions(trips.origin_node if run.is_oracle else trips.cloak_node, run.roads.ids)
     dropoff = positions(trips.dropoff_node, run.roads.ids)
-    quoted = run.travel.drives(shown, dropoff, trips.request_s.to_numpy())
+    quoted = run.travel.drives(shown, dropoff, trips.sent_s.to_numpy())
     return quoted.metres, quoted.seconds

@@ -135,8 +135,8 @@ def _columns(path: Path, fleet: Fleet, account: Account) -> tuple[Columns, Ints,
         account.note(f"The fleet's columns are read so: {taken}. [fleet.columns] can say otherwise.")
     read = table.header.positions.values()
     unread = [cell for at, cell in enumerate(table.header.cells) if cell and at not in read]
-    if unread and not table.header.is_data:
-        account.note(f"The fleet file's columns {', '.join(map(repr, unread[:20]))} are not read.")
+    if not table.header.is_data:
+        account.unused(path.name, unread, cure="[fleet.columns] can name a shift's start_s and end_s.")
     parts: dict[str, list[pa.Array]] = {name: [pa.array([], pa.string())] for name in table.header.positions}
     lines = np.empty(0, np.int64)
     for chunk in table.chunks(_FIELDS):
