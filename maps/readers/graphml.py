@@ -95,6 +95,7 @@ def _draft(source: str, records: Iterable[Record], choose_crs: ChooseCrs) -> Dra
             is_download = "edges_cut" in data
             with suppress(KeyError, ValueError, TypeError, AttributeError):  # What a download has already cut.
                 draft.edges_cut.update({why: int(count) for why, count in json.loads(data["edges_cut"]).items()})
+                draft.turn_restrictions = int(data["turn_restrictions"])
         elif kind == "node":
             in_degrees = next(filter(None, (_point(data, *keys) for keys in _DEGREE_KEYS)), None)
             if in_degrees:

@@ -14,6 +14,7 @@ from ...common.errors import InputError
 from ...common.storage import open_unpacked
 from .draft import Draft, Point
 from .osm_tags import stops_cars, why_left_out
+from .osm_turns import RULE_KEYS, Member, binds_cars, count_on_roads
 from .osm_ways import Way, add_ways
 
 _ROOT = re.compile(rb"<osm(\s[^>]*)?>")
@@ -32,11 +33,14 @@ def read_osm(path: Path, file_format: str) -> Draft:
     try:
         deleted = set() if file_format == "pbf" else _deleted_in_an_editor(path)
         with _as_osmium_reads_it(path, file_format) as file:
-            ways = list(_drivable_ways(file, deleted, draft, points))
+            roads, restrictions = _read_roads(file, deleted, draft, points)
+            ways = [way for _, way in roads]
             barriers = _read_nodes(file, {node for nodes, _ in ways for node in nodes}, points, is_large)
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         raise InputError(f"{path} is not readable OpenStreetMap data ({error}). Is the file cut short?") from error
     add_ways(draft, ways, points, barriers)
+    nodes_of_road = {number: nodes for number, (nodes, _) in roads}
+    draft.turn_restrictions = count_on_roads(restrictions, nodes_of_road, points.keys() - barriers)
     return draft
 
 
@@ -57,28 +61,39 @@ def _as_osmium_reads_it(path: Path, file_format: str) -> Iterator[osmium.io.File
             yield osmium.io.File(str(copy), "osm")
 
 
-def _deleted_in_an_editor(path: Path) -> set[int]:
-    """Return the ways that JOSM has marked, which osmium reads as if they were still there."""
+def _deleted_in_an_editor(path: Path) -> set[tuple[str, int]]:
+    """Return the ways ("w") and relations ("r") that JOSM has marked, which osmium reads as if still there."""
+    marked = re.compile(rb"<(?:way|relation) [^>]*action=.delete[^>]*>")
     with open_unpacked(path) as file:
-        tags = [
-            tag for line in file if b"action=" in line for tag in re.findall(rb"<way [^>]*action=.delete[^>]*>", line)
-        ]
-    return {int(number) for tag in tags for number in re.findall(rb" id=.(-?\d+)", tag)}
+        tags = [tag for line in file if b"action=" in line for tag in marked.findall(line)]
+    return {(chr(tag[1]), int(number)) for tag in tags for number in re.findall(rb" id=.(-?\d+)", tag)}
 
 
-def _drivable_ways(file: osmium.io.File, deleted: set[int], draft: Draft, points: dict[int, Point]) -> Iterator[Way]:
-    """Yield the roads. Coordinates that stand in a way itself, as after Overpass's `out geom`, go into `points`."""
-    way: Any
-    for way in osmium.FileProcessor(file, osmium.osm.WAY).with_filter(osmium.filter.KeyFilter("highway")):
-        tags = dict(way.tags)
-        if way.deleted or way.id in deleted:
-            draft.edges_cut["deleted"] += 1
-        elif reason := why_left_out(tags):
+def _read_roads(
+    file: osmium.io.File, deleted: set[tuple[str, int]], draft: Draft, points: dict[int, Point]
+) -> tuple[list[tuple[int, Way]], list[list[Member]]]:
+    """Return the drivable ways with their ids, and the members of each turn restriction for cars.
+
+    Coordinates that stand in a way itself, as after Overpass's `out geom`, go into `points`.
+    """
+    roads = []
+    restrictions = []
+    elements: Any = osmium.FileProcessor(file, osmium.osm.WAY | osmium.osm.RELATION)
+    for element in elements.with_filter(osmium.filter.KeyFilter("highway", *RULE_KEYS)):
+        tags = dict(element.tags)
+        is_deleted = element.deleted or (element.type_str(), element.id) in deleted
+        if element.is_relation():
+            if binds_cars(tags) and not is_deleted:
+                restrictions.append([Member(each.type, each.ref, each.role) for each in element.members])
+        elif "highway" not in tags:
+            continue
+        elif reason := "deleted" if is_deleted else why_left_out(tags):
             draft.edges_cut[reason] += 1
         else:
-            nodes = list(way.nodes)
+            nodes = list(element.nodes)
             points.update((node.ref, (node.lon, node.lat)) for node in nodes if node.location.valid())
-            yield [node.ref for node in nodes], tags
+            roads.append((element.id, ([node.ref for node in nodes], tags)))
+    return roads, restrictions
 
 
 def _read_nodes(file: osmium.io.File, wanted: set[int], points: dict[int, Point], is_large: bool) -> set[int]:

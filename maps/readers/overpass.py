@@ -11,6 +11,7 @@ from pyproj import Geod
 
 from .draft import Draft
 from .osm_tags import NOT_FOR_CARS, stops_cars, why_left_out
+from .osm_turns import Member, binds_cars, count_on_roads
 from .osm_ways import add_ways
 
 _BUSY = (429, 504)
@@ -23,11 +24,18 @@ class OverpassError(Exception):
 
 
 def fetch_elements(url: str, area: shapely.Geometry, timeout_s: int, user_agent: str) -> list[dict[str, Any]]:
-    """Return the ways in and around an area that may be roads, and their nodes. A busy server is asked again."""
+    """Return the ways in and around an area that may be roads, with their nodes and turn restrictions.
+
+    A busy server is asked again.
+    """
     outline = area.convex_hull.buffer(_MARGIN_DEGREES).simplify(_MARGIN_DEGREES / 5)
     corners = " ".join(f"{lat:.6f} {lon:.6f}" for lon, lat in outline.exterior.coords)
     unwanted = "|".join(sorted(NOT_FOR_CARS | {"service"}))
-    query = f'[out:json][timeout:{timeout_s}];(way["highway"]["highway"!~"^({unwanted})$"](poly:"{corners}");>;);out;'
+    query = (
+        f"[out:json][timeout:{timeout_s}];"
+        f'way["highway"]["highway"!~"^({unwanted})$"](poly:"{corners}")->.roads;'
+        '(.roads;node(w.roads);rel(bw.roads)["type"~"^restriction"];);out;'
+    )
     while True:
         response = requests.post(
             f"{url.rstrip('/')}/interpreter", {"data": query}, headers={"User-Agent": user_agent}, timeout=timeout_s
@@ -50,11 +58,13 @@ def road_graph(elements: list[dict[str, Any]], area: shapely.Geometry) -> nx.Mul
     draft = Draft("The download")
     nodes = [each for each in elements if each["type"] == "node"]
     ways = []
+    nodes_of_road = {}
     for way in (each for each in elements if each["type"] == "way"):
         if reason := why_left_out(way.get("tags", {})):
             draft.edges_cut[reason] += 1
         else:
             ways.append((way["nodes"], way["tags"]))
+            nodes_of_road[way["id"]] = way["nodes"]
     points = {node["id"]: (node["lon"], node["lat"]) for node in nodes}
     add_ways(draft, ways, points, {node["id"] for node in nodes if stops_cars(node.get("tags", {}))})
 
@@ -63,6 +73,12 @@ def road_graph(elements: list[dict[str, Any]], area: shapely.Geometry) -> nx.Mul
     for name, (lon, lat) in draft.nodes.items():
         if shapely.intersects_xy(area, lon, lat):
             graph.add_node(name, x=lon, y=lat)
+    restrictions = [
+        [Member(member["type"][0], member["ref"], member["role"]) for member in each["members"]]
+        for each in elements
+        if each["type"] == "relation" and binds_cars(each.get("tags", {}))
+    ]
+    graph.graph["turn_restrictions"] = count_on_roads(restrictions, nodes_of_road, set(map(int, graph)))
     globe = Geod(ellps="WGS84")
     for edge in draft.edges:
         if edge.tail in graph and edge.head in graph:

@@ -5,28 +5,41 @@ from functools import lru_cache
 
 _MPH = 1.609344
 _KPH_PER_UNIT = {"mph": _MPH, "knots": 1.852}
-_ANYWHERE_KPH = {"walk": 7, "living_street": 15, "bicycle_road": 30, "urban": 50}
+_WALKING_KPH = 7
 # The limits that a name such as `DE:rural` stands for: for each kind of road, the countries or regions by km/h.
-# They are not verified against the law. docs/maps.md compares them with OSMnx's.
+# A test holds them against OSMnx's table, and lists those that rest on another source. OSMnx's table is not used
+# itself, since it is private and has estimates among its limits, such as 80 km/h for `DE:rural`.
 _COUNTRIES: dict[str, dict[float, str]] = {
-    "urban": {30: "be-bru", 60: "by kz ru", 70: "uz", 30 * _MPH: "gb uk"},
+    "urban": {
+        30: "be-bru ph",
+        40: "ar",
+        50: "at be-vlg be-wal bg ca-bc ca-mb ca-on ca-qc ch cz de dk ee es fi fr gr hu it lt nl no pl pt ro rs se si "
+        "sk tr ua",
+        60: "by ru za",
+        70: "uz",
+    },
     "rural": {
         70: "be-bru be-vlg se",
-        80: "ch dk fi fr nl no",
-        90: "be be-wal bg by cz ee es gr hr hu it kz lt lu lv pl pt ro rs ru si sk tr ua",
+        80: "ca-bc ca-on ch dk fi fr nl no ph rs",
+        90: "be-wal bg by ca-mb cz ee es gr hu it lt pl pt ro ru si sk tr ua",
         100: "at de uz za",
-        60 * _MPH: "gb uk",
+        110: "ar",
     },
-    "trunk": {90: "es", 100: "at ch nl pt ro", 110: "cz fr hu it si", 120: "be"},
+    "trunk": {90: "es sk", 100: "at ch fi nl pt ro rs", 110: "cz gr hu it si tr ua", 120: "be bg"},
     "motorway": {
-        110: "by kz no ru se uz",
-        120: "be be-bru be-vlg be-wal ch es fi pt za",
-        130: "at cz dk fr gr hr hu it lt lu nl ro rs si sk ua",
+        100: "ca-qc ph",
+        110: "by no ru uz",
+        120: "be ch es fi pt",
+        130: "at cz dk fr gr hu it ro rs si sk tr ua",
         140: "bg pl",
         70 * _MPH: "gb uk",
     },
-    "living_street": {7: "at de", 20: "be be-bru be-vlg be-wal by ch cz es fr hu pl pt ru sk ua"},
-    "nsl_restricted": {30 * _MPH: "gb uk", 20 * _MPH: "gb-wls"},
+    "living_street": {_WALKING_KPH: "de", 10: "rs", 20: "be bg by cz es hu ru sk tr ua", 30: "uz"},
+    "bicycle_road": {30: "at de"},
+    "cyclestreet": {30: "be"},
+    "express": {100: "jp ph"},
+    "nsl": {60: "jp", 80: "ca-sk"},
+    "nsl_restricted": {30 * _MPH: "gb"},
     "nsl_single": {60 * _MPH: "gb uk"},
     "nsl_dual": {70 * _MPH: "gb uk"},
 }
@@ -45,6 +58,7 @@ def limit_kph(text: str) -> float:
     if found:
         unit = found[3] or ("mph" if found[1] in ("gb", "uk") else "kph")
         return float(found[2].replace(",", ".")) * _KPH_PER_UNIT.get(unit, 1)
-    region, _, kind = text.rpartition(":")
-    country = region.partition("-")[0]
-    return _IMPLIED_KPH.get((region, kind)) or _IMPLIED_KPH.get((country, kind)) or _ANYWHERE_KPH.get(kind, 0)
+    if text == "walk":
+        return _WALKING_KPH
+    place, _, kind = text.partition(":")
+    return _IMPLIED_KPH.get((place, kind), 0)

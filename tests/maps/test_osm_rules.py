@@ -9,6 +9,7 @@ import pytest
 from support import degrees, graph_of, open_plane, street
 
 from cloakride.maps import InputError, RoadMap, load_map
+from cloakride.maps.readers import speed_limits
 
 ROAD = {"highway": "residential"}
 
@@ -77,6 +78,10 @@ def test_access_holds_in_its_direction(tags, expected):
         ("DE:rural", 100),
         ("BE-BRU:urban", 30),
         ("FR:urban", 50),
+        ("RS:rural", 80),
+        ("AR:urban", 40),
+        ("PH:urban", 30),
+        ("ZA:urban", 60),
         ("GB:nsl_single", 96.56),
         ("DE:zone30", 30),
     ],
@@ -84,6 +89,30 @@ def test_access_holds_in_its_direction(tags, expected):
 def test_a_named_limit_is_that_of_its_country(limit, kph):
     roads = load_map(write_osm([([1, 2], {"highway": "secondary", "maxspeed": limit})]))
     assert 3.6 * roads.length_mm / roads.time_ms == pytest.approx(kph, abs=0.02)
+
+
+@pytest.mark.parametrize("limit", ["ZZ:urban", "urban", "ZZ:living_street", "GB-WLS:nsl_restricted", "DE:motorway"])
+def test_a_named_limit_that_is_not_known_counts_as_guessed(limit):
+    roads = load_map(write_osm([([1, 2], {"highway": "secondary", "maxspeed": limit})]))
+    assert roads.account["guessed_speed_share"] == 1
+
+
+def test_every_named_limit_is_osmnxs_or_has_another_source():
+    of_osmnx = getattr(ox.routing, "_IMPLICIT_MAXSPEEDS", None) or pytest.skip("This OSMnx has no such table.")
+    # As Osmose's check of maxspeed tags has them. It gives walking pace for DE:living_street.
+    of_osmose = {
+        "de": {"rural": 100, "living_street": 7},
+        "fr": {"motorway": 130},
+        "gb": {"nsl_single": 96.56, "nsl_dual": 112.65, "motorway": 112.65},
+        "nl": {"urban": 50, "rural": 80, "trunk": 100},
+        "no": {"motorway": 110},
+        "ph": {"motorway": 100},
+        "pl": {"urban": 50, "rural": 90, "motorway": 140},
+        "za": {"urban": 60, "rural": 100},
+    }
+    for (place, kind), kph in speed_limits._IMPLIED_KPH.items():
+        expected = of_osmose.get(place, {}).get(kind) or of_osmnx[f"{place.upper()}:{kind}"]
+        assert kph == pytest.approx(expected, abs=0.01), (place, kind)
 
 
 def test_the_order_of_a_merged_edges_tags_does_not_matter():
