@@ -70,8 +70,19 @@ def account(facts: Mapping[str, Any]) -> None:
         say(f"  Left out, {reason}: {count:,}")
     if facts["median_snap_m"] is not None:
         say(f"  Median distance from a trip's end to its node: {facts['median_snap_m']:.0f} m")
+    unused_columns(facts.get("unused_columns", {}))
     for note in facts["notes"]:
         say(f"Note: {note}")
+
+
+def unused_columns(by_file: Mapping[str, list[str]]) -> None:
+    """List the columns that were not used, in one line for all files that have the same ones."""
+    files_with: dict[str, list[str]] = {}
+    for file, columns in by_file.items():
+        files_with.setdefault(", ".join(columns), []).append(file)
+    for listed, (first, *others) in files_with.items():
+        more = f" and {len(others):,} more" if others else ""
+        say(f"Columns not used in {first}{more}: {listed}")
 
 
 def short(path: Path) -> str:

@@ -88,6 +88,7 @@ def load_day(scenario: ScenarioLike) -> Day:
 
 def _load_day(scenario: Scenario, account: Account) -> Day:
     roads = load_roads(scenario.map)
+    account.unused_columns |= roads.account.get("unused_columns", {})
     for warning in roads.account.get("warnings", []):
         account.warn(warning)
     if scenario.map.grid_size:

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from ..arrays import Bools, Floats
 
 _NOTHING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"]
-_DECIMAL_COMMA = r",(\d{1,2}|\d{4,})\s*$|^\s*(0|\d{4,}),\d"
+_DECIMAL_COMMA = r",(\d{1,2}|\d{4,})\s*$|^\s*[-+−]?(0|\d{4,}),\d"
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 
@@ -64,9 +64,9 @@ def _has_grouping_points(column: pa.Array) -> bool:
     """Tell whether a column holds whole numbers written as 848 and 1.200, which no format for fractions gives."""
     cells = texts(column)
     dotted = cells.filter(pc.match_substring(cells, "."))
-    if not len(dotted) or not pc.all(pc.match_substring_regex(dotted, r"^[1-9]\d{0,2}(\.\d{3})+$")).as_py():
+    if not len(dotted) or not pc.all(pc.match_substring_regex(dotted, r"^[-+−]?[1-9]\d{0,2}(\.\d{3})+$")).as_py():
         return False
-    has_plain = pc.any(pc.match_substring_regex(cells, r"^[1-9]\d{0,2}$")).as_py()
+    has_plain = pc.any(pc.match_substring_regex(cells, r"^[-+−]?[1-9]\d{0,2}$")).as_py()
     return bool(has_plain and (len(dotted) > 2 or pc.any(pc.ends_with(dotted, "0")).as_py()))
 
 
@@ -102,9 +102,9 @@ def _tidied(text: str) -> str:
 
 def _number(text: str, grouping: str) -> float:
     text = re.sub(r'^=|["°]', "", _tidied(text)).replace("–", "-")
-    if grouping and re.fullmatch(rf"[1-9]\d{{0,2}}(\{grouping}\d{{3}})+([.,]\d+)?", text):
-        text = text.replace(grouping, "")
     if re.fullmatch(r"\(.*\)|[^-]*-", text):  # An accountant's minus.
         text = "-" + text.strip("()-")
+    if grouping and re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{grouping}\d{{3}})+([.,]\d+)?", text):
+        text = text.replace(grouping, "")
     text = text.replace(",", ".")
     return float(text) if _NUMBER.fullmatch(text) else np.nan

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...common.errors import InputError
+from ...common.sidecars import sidecars
 from ...common.storage import DAMAGED, check_file, open_unpacked
 from ...common.tables.text_encoding import unicode_encoding
 
@@ -26,7 +27,8 @@ class MapFiles:
 
     @property
     def beside(self) -> list[Path]:
-        return [*([self.nodes] if self.nodes else []), *self.settings]
+        changes = sidecars(self.main) if self.format == "geopackage" else []
+        return [*([self.nodes] if self.nodes else []), *self.settings, *changes]
 
 
 def find_map_files(path: Path, max_bytes: float) -> MapFiles:

@@ -43,6 +43,7 @@ TripField = Literal[
     "passenger_id",
     "party_size",
     "earliest_pickup_time",
+    "earliest_pickup_date",
     "cloak_area_km2",
     "cloak_lon",
     "cloak_lat",

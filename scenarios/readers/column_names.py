@@ -27,30 +27,49 @@ def _of(end: str, what: str) -> Names:
 
 _START = "pickup pick pu o ori orig origin start starting from source src departure depart dep begin"
 _END = "dropoff drop do d des dest destination end ending to target dst arrival arrive arr"
-_ASKED = "request requested req rq order ordered booking booked call created creation"
+_BOOKED = "booking booked reservation reserved"
+_ASKED = f"request requested req rq order ordered call created creation request_creation {_BOOKED}"
+_WISHED = "scheduled sched requested desired preferred planned promised booked reserved"
 _LON = "lon lng long longitude"
 _LAT = "lat latitude"
 _TIME = "time datetime timestamp ts at"
-_UNIT = "- s sec secs seconds min minutes utc local"
+_UNIT = "- s sec secs seconds min minutes h hr hours utc local"
 _ZONE = "zone zone_id location_id taz taz_id area area_id community_area tract census_tract region region_id"
 _NODE = "node node_id node_index osmid vertex"
 
 SINCE_MIDNIGHT = names("- time", "s sec secs seconds minutes", "since from after past", "midnight")
-SINCE_START = names("- time", "s sec secs seconds minutes", "since from after", "start")
-HOURS = names("- request pickup start departure", "hour hr") | names("hour_of_day")
+SINCE_START = names("- time", "s sec secs seconds minutes", "since from after", "start") | names("start_t t_start")
+HOURS = names(f"- pickup start departure {_ASKED}", "hour hr") | names("hour_of_day")
 MINUTES_OF_HOUR = names("- request pickup start departure", "minute min")
 PERHAPS_COUNTS = names("value weight total n")
 DATES = names(f"- trip service travel {_ASKED} {_START}", "date") | names("trip_start_date")
+ASKED_DATES = names(_ASKED, "date")
+BOOKING_TIMES = names(_BOOKED, f"{_TIME} hour hr", _UNIT) | names("t time", _BOOKED)
 _ANY_TIME = names("time datetime timestamp time_of_day", _UNIT) | names("t seconds minutes trip_datetime")
 _PICKUP_TIME = names("- trip tpep lpep", f"{_START} started", _TIME, _UNIT) | names("depart departure t_dep")
+_WISHED_TIME = (
+    names(_WISHED, "pickup pu departure", f"- {_TIME} hour", _UNIT)
+    | names("scheduled desired preferred planned promised", _TIME, _UNIT)
+    | names("scheduled_for booked_for")
+)
+# Beside the time of a booking, these say when the ride is wanted.
+RIDE_TIMES = _PICKUP_TIME | names("pickup departure start", "hour hr") | names("trip_datetime ride_time")
+# What became of a ride. A run works that out for itself.
+OUTCOMES = (
+    names("actual", f"{_START} {_END}", f"- {_TIME}")
+    | names("- trip tpep lpep", "dropoff drop_off end ended", f"{_TIME} date")
+    | names("trip travel wait waiting", "time", _UNIT)
+)
 
 TRIP_NAMES: Vocabulary = {
     "request_time": [
         names(_ASKED, _TIME, _UNIT) | names("t time", _ASKED) | names("request_s"),
         _PICKUP_TIME | _ANY_TIME | SINCE_MIDNIGHT | SINCE_START,
+        names(_ASKED, "hour hr"),
         HOURS | names("time_bin time_slot interval_start period_start"),
+        _WISHED_TIME,
     ],
-    "request_date": [names(_ASKED, "date"), DATES],
+    "request_date": [ASKED_DATES, DATES],
     "pickup_lon": [_of(_START, _LON), _of(_START, "x")],
     "pickup_lat": [_of(_START, _LAT), _of(_START, "y")],
     "dropoff_lon": [_of(_END, _LON), _of(_END, "x")],
@@ -75,7 +94,15 @@ TRIP_NAMES: Vocabulary = {
         names("passenger_count party_size group_size passengers pax")
         | names("n no num number number_of", "passenger passengers pax")
     ],
-    "earliest_pickup_time": [names("earliest", "pickup departure start", "- time datetime")],
+    "earliest_pickup_time": [
+        names("earliest", "pickup departure start", "- time datetime hour", _UNIT) | names("pickup_timewindow_min"),
+        _WISHED_TIME,
+        names("pickup", "window time_window", "start begin"),
+    ],
+    "earliest_pickup_date": [
+        names(f"earliest {_WISHED}", "pickup", "date") | names("scheduled_date"),
+        DATES - ASKED_DATES,
+    ],
 }
 
 _HOME = "- start initial init home depot current"

@@ -31,6 +31,8 @@ class Spreader:
 
     def in_period(self, rows: pd.DataFrame, round_times: RoundTimes, clock: Clock, *, as_written: bool) -> pd.DataFrame:
         """Make a row of each trip, give it a time within its interval, and keep those in the period."""
+        if "flow_end_s" in rows:
+            return self._within(self._from_flows(rows.drop(columns="shown_s")), clock)
         step_s = None if as_written else self._step_s(round_times, clock)
         rows = self._without(rows, rows.request_s + (step_s or 0) < 0, OTHER_TIME)
         if "count" in rows:
@@ -40,6 +42,24 @@ class Spreader:
             on_step = (shown_s % step_s == 0) | ("request_time" not in self._fields)
             late_s = stream(self._scenario.seed, "rounded times").random(len(rows)) * step_s
             rows = rows.assign(request_s=rows.request_s + on_step * np.floor(late_s * 1000) / 1000)
+        return self._within(rows, clock)
+
+    def _from_flows(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Draw the trips of steady flows. As in UXsim, a count above zero overrules the rate."""
+        self._account.note(
+            "Each row is a steady flow of trips. Their times are drawn, seeded, from its start to its end."
+        )
+        rows = self._without(rows, ~(rows.flow_end_s > rows.request_s), "the flow does not end after its start")
+        span_s = rows.flow_end_s - rows.request_s
+        counts = rows["trips_per_s"] * span_s if "trips_per_s" in rows else rows["count"]
+        if "count" in rows:
+            counts = counts.mask(rows["count"] > 0, rows["count"])
+        rows = rows.drop(columns=["flow_end_s", "trips_per_s"], errors="ignore")
+        trips = self._one_row_a_trip(rows.assign(count=counts.round(6), span_s=span_s))
+        late_s = stream(self._scenario.seed, "rounded times").random(len(trips)) * trips.pop("span_s")
+        return trips.assign(request_s=trips.request_s + np.floor(late_s * 1000) / 1000)
+
+    def _within(self, rows: pd.DataFrame, clock: Clock) -> pd.DataFrame:
         return self._without(rows, (rows.request_s < 0) | (rows.request_s >= clock.open_s), OTHER_TIME)
 
     def _without(self, rows: pd.DataFrame, unwanted: pd.Series, reason: str) -> pd.DataFrame:

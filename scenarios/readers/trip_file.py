@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...common.arrays import Bools, Floats
+from ...common.arrays import Bools
 from ...common.pandas_versions import TEXT_DTYPE
 from ...common.tables.delimited import simplified
 from ...common.tables.numbers_and_ids import grouping_mark, is_blank, is_text, numbers, texts
@@ -18,14 +18,16 @@ from ...common.tables.table_file import Chunk, NoHeaderError, Table, open_table
 from ...maps import InputError
 from ..clock import Clock
 from ..definition.schema import Scenario
-from .column_names import taken_for
+from .booked_times import BookedTimes
+from .column_account import explain_columns, list_unused
 from .rounded_times import LONGEST_STEP_S, NOT_ROUND, RoundTimes
 from .row_account import Account
 from .spreading import OTHER_TIME, Spreader
 from .trip_layouts import (
-    BY_MEANING,
+    BOOKED,
     COORDINATES,
     EXTRAS,
+    FLOW,
     IF_CLEAR,
     NODES,
     RECORDED,
@@ -33,9 +35,7 @@ from .trip_layouts import (
     ZONES,
     Layout,
     explain_unrecognised,
-    near_misses,
     recognise,
-    unread_minutes,
 )
 from .trip_paths import trip_files
 from .undated_times import TripTimes
@@ -57,7 +57,7 @@ class TripFile:
         self._scenario = scenario
         self._account = account
         may_share = scenario.fleet.seats > 1 or scenario.fleet.file is not None
-        self._unused = () if may_share else ("party_size",)
+        self._skipped = () if may_share else ("party_size",)
         self._tables = [self._open(path) for path in trip_files(self.path)]
         self._check_alike()
         header = self._tables[0].header
@@ -80,8 +80,8 @@ class TripFile:
         def chunks(fields: list[str]) -> Iterator[dict[str, pa.Array]]:
             return (chunk.columns for _, chunk in self._chunks(fields))
 
-        time_name = names.get("request_time", "")
-        self._times = TripTimes(self.path, time_name, scenario, self.timezone, layout.date_order, chunks, account)
+        self._times = TripTimes(self.path, names, scenario, self.timezone, layout.date_order, chunks, account)
+        self._booked = BookedTimes(self.path, names, self._times, account)
         self._unreadable = ""
 
     def _open(self, path: Path) -> Table:
@@ -93,20 +93,7 @@ class TripFile:
             likeliest, tried = error.args
             refuse_wide_matrix(tried, path)
             raise explain_unrecognised(likeliest, demand, path) from None
-        header = table.header
-        used = {field: at for field, at in header.positions.items() if field not in self._unused}
-        if header.meaning is BY_MEANING and (taken := taken_for(header.cells, used)):
-            self._account.note(f"The trips' columns are read so: {taken}. [demand.columns] can say otherwise.")
-        if "count" in header.positions and not header.is_data:
-            self._account.note(
-                f"Each row stands for as many trips as its column {header.cells[header.positions['count']]!r} says. "
-                'demand.columns.count = "" makes each row one trip.'
-            )
-        for cell, field in near_misses(header):
-            if field not in demand.columns:
-                self._account.warn(f"{self.path}: the column {cell!r} is not read. If it is {field}, rename it.")
-        for cell in unread_minutes(header):
-            self._account.warn(f"{self.path}: the column {cell!r} is not read. Put the time in one column, as 08:30.")
+        explain_columns(table.header, self.path, self._skipped, demand, self._account)
         return table
 
     def _check_alike(self) -> None:
@@ -147,24 +134,33 @@ class TripFile:
 
         With `recorded`, add the durations and meter readings, and leave rounded times as they are written.
         """
-        fields = [*TIMES, "pickup_time", *COORDINATES, *ZONES, *NODES, "polyline", *EXTRAS, *(RECORDED * recorded)]
-        fields += [field for field in IF_CLEAR if field not in self._unused]
+        fields = [
+            *TIMES,
+            "pickup_time",
+            *COORDINATES,
+            *ZONES,
+            *NODES,
+            "polyline",
+            *EXTRAS,
+            *FLOW,
+            *(RECORDED * recorded),
+        ]
+        fields += [field for field in IF_CLEAR if field not in self._skipped]
+        used = [field for field in fields if recorded or field not in RECORDED]
+        list_unused(self._tables, used, self._scenario.demand, self._account)
         parts = []
         count = 0
         any_clock_time = False
         round_times = RoundTimes()
         for path, chunk in self._chunks(fields):
-            times = self._request_times(chunk, clock)
+            times, booked_at = self._wanted_times(chunk, clock, as_asked=recorded)
             seconds = clock.seconds(times)
-            shown_s = round_times.add(times)
+            shown_s = round_times.add(times if booked_at is None else times.where(booked_at.isna()))
             any_clock_time = any_clock_time or bool((times.notna() & (shown_s % LONGEST_STEP_S != 0)).any())
             readable = self._screen(path, chunk, times)
-            booked_at_s = None
-            if "earliest_pickup_time" in chunk.columns and not recorded:
-                seconds, booked_at_s = self._bookings(chunk, clock, seconds)
-                shown_s = np.where(np.isnan(booked_at_s), shown_s, NOT_ROUND)
             # A rounded time before the start may stand for one after it.
             may_reach = (shown_s != NOT_ROUND) & (seconds > -LONGEST_STEP_S)
+            may_reach |= "flow_end_time" in self.fields
             wanted = readable & ((seconds >= 0) | may_reach) & (seconds < clock.open_s)
             self._account.leave_out(OTHER_TIME, (readable & ~wanted).sum())
             count += int((wanted & (seconds >= 0)).sum())
@@ -174,8 +170,8 @@ class TripFile:
                 if not wanted.all():
                     columns = {name: column.filter(wanted) for name, column in columns.items()}
                 values = self._values(columns, clock, recorded)
-                if booked_at_s is not None:
-                    values["booked_at_s"] = booked_at_s[wanted]
+                if booked_at is not None:
+                    values["booked_at_s"] = clock.seconds(booked_at[wanted])
                 parts.append(values.assign(request_s=seconds[wanted], shown_s=shown_s[wanted]))
         if self._unreadable:
             self._account.note(f"The first unreadable time is {self._unreadable}.")
@@ -185,7 +181,7 @@ class TripFile:
         if rows.empty:
             self._stop_if_rows_were_lost(clock)
             return pd.DataFrame()
-        if not any_clock_time and count > 20 and "count" not in self.fields:
+        if not any_clock_time and count > 20 and not self.fields & {"count", "flow_end_time"}:
             self._account.warn(f"{self.path}: every request is at midnight. Was the time of day lost?")
         return rows.sort_values("request_s", kind="stable", ignore_index=True)
 
@@ -199,13 +195,14 @@ class TripFile:
             times = times.where(times.notna(), self._times.read(chunk.columns, "pickup_time"))
         return times
 
-    def _bookings(self, chunk: Chunk, clock: Clock, asked_s: Floats) -> tuple[Floats, Floats]:
-        """Return the time for which each row wants its pick-up, and when it was booked, or NaN if it was not."""
-        earliest_s = clock.seconds(self._times.read(chunk.columns, "earliest_pickup_time"))
-        if (np.isnan(earliest_s) & ~is_blank(chunk.columns["earliest_pickup_time"])).any():
-            self._account.warn(f"{self.path}: some earliest pick-up times cannot be read. Those trips are not booked.")
-        is_booked = earliest_s > asked_s
-        return np.where(is_booked, earliest_s, asked_s), np.where(is_booked, asked_s, np.nan)
+    def _wanted_times(
+        self, chunk: Chunk, clock: Clock | None = None, *, as_asked: bool = False
+    ) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex | None]:
+        """Return when each row wants its pick-up, and when it was booked if the file has bookings."""
+        asked = self._request_times(chunk, clock)
+        if as_asked or not chunk.columns.keys() >= {"request_time", "earliest_pickup_time"}:
+            return asked, None
+        return self._booked.read(chunk.columns, asked, clock)
 
     def _screen(self, path: Path, chunk: Chunk, times: pd.DatetimeIndex) -> Bools:
         """Count the rows, and those that cannot be placed in time. Return the others."""
@@ -238,9 +235,11 @@ class TripFile:
             elif name in ("pickup_time", "dropoff_time"):
                 if recorded:
                     values[name.replace("_time", "_s")] = clock.seconds(self._times.read(columns, name))
+            elif name == "flow_end_time":
+                values["flow_end_s"] = clock.seconds(self._times.read(columns, name))
             elif name in _GROUPED:
                 values[name] = numbers(column, grouping=grouping_mark(columns, [name]))
-            elif name not in (*TIMES, "earliest_pickup_time", "polyline"):
+            elif name not in (*TIMES, *BOOKED, "polyline"):
                 values[name] = numbers(column)
                 if name in EXTRAS:  # These may be blank, so a value that is there but unreadable needs another mark.
                     values[name][np.isnan(values[name]) & ~is_blank(column)] = np.inf
@@ -249,12 +248,9 @@ class TripFile:
     def _days(self) -> pd.DataFrame:
         """Count the trips of each local day, and find the second at which its first one comes."""
         parts = []
-        for _, chunk in self._chunks([*TIMES, "pickup_time", "earliest_pickup_time"]):
-            times = self._request_times(chunk).tz_localize(None)
-            if "earliest_pickup_time" in chunk.columns:  # A booking belongs to the day for which it was made.
-                booked = self._times.read(chunk.columns, "earliest_pickup_time").tz_localize(None)
-                times = times.where(~(booked > times), booked)
-            times = times.dropna()
+        for _, chunk in self._chunks([*TIMES, "pickup_time", *BOOKED]):
+            times = self._wanted_times(chunk)[0]  # A booking belongs to the day for which it was made.
+            times = times.tz_localize(None).dropna()
             into_day = pd.Series((times - times.normalize()).total_seconds())
             parts.append(into_day.groupby(times.normalize()).agg(trips="size", first_s="min"))
         if not parts:

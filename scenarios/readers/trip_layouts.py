@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -11,14 +11,16 @@ from ...common.errors import InputError
 from ...common.tables.delimited import locate, simplified
 from ...common.tables.table_file import Header
 from ..definition.schema import Demand
-from .column_names import DATES, HOURS, MINUTES_OF_HOUR, PERHAPS_COUNTS, TRIP_NAMES, candidates, listed, the_one
+from .column_names import BOOKING_TIMES, DATES, RIDE_TIMES, TRIP_NAMES, candidates, listed, names, the_one
 
 COORDINATES = ("pickup_lon", "pickup_lat", "dropoff_lon", "dropoff_lat")
 ZONES = ("pickup_zone", "dropoff_zone")
 NODES = ("pickup_node", "dropoff_node")
 TIMES = ("request_time", "request_date")
 # Optional columns. A new one needs its name here and in TripField, and its usual names in TRIP_NAMES.
-IF_CLEAR = ("party_size", "earliest_pickup_time")  # Left unread if two columns could be meant.
+BOOKED = ("earliest_pickup_time", "earliest_pickup_date")
+FLOW = ("flow_end_time", "trips_per_s")  # A steady flow of trips, which starts at the row's request time.
+IF_CLEAR = ("party_size", *BOOKED)  # Left unread if two columns could be meant.
 EXTRAS = ("count", "passenger_id", "cloak_area_km2", "cloak_lon", "cloak_lat")
 RECORDED = ("pickup_time", "dropoff_time", "duration_s", "metered_miles")
 
@@ -33,28 +35,46 @@ class Layout:
     timezone: str | None = None
     datum: str = "wgs84"
     is_rounded: bool = False  # The publisher rounds times, and gives areas' centres as places.
+    marks: str = ""  # If there are any, a file must have one of these columns to be of this layout.
+    harmless: str = ""  # Columns that look like times, and that a run is known not to need.
 
 
 _TLC_PICKUP = "tpep_pickup_datetime lpep_pickup_datetime pickup_datetime trip_pickup_datetime pickup_date"
 OURS = Layout("cloakride", {})
 BY_MEANING = Layout("columns known by their names", {})
 DIDI = Layout("DiDi orders", {}, timezone="Asia/Shanghai", datum="gcj02")
+_TLC_MARKS = "tpep_pickup_datetime lpep_pickup_datetime VendorID PULocationID dispatching_base_num hack_license"
+_TLC = Layout(
+    "NYC TLC",
+    {
+        "request_time": f"request_datetime {_TLC_PICKUP}",
+        "pickup_time": _TLC_PICKUP,
+        "dropoff_time": "tpep_dropoff_datetime lpep_dropoff_datetime dropoff_datetime trip_dropoff_datetime",
+        "pickup_lon": "pickup_longitude start_lon",
+        "pickup_lat": "pickup_latitude start_lat",
+        "dropoff_lon": "dropoff_longitude end_lon",
+        "dropoff_lat": "dropoff_latitude end_lat",
+        "pickup_zone": "PULocationID locationID",
+        "dropoff_zone": "DOLocationID",
+        "metered_miles": "trip_distance trip_miles",
+    },
+    harmless=f"{_TLC_PICKUP} on_scene_datetime trip_time_in_secs",
+)
 _LAYOUTS = (
     OURS,
+    replace(_TLC, date_order="mdy", marks=_TLC_MARKS),
+    _TLC,  # Others borrow its names, and may put the day first.
     Layout(
-        "NYC TLC",
+        "UXsim",
         {
-            "request_time": f"request_datetime {_TLC_PICKUP}",
-            "pickup_time": _TLC_PICKUP,
-            "dropoff_time": "tpep_dropoff_datetime lpep_dropoff_datetime dropoff_datetime trip_dropoff_datetime",
-            "pickup_lon": "pickup_longitude start_lon",
-            "pickup_lat": "pickup_latitude start_lat",
-            "dropoff_lon": "dropoff_longitude end_lon",
-            "dropoff_lat": "dropoff_latitude end_lat",
-            "pickup_zone": "PULocationID locationID",
-            "dropoff_zone": "DOLocationID",
-            "metered_miles": "trip_distance trip_miles",
+            "request_time": "start_t t_start",
+            "flow_end_time": "end_t t_end",
+            "trips_per_s": "q flow_rate flow",
+            "count": "volume",
+            "pickup_node": "orig",
+            "dropoff_node": "dest",
         },
+        marks="q flow_rate flow volume",
     ),
     Layout(
         "Chicago",
@@ -71,12 +91,13 @@ _LAYOUTS = (
         },
         date_order="mdy",
         is_rounded=True,
+        harmless="trip_start_hour percent_time_chicago",
     ),
     Layout("Porto", {"request_time": "timestamp", "polyline": "polyline"}, timezone="Europe/Lisbon"),
 )
 _DIDI_ROW = re.compile(r"[^ ]+( \d{10}){2}( \d{2,3}[.,]\d+ \d\d[.,]\d+){2}( [^ ]*)?")
 _DIDI_POSITIONS = {"request_time": 1, "dropoff_time": 2} | dict(zip(COORDINATES, range(3, 7)))
-_FIELDS = (*TIMES, *COORDINATES, *ZONES, *NODES, "polyline", *EXTRAS, *IF_CLEAR, *RECORDED)
+_FIELDS = (*TIMES, *COORDINATES, *ZONES, *NODES, "polyline", *EXTRAS, *FLOW, *IF_CLEAR, *RECORDED)
 _NUMBER_OR_TIME = re.compile(r"\d{2}|^\s*\d([.,]\d*)?\s*$")
 
 Candidates = dict[str, list[int]]
@@ -89,11 +110,18 @@ def recognise(cells: list[str], demand: Demand, path: Path) -> Header | None:
     if not demand.columns and _DIDI_ROW.fullmatch(" ".join(map(str.strip, cells))):
         return Header(_DIDI_POSITIONS, True, DIDI)
     named = {field for field, column in demand.columns.items() if column}
+    simple = set(map(simplified, cells))
     for layout in (*_LAYOUTS, BY_MEANING):
+        if layout.marks and not names(layout.marks) & simple:
+            continue
+        if layout is _TLC and BOOKING_TIMES & simple:  # The TLC has no such column.
+            continue
         found = _candidates(cells, layout, demand, path)
         way = _way_to_ends(found, demand)
         if "polyline" in layout.columns and "polyline" not in found:
             continue  # A column named timestamp does not put a file in Porto.
+        if "flow_end_time" in layout.columns and "flow_end_time" not in found:
+            continue
         is_timed = "request_time" in found or (
             layout is BY_MEANING and "count" in found and "passenger_id" not in found
         )
@@ -102,15 +130,30 @@ def recognise(cells: list[str], demand: Demand, path: Path) -> Header | None:
                 _add_date_and_count(found, cells, demand)
             if "passenger_id" in found and "count" not in named:  # One person's row is no origin-destination total.
                 found.pop("count", None)
-            used = (field for field in found if field in (*TIMES, *way, *EXTRAS, *RECORDED))
+            used = (field for field in found if field in (*TIMES, *way, *EXTRAS, *FLOW, *RECORDED))
             positions = {field: the_one(found[field], cells, f"demand.columns.{field}", path) for field in used}
-            meant = candidates(cells, TRIP_NAMES, positions.values())
-            for field in IF_CLEAR:
-                own = found.get(field, []) if field in demand.columns else meant.get(field, [])
-                if len(own) == 1:
-                    positions[field] = own[0]
-            return Header(positions, False, layout)
+            return Header(positions | _if_clear(cells, positions, found, demand), False, layout)
     return None
+
+
+def _if_clear(cells: list[str], positions: dict[str, int], found: Candidates, demand: Demand) -> dict[str, int]:
+    """Return the optional fields that just one column can hold, given the `positions` of the others."""
+    meant = candidates(cells, TRIP_NAMES, positions.values())
+    time_at = positions.get("request_time")
+    is_booking = time_at is not None and simplified(cells[time_at]) in BOOKING_TIMES
+    is_record = "dropoff_time" in positions or "pickup_time" in demand.columns  # Then the pick-up is what happened.
+    if is_booking and not is_record:
+        meant.setdefault(
+            "earliest_pickup_time", [at for at, cell in enumerate(cells) if simplified(cell) in RIDE_TIMES]
+        )
+    clear = {}
+    for field in IF_CLEAR:
+        own = found.get(field, []) if field in demand.columns else meant.get(field, [])
+        if len(own) == 1:
+            clear[field] = own[0]
+    if "earliest_pickup_time" not in clear:
+        clear.pop("earliest_pickup_date", None)
+    return clear
 
 
 def explain_unrecognised(cells: list[str], demand: Demand, path: Path) -> InputError:
@@ -142,31 +185,6 @@ def explain_unrecognised(cells: list[str], demand: Demand, path: Path) -> InputE
     return InputError(f"{path} has no column for {', '.join(missing)}. {has} {cure}")
 
 
-def near_misses(header: Header) -> list[tuple[str, str]]:
-    """Return the unread columns that look like an optional one, each with the field that it resembles."""
-    if header.is_data:
-        return []
-    absent = {simplified(field): field for field in EXTRAS if field not in header.positions and field != "count"}
-    taken = set(header.positions.values())
-    meanings = candidates(header.cells, TRIP_NAMES, taken)
-    misses = [(header.cells[at], field) for field in absent.values() for at in meanings.get(field, [])]
-    taken.update(*meanings.values())
-    for at, cell in enumerate(header.cells):
-        if at not in taken:
-            misses += [(cell, absent[near]) for near in get_close_matches(simplified(cell), absent, n=1, cutoff=0.8)]
-    if not header.positions.keys() & {"count", "passenger_id", "pickup_lon", "polyline"}:
-        misses += [(cell, "count") for cell in header.cells if simplified(cell) in PERHAPS_COUNTS]
-    return misses
-
-
-def unread_minutes(header: Header) -> list[str]:
-    """Return the columns of minutes in a file whose request times are read from a column of hours."""
-    time_at = header.positions.get("request_time")
-    if header.is_data or time_at is None or simplified(header.cells[time_at]) not in HOURS:
-        return []
-    return [cell for cell in header.cells if simplified(cell) in MINUTES_OF_HOUR]
-
-
 def _is_numbered(demand: Demand) -> bool:
     return any(isinstance(column, int) for column in demand.columns.values())
 
@@ -196,7 +214,7 @@ def _candidates(cells: list[str], layout: Layout, demand: Demand, path: Path) ->
     """Return the columns that may hold each field. What the scenario names comes first, and "" names none."""
     own: Mapping[Any, Any] = demand.columns
 
-    def names(field: str) -> list[str]:
+    def known_as(field: str) -> list[str]:
         if field in own:
             return [own[field]] if own[field] else []
         known = layout.columns.get(field, "").split()
@@ -204,7 +222,7 @@ def _candidates(cells: list[str], layout: Layout, demand: Demand, path: Path) ->
             known.append(field)
         return known
 
-    located = {field: locate(cells, names(field), path) for field in _FIELDS}
+    located = {field: locate(cells, known_as(field), path) for field in _FIELDS}
     found = {field: [at] for field, at in located.items() if at is not None}
     claimed = {found[field][0] for field in own if field in found}
     if "count" not in own and located["count"] in claimed:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Floats, Ints
+from ...common.sidecars import sidecars
 from ...common.storage import check_file
 from ...common.tables.delimited import simplified
 from ...common.tables.numbers_and_ids import plain_id
@@ -17,7 +18,6 @@ NO_POLYGON = -1
 NO_ROADS = -2
 MAX_ZONES_BYTES = 2e9
 _USUAL_IDS = ("locationid", "zoneid", "areanumbe", "areanumber", "id", "zone")
-_SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 
 
 def zone_files(path: Path) -> list[Path]:
@@ -28,8 +28,7 @@ def zone_files(path: Path) -> list[Path]:
             raise InputError(f"demand.zones: the folder {path} has {len(inside)} shapefiles. Name the file itself.")
         path = inside[0]
     check_file(path, "demand.zones", MAX_ZONES_BYTES)
-    beside = (file for file in path.parent.iterdir() if file.stem == path.stem and file.suffix.lower() in _SIDECARS)
-    return [path, *sorted(beside)] if path.suffix.lower() == ".shp" else [path]
+    return [path, *sidecars(path)]
 
 
 class Zones:
