@@ -32,6 +32,7 @@ from .definition.keys import KEYS
 from .definition.schema import Scenario
 from .readers.placing import place_trips
 from .readers.row_account import Account
+from .readers.simulator_tables import map_facts
 from .readers.trip_file import TripFile
 from .readers.trip_paths import trip_files
 from .readers.zones import zone_files
@@ -78,7 +79,7 @@ def _take_over(read: Account, account: Account) -> None:
 def _read(scenario: Scenario, clock: Clock, roads: RoadMap, recorded: bool) -> _Reading:
     """Read the file itself, and place its trips on the map."""
     account = Account()
-    file = TripFile(scenario, account)
+    file = TripFile(scenario, account, roads)
     clock = replace(clock, zone=file.timezone)
     first = file.first_full_day() if scenario.start is None else None
     if first:
@@ -160,7 +161,7 @@ def _key(scenario: Scenario, roads: RoadMap, recorded: bool) -> str | None:
     period = str(scenario.start), scenario.hours, scenario.timezone
     fleet = scenario.fleet.seats > 1, scenario.fleet.file is None  # Whether parties' sizes are read.
     code = code_hash(), [library_version(library) for library in _LIBRARIES]
-    return hash_values(contents, how_to_read, period, fleet, recorded, roads.digest, code)
+    return hash_values(contents, how_to_read, period, fleet, recorded, roads.digest, map_facts(scenario, roads), code)
 
 
 def _load(path: Path) -> _Reading | None:

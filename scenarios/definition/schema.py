@@ -142,7 +142,7 @@ class Map(Section):
 class Demand(Section):
     """The requests: from a trip file, or generated."""
 
-    file: Path | None = key(None, "Trips as CSV, Parquet or xlsx: a file, a folder or a pattern.", example="trips.csv")
+    file: Path | None = key(None, "Trips as CSV, Parquet, xlsx or XML: a file, folder or pattern.", example="trips.csv")
     trips: Whole | None = key(
         None, "With no file: requests to generate.", rivals=("demand.file",), unset=2000, ge=0, le=MAX_REQUESTS
     )
@@ -175,7 +175,7 @@ class Demand(Section):
 class Fleet(Section):
     """The drivers: from a fleet file, or generated."""
 
-    file: Path | None = key(None, "Drivers as CSV, Parquet or xlsx.", example="drivers.csv")
+    file: Path | None = key(None, "Drivers as CSV, Parquet, xlsx, or MATSim's or SUMO's XML.", example="drivers.csv")
     size: Whole | None = key(
         None, "With no file: drivers to generate.", rivals=("fleet.file",), unset=100, ge=0, le=MAX_FLEET
     )

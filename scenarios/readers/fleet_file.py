@@ -10,7 +10,7 @@ import pyarrow as pa
 from ...common.arrays import Array, Bools, Floats, Ints
 from ...common.tables.delimited import locate
 from ...common.tables.numbers_and_ids import is_blank, numbers, texts
-from ...common.tables.table_file import Header, NoHeaderError, open_table
+from ...common.tables.table_file import Header, NoHeaderError, Table, open_table
 from ...maps import InputError, RoadMap
 from ..clock import Clock
 from ..definition.schema import MAX_FLEET, MAX_SEATS, Fleet, FleetField, Scenario
@@ -18,6 +18,7 @@ from .column_names import FLEET_NAMES, candidates, listed, taken_for, the_one
 from .placing import NO_NODE, nodes_by_id, why_far
 from .row_account import Account
 from .shift_times import SHIFT_FIELDS, Refuse, by_driver, read_shifts
+from .simulator_tables import simulator_fleet
 
 Columns = dict[str, pa.Array]
 # A new optional column needs its name in FleetField, and its usual names in FLEET_NAMES.
@@ -34,7 +35,10 @@ class FleetRows(NamedTuple):
 
 def read_fleet(path: Path, scenario: Scenario, roads: RoadMap, account: Account, clock: Clock) -> FleetRows:
     """Read a fleet file. It is small and made by hand, so a bad row is an error and not a row left out."""
-    columns, lines, header = _columns(path, scenario.fleet, account)
+    simulated = simulator_fleet(path, scenario, roads, clock)
+    table = simulated or _open(path, scenario.fleet, account)
+    header = table.header
+    columns, lines = _columns(table)
     if "driver_id" not in columns:
         account.note("The fleet file has no ids, so its drivers are named d1, d2 and so on.")
         columns["driver_id"] = pa.array([f"d{row + 1}" for row in range(len(lines))], pa.string())
@@ -67,7 +71,7 @@ def read_fleet(path: Path, scenario: Scenario, roads: RoadMap, account: Account,
     if not shift_names:
         return FleetRows(ids, node, seats, None)
 
-    spans = read_shifts(path, columns, shift_names, scenario, clock, refuse, account)
+    spans = read_shifts(path, columns, shift_names, scenario, clock, refuse, account, is_exact=bool(simulated))
     if (node != node[first_rows][driver_of_row]).any():
         account.note("A driver with several rows starts at the first row's place, and later stays where a shift ends.")
     return FleetRows(ids[first_rows], node[first_rows], seats[first_rows], by_driver(spans, driver_of_row, refuse))
@@ -125,8 +129,8 @@ def _explain_unrecognised(cells: list[str], fleet: Fleet, path: Path) -> InputEr
     )
 
 
-def _columns(path: Path, fleet: Fleet, account: Account) -> tuple[Columns, Ints, Header]:
-    """Return the known columns as text, without blank rows, each row's line in the file, and the header."""
+def _open(path: Path, fleet: Fleet, account: Account) -> Table:
+    """Open a table of drivers, and say how its columns are read."""
     try:
         table = open_table(path, "fleet", lambda cells: _recognise(cells, fleet.columns, path), fleet.encoding, account)
     except NoHeaderError as error:
@@ -137,6 +141,12 @@ def _columns(path: Path, fleet: Fleet, account: Account) -> tuple[Columns, Ints,
     unread = [cell for at, cell in enumerate(table.header.cells) if cell and at not in read]
     if not table.header.is_data:
         account.unused(path.name, unread, cure="[fleet.columns] can name a shift's start_s and end_s.")
+    return table
+
+
+def _columns(table: Table) -> tuple[Columns, Ints]:
+    """Return the known columns as text, without blank rows, and each row's line in the file."""
+    path = table.path
     parts: dict[str, list[pa.Array]] = {name: [pa.array([], pa.string())] for name in table.header.positions}
     lines = np.empty(0, np.int64)
     for chunk in table.chunks(_FIELDS):
@@ -148,4 +158,4 @@ def _columns(path: Path, fleet: Fleet, account: Account) -> tuple[Columns, Ints,
             raise InputError(f"{path} has more than {MAX_FLEET:,} drivers, which is the limit.")
         for name, column in chunk.columns.items():
             parts[name].append(texts(column).filter(filled))
-    return {name: pa.concat_arrays(arrays) for name, arrays in parts.items()}, lines, table.header
+    return {name: pa.concat_arrays(arrays) for name, arrays in parts.items()}, lines

@@ -42,10 +42,13 @@ def read_shifts(
     clock: Clock,
     refuse: Refuse,
     account: Account,
+    *,
+    is_exact: bool,
 ) -> Spans:
     """Read times that are seconds from the start, hours or times of the day, or dates with their times.
 
-    `names` holds the header of each of the SHIFT_FIELDS that the file has.
+    `names` holds the header of each of the SHIFT_FIELDS that the file has. With `is_exact`, numbers are known to be
+    seconds from the start, however small they are.
     """
     rows = len(columns["driver_id"])
     written = [columns.setdefault(field, pa.array([""] * rows, pa.string())) for field in SHIFT_FIELDS]
@@ -60,7 +63,7 @@ def read_shifts(
         account.note(f"The fleet's {_listed(names)} are read as hours of the day.")
         of_day_s = np.where(np.isnan(counted), of_day_s, (3600 * counted).round())
         counted[:] = np.nan
-    elif largest:
+    elif largest and not is_exact:
         counting = {field: names[field] for field, values in zip(SHIFT_FIELDS, counted) if (values > 0).any()}
         _check_seconds(path, counting, largest, scenario, clock, account)
 

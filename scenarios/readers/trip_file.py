@@ -15,13 +15,14 @@ from ...common.pandas_versions import TEXT_DTYPE
 from ...common.tables.delimited import simplified
 from ...common.tables.numbers_and_ids import grouping_mark, is_blank, is_text, numbers, texts
 from ...common.tables.table_file import Chunk, NoHeaderError, Table, open_table
-from ...maps import InputError
+from ...maps import InputError, RoadMap
 from ..clock import Clock
 from ..definition.schema import Scenario
 from .booked_times import BookedTimes
 from .column_account import explain_columns, list_unused
 from .rounded_times import LONGEST_STEP_S, NOT_ROUND, RoundTimes
 from .row_account import Account
+from .simulator_tables import simulator_trips
 from .spreading import OTHER_TIME, Spreader
 from .trip_layouts import (
     BOOKED,
@@ -48,9 +49,9 @@ _POINT = r"\[\s*(?P<lon>[-+\d.eE]+)\s*,\s*(?P<lat>[-+\d.eE]+)\s*\]"
 
 
 class TripFile:
-    """The trips of `demand.file`, which may be several files of one layout."""
+    """The trips of `demand.file`, which may be several files of one layout. A simulator's XML needs `roads`."""
 
-    def __init__(self, scenario: Scenario, account: Account) -> None:
+    def __init__(self, scenario: Scenario, account: Account, roads: RoadMap | None = None) -> None:
         demand = scenario.demand
         assert demand.file is not None
         self.path = demand.file
@@ -58,7 +59,10 @@ class TripFile:
         self._account = account
         may_share = scenario.fleet.seats > 1 or scenario.fleet.file is not None
         self._skipped = () if may_share else ("party_size",)
-        self._tables = [self._open(path) for path in trip_files(self.path)]
+        paths = trip_files(self.path)
+        simulated = simulator_trips(paths, scenario, roads, account)
+        self._is_exact = simulated is not None  # A simulator means its times, however round they are.
+        self._tables = [simulated] if simulated else [self._open(path) for path in paths]
         self._check_alike()
         header = self._tables[0].header
         self.fields = set(header.positions)
@@ -177,11 +181,11 @@ class TripFile:
             self._account.note(f"The first unreadable time is {self._unreadable}.")
         rows = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
         if parts:
-            rows = self._spreader.in_period(rows, round_times, clock, as_written=recorded)
+            rows = self._spreader.in_period(rows, round_times, clock, as_written=recorded or self._is_exact)
         if rows.empty:
             self._stop_if_rows_were_lost(clock)
             return pd.DataFrame()
-        if not any_clock_time and count > 20 and not self.fields & {"count", "flow_end_time"}:
+        if not (any_clock_time or self._is_exact) and count > 20 and not self.fields & {"count", "flow_end_time"}:
             self._account.warn(f"{self.path}: every request is at midnight. Was the time of day lost?")
         return rows.sort_values("request_s", kind="stable", ignore_index=True)
 
