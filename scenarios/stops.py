@@ -63,7 +63,7 @@ def check_reach(stops: PublicStops, scenario: Scenario, origin: Ints, destinatio
 
 
 def _operators(scenario: Scenario, roads: RoadMap, account: Account) -> Stops:
-    from .readers.placing import NO_NODE
+    from .readers.node_zones import NO_NODE
     from .readers.stops_file import read_stops
 
     path = scenario.privacy.stops

@@ -154,7 +154,7 @@ class Demand(Section):
     )
     patience_s: Seconds = key(300.0, "How long a request waits for a match.", after_reading=True)
     max_snap_m: Number = key(200.0, "A trip with an end further from a road is left out.", ge=0, le=100_000)
-    zones: Path | None = key(None, "Polygons, for trips by zone id or by areas' centres.", example="taxi_zones.shp")
+    zones: Path | None = key(None, "Polygons or a node table, for trips by zone or centre.", example="taxi_zones.shp")
     zone_id: str | None = key(None, "The polygons' id column, if it has an unusual name.", example="LocationID")
     datum: Literal["wgs84", "gcj02"] | None = key(
         None, "wgs84 or gcj02. Unset: gcj02 for DiDi's files.", example="wgs84"

@@ -63,7 +63,7 @@ OUTCOMES = (
 
 TRIP_NAMES: Vocabulary = {
     "request_time": [
-        names(_ASKED, _TIME, _UNIT) | names("t time", _ASKED) | names("request_s"),
+        names(_ASKED, _TIME, _UNIT) | names("t time", _ASKED) | names("request_s treq"),
         _PICKUP_TIME | _ANY_TIME | SINCE_MIDNIGHT | SINCE_START,
         names(_ASKED, "hour hr"),
         HOURS | names("time_bin time_slot interval_start period_start"),
@@ -116,7 +116,7 @@ FLEET_NAMES: Vocabulary = {
     ],
     "lon": [names("lon"), names("longitude"), names("lng"), names(_HOME, _LON) | _of(_START, _LON), names(_HOME, "x")],
     "lat": [names("lat"), names("latitude"), names(_HOME, _LAT) | _of(_START, _LAT), names(_HOME, "y")],
-    "node": [names(_HOME, _NODE) | names("pos")],
+    "node": [names(_HOME, _NODE) | names("pos"), names("final_node_index")],
     "start_s": [names("start_s"), names(_DUTY, "start begin from", _CLOCK) | names("start", "time hour")],
     "end_s": [names("end_s"), names(_DUTY, "end finish to", _CLOCK) | names("end", "time hour")],
     "seats": [names("- n num number_of", "seats")],

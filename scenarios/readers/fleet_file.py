@@ -15,7 +15,8 @@ from ...maps import InputError, RoadMap
 from ..clock import Clock
 from ..definition.schema import MAX_FLEET, MAX_SEATS, Fleet, FleetField, Scenario
 from .column_names import FLEET_NAMES, candidates, listed, taken_for, the_one
-from .placing import NO_NODE, nodes_by_id, why_far
+from .node_zones import NO_NODE, nodes_by_id
+from .placing import why_far
 from .row_account import Account
 from .shift_times import SHIFT_FIELDS, Refuse, by_driver, read_shifts
 from .simulator_tables import simulator_fleet
@@ -141,6 +142,8 @@ def _open(path: Path, fleet: Fleet, account: Account) -> Table:
     unread = [cell for at, cell in enumerate(table.header.cells) if cell and at not in read]
     if not table.header.is_data:
         account.unused(path.name, unread, cure="[fleet.columns] can name a shift's start_s and end_s.")
+    if "schedule_id" in unread and not table.header.positions.keys() & set(SHIFT_FIELDS):
+        account.warn(f"{path}: the schedules that 'schedule_id' names are not read. Add shift_start and shift_end.")
     return table
 
 

@@ -1,23 +1,24 @@
 """Put a trip file's rows on the map, and say why when they miss it."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
 from ...common.arrays import Bools, Floats, Ints
-from ...common.tables.numbers_and_ids import plain_id
 from ...maps import InputError, RoadMap
 from ...policies.settings import MAX_AREA_KM2
 from ..definition.schema import Scenario
 from ..streams import stream
 from .gcj02 import gcj02_to_wgs84, in_china
+from .node_zones import NO_NODE, nodes_by_id, read_node_zones
 from .row_account import Account
 from .trip_file import TripFile
 from .trip_layouts import COORDINATES
-from .zones import NO_POLYGON, NO_ROADS, Zones
+from .zones import NO_POLYGON, NO_ROADS, Zones, draw_in_zones
 
 OFF_MAP = "an end is further than demand.max_snap_m from the map"
 OFF_MAP_ZONE = "a zone has no roads on the map"
-NO_NODE = -1
 _MIN_TRIPS_TO_SEE_CENTRES = 50
 _MIN_ENDS_A_CENTRE = 5
 _MIN_NODES_A_CENTRE = 10
@@ -78,13 +79,6 @@ def place_trips(
     return rows.assign(**placed)[sieve.kept].reset_index(drop=True)
 
 
-def nodes_by_id(roads: RoadMap, ids: pd.Series) -> Ints:
-    """Return the node that has each of the map's own ids, or NO_NODE."""
-    nodes = {str(name): node for node, name in enumerate(roads.ids.tolist())}
-    which, names = pd.factorize(ids)
-    return np.array([nodes.get(name, nodes.get(plain_id(name), NO_NODE)) for name in names], np.int64)[which]
-
-
 def _by_node(rows: pd.DataFrame, roads: RoadMap, sieve: _Sieve) -> dict[str, np.ndarray]:
     origin = nodes_by_id(roads, rows.pickup_node)
     destination = nodes_by_id(roads, rows.dropoff_node)
@@ -123,7 +117,7 @@ def _by_centres(
             "were. A privacy audit of them means little. Set demand.zones to draw each end within its area."
         )
         return _by_coordinates(rows, datum, scenario, roads, sieve, account)
-    zones = Zones(demand.zones, demand.zone_id, roads)
+    zones = _polygons(demand.zones, demand.zone_id, roads, account)
     pickup = _in_wgs84(rows, "pickup", datum)
     dropoff = _in_wgs84(rows, "dropoff", datum)
     sieve.drop(np.isnan([*pickup, *dropoff]).any(axis=0), "a coordinate is missing or unreadable")
@@ -133,7 +127,7 @@ def _by_centres(
     )
     ids = zones.around(*pickup), zones.around(*dropoff)
     sieve.drop((ids[0] == "") | (ids[1] == ""), "an end lies in no zone")
-    return _drawn(zones, *ids, scenario.seed, roads, sieve, account)
+    return _drawn(zones.nodes, *ids, scenario.seed, roads, sieve, account)
 
 
 def _by_coordinates(
@@ -176,24 +170,38 @@ def _by_zone(
     demand = scenario.demand
     if demand.zones is None:
         raise InputError(
-            f"{demand.file} gives trips by zone id. Set demand.zones to a file of the zones' polygons. "
+            f"{demand.file} gives trips by zone id. Set demand.zones to a file of the zones' polygons, or to a "
+            "table of node_id and zone_id, such as GMNS's node.csv. "
             "If the ids are the map's nodes, name their columns as demand.columns.pickup_node and dropoff_node."
         )
-    zones = Zones(demand.zones, demand.zone_id, roads)
+    zones = read_node_zones(demand.zones, demand, roads, account)
+    if zones is None:
+        zones = _polygons(demand.zones, demand.zone_id, roads, account).nodes
     sieve.drop((rows.pickup_zone == "") | (rows.dropoff_zone == ""), "a zone id is missing")
     return _drawn(zones, rows.pickup_zone, rows.dropoff_zone, scenario.seed, roads, sieve, account)
 
 
-def _drawn(
-    zones: Zones, pickups: pd.Series, dropoffs: pd.Series, seed: int, roads: RoadMap, sieve: _Sieve, account: Account
-) -> dict[str, np.ndarray]:
-    rng = stream(seed, "zones")
-    origin = zones.draw(pickups, rng)
-    destination = zones.draw(dropoffs, rng)
-    account.places = "drawn"
+def _polygons(path: Path, id_column: str | None, roads: RoadMap, account: Account) -> Zones:
+    zones = Zones(path, id_column, roads)
     account.note(f"Each end is drawn on the roads of its zone, by the polygons' column {zones.id_column!r}.")
     if zones.mended_ids:
         account.note(f"The polygons of zones {', '.join(zones.mended_ids)} repeat another's id, and go by OBJECTID.")
+    return zones
+
+
+def _drawn(
+    zones: dict[str, Ints],
+    pickups: pd.Series,
+    dropoffs: pd.Series,
+    seed: int,
+    roads: RoadMap,
+    sieve: _Sieve,
+    account: Account,
+) -> dict[str, np.ndarray]:
+    rng = stream(seed, "zones")
+    origin = draw_in_zones(zones, pickups, roads, rng)
+    destination = draw_in_zones(zones, dropoffs, roads, rng)
+    account.places = "drawn"
     sieve.drop((origin == NO_POLYGON) | (destination == NO_POLYGON), "a zone has no polygon")
     sieve.drop((origin == NO_ROADS) | (destination == NO_ROADS), OFF_MAP_ZONE)
     for nodes in (origin, destination):

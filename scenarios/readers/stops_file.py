@@ -21,7 +21,7 @@ from ...maps.readers.coordinate_system import are_degrees, parse_crs
 from ...maps.readers.xml_stream import elements, number_of, text_of
 from ..definition.schema import Scenario
 from .column_names import listed
-from .placing import NO_NODE, nodes_by_id
+from .node_zones import NO_NODE, nodes_by_id
 from .row_account import Account
 
 _MAX_BYTES = 2e9

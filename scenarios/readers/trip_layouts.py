@@ -36,7 +36,7 @@ class Layout:
     datum: str = "wgs84"
     is_rounded: bool = False  # The publisher rounds times, and gives areas' centres as places.
     marks: str = ""  # If there are any, a file must have one of these columns to be of this layout.
-    harmless: str = ""  # Columns that look like times, and that a run is known not to need.
+    harmless: str = ""  # Columns that a run is known not to need, whatever their names suggest.
 
 
 _TLC_PICKUP = "tpep_pickup_datetime lpep_pickup_datetime pickup_datetime trip_pickup_datetime pickup_date"
@@ -75,6 +75,11 @@ _LAYOUTS = (
             "dropoff_node": "dest",
         },
         marks="q flow_rate flow volume",
+    ),
+    Layout(
+        "MaaSSim",
+        {"request_time": "treq", "pickup_node": "origin", "dropoff_node": "destination", "passenger_id": "pax_id"},
+        harmless="pax",  # The passenger's number, and no party's size.
     ),
     Layout(
         "Chicago",
@@ -132,13 +137,16 @@ def recognise(cells: list[str], demand: Demand, path: Path) -> Header | None:
                 found.pop("count", None)
             used = (field for field in found if field in (*TIMES, *way, *EXTRAS, *FLOW, *RECORDED))
             positions = {field: the_one(found[field], cells, f"demand.columns.{field}", path) for field in used}
-            return Header(positions | _if_clear(cells, positions, found, demand), False, layout)
+            return Header(positions | _if_clear(cells, layout, positions, found, demand), False, layout)
     return None
 
 
-def _if_clear(cells: list[str], positions: dict[str, int], found: Candidates, demand: Demand) -> dict[str, int]:
+def _if_clear(
+    cells: list[str], layout: Layout, positions: dict[str, int], found: Candidates, demand: Demand
+) -> dict[str, int]:
     """Return the optional fields that just one column can hold, given the `positions` of the others."""
-    meant = candidates(cells, TRIP_NAMES, positions.values())
+    needless = [at for at, cell in enumerate(cells) if simplified(cell) in names(layout.harmless)]
+    meant = candidates(cells, TRIP_NAMES, [*positions.values(), *needless])
     time_at = positions.get("request_time")
     is_booking = time_at is not None and simplified(cells[time_at]) in BOOKING_TIMES
     is_record = "dropoff_time" in positions or "pickup_time" in demand.columns  # Then the pick-up is what happened.

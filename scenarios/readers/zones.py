@@ -62,9 +62,7 @@ class Zones:
         nodes = gpd.GeoSeries.from_xy(roads.lon, roads.lat, crs=4326).to_crs(polygons.crs)
         polygon, node = nodes.sindex.query(self._shapes, predicate="intersects")
         zone = self._names[polygon]
-        self._nodes = {name: np.unique(node[zone == name]) for name in names}
-        self._by_number = {plain_id(name): name for name in names}
-        self._road_mm = np.bincount(np.r_[roads.tail, roads.head], np.tile(roads.length_mm, 2), len(roads)) + 1
+        self.nodes = {name: np.unique(node[zone == name]) for name in names}
 
     def around(self, lon: Floats, lat: Floats) -> pd.Series:
         """Return the id of the zone in which each point lies, or "" if it lies in none."""
@@ -77,19 +75,21 @@ class Zones:
         ids[point] = self._names[polygon]
         return pd.Series(ids[which])
 
-    def draw(self, ids: pd.Series, rng: np.random.Generator) -> Ints:
-        """Draw a node for each id, in proportion to the length of road at it; or give NO_POLYGON or NO_ROADS."""
-        draws = rng.random(len(ids))
-        result = np.empty(len(ids), np.int64)
-        for name, rows in ids.groupby(ids.to_numpy()).indices.items():
-            zone = name if name in self._nodes else self._by_number.get(plain_id(name), "")
-            nodes = self._nodes.get(zone)
-            if nodes is None or not len(nodes):
-                result[rows] = NO_POLYGON if nodes is None else NO_ROADS
-            else:
-                running = np.cumsum(self._road_mm[nodes])
-                result[rows] = nodes[np.searchsorted(running, draws[rows] * running[-1], side="right")]
-        return result
+
+def draw_in_zones(zones: dict[str, Ints], ids: pd.Series, roads: RoadMap, rng: np.random.Generator) -> Ints:
+    """Draw a node of each id's zone, in proportion to the length of road at it; or give NO_POLYGON or NO_ROADS."""
+    by_number = {plain_id(name): nodes for name, nodes in zones.items()}
+    road_mm = np.bincount(np.r_[roads.tail, roads.head], np.tile(roads.length_mm, 2), len(roads)) + 1
+    draws = rng.random(len(ids))
+    result = np.empty(len(ids), np.int64)
+    for name, rows in ids.groupby(ids.to_numpy()).indices.items():
+        nodes = zones.get(name, by_number.get(plain_id(name)))
+        if nodes is None or not len(nodes):
+            result[rows] = NO_POLYGON if nodes is None else NO_ROADS
+        else:
+            running = np.cumsum(road_mm[nodes])
+            result[rows] = nodes[np.searchsorted(running, draws[rows] * running[-1], side="right")]
+    return result
 
 
 def _inside_zip(path: Path) -> str:
