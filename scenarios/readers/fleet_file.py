@@ -36,7 +36,7 @@ class FleetRows(NamedTuple):
 
 def read_fleet(path: Path, scenario: Scenario, roads: RoadMap, account: Account, clock: Clock) -> FleetRows:
     """Read a fleet file. It is small and made by hand, so a bad row is an error and not a row left out."""
-    simulated = simulator_fleet(path, scenario, roads, clock)
+    simulated = simulator_fleet(path, scenario, roads, clock, account)
     table = simulated or _open(path, scenario.fleet, account)
     header = table.header
     columns, lines = _columns(table)

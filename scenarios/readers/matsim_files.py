@@ -18,6 +18,7 @@ from .simulated_rides import DRIVE_MPS, Lost, Network, Place, Rides, Vehicle, ba
 # A scenario names its own modes, as drt_A or robotaxi. Those such as drt_walk and drt_fallback are walks.
 _HAILED = re.compile(r"(?!.*(walk|fallback)$)(.*(taxi|drt|ride_?hail).*|av|amod)", re.IGNORECASE)
 _ACTIVITIES = ("act", "activity")
+_SERVICE_TIMES = ("serviceBeginTime", "serviceEndTime")
 _WALK_MPS = 3 / 3.6
 _NO_ELEMENT = Element("none")
 
@@ -77,6 +78,7 @@ class PlanReader:
             start = self._place(person, before, route.get("start_link"))
             end = self._place(person, after, route.get("end_link"))
             if at in hailed:
+                self._rides.services.add(leg.get("mode", ""))
                 self._rides.add(text_of(person, "id", self._path), now_s, start, end, is_estimated=is_estimated)
             travel_s = self._time(person, leg, "trav_time")
             if travel_s is None:
@@ -143,11 +145,24 @@ def dvrp_vehicles(path: Path, roads: RoadMap) -> Iterator[Vehicle]:
     """Yield the vehicles of a DVRP fleet. Each starts at the end of its start_link."""
     network = Network(roads)
     for vehicle in elements(path, ("vehicle",)):
-        if "start_link" not in vehicle.attrib:
-            raise InputError(
-                f"{path}: the vehicle {vehicle.get('id')!r} has no start_link. Set fleet.file to the DVRP fleet, "
-                "which MATSim's config names as vehiclesFile or taxisFile."
-            )
-        place = placed_vehicle(network.on_link(vehicle.attrib["start_link"]), vehicle, path)
+        place = placed_vehicle(network.on_link(text_of(vehicle, "start_link", path)), vehicle, path)
         start_s, end_s = (seconds(vehicle.get(name), name, vehicle, path) for name in ("t_0", "t_1"))
         yield Vehicle(text_of(vehicle, "id", path), place, start_s or 0.0, end_s, vehicle.get("capacity", ""))
+
+
+def defined_vehicles(path: Path, roads: RoadMap) -> Iterator[Vehicle | None]:
+    """Yield the vehicles of MATSim's general vehicle file, with None for each that DVRP does not drive."""
+    network = Network(roads)
+    seats_of_type: dict[str | None, str] = {}
+    for element in elements(path, ("vehicleType", "vehicle")):
+        if element.tag == "vehicleType":
+            seats_of_type[element.get("id")] = next(element.iter("capacity"), _NO_ELEMENT).get("seats", "")
+            continue
+        values = {value.get("name"): (value.text or "").strip() for value in element.iter("attribute")}
+        if "startLink" not in values:
+            yield None
+            continue
+        place = placed_vehicle(network.on_link(values["startLink"]), element, path)
+        start_s, end_s = (seconds(values.get(name), name, element, path) for name in _SERVICE_TIMES)
+        seats = seats_of_type.get(element.get("type"), "")
+        yield Vehicle(text_of(element, "id", path), place, start_s or 0.0, end_s, seats)

@@ -52,6 +52,7 @@ class Rides:
     others: Counter[str] = field(default_factory=Counter)  # Legs that need no taxi of their own, by reason.
     lost: Counter[str] = field(default_factory=Counter)  # Taxi rides with no time or no place, by reason.
     first_lost: dict[str, str] = field(default_factory=dict)
+    services: set[str] = field(default_factory=set)  # The modes or lines that were taken for taxis.
     estimated: int = 0  # Rides whose time rests on an estimate of an earlier leg.
 
     def add(

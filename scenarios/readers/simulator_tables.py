@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +14,9 @@ from ...common.tables.text_encoding import unicode_encoding
 from ...maps import InputError, RoadMap
 from ..clock import Clock
 from ..definition.schema import MAX_FLEET, Scenario
-from .matsim_files import MapFacts, PlanReader, dvrp_vehicles
+from .matsim_files import MapFacts, PlanReader, defined_vehicles, dvrp_vehicles
 from .row_account import Account
-from .simulated_rides import Ride, Rides
+from .simulated_rides import Ride, Rides, Vehicle
 from .sumo_files import SumoReader
 from .trip_layouts import Layout
 
@@ -42,7 +41,7 @@ def simulator_trips(paths: list[Path], scenario: Scenario, roads: RoadMap | None
                 PlanReader(path, roads, rides, account, map_facts(scenario, roads)).read()
         elif kinds <= _SUMO_ROOTS:
             name = "SUMO persons"
-            SumoReader(paths, roads, scenario.seed).add_rides(rides)
+            SumoReader(paths, roads, scenario.seed, account).add_rides(rides)
         else:
             found = ", ".join(f"{path.name} is {f'<{root}>' if root else 'no XML'}" for path, root in roots.items())
             raise InputError(f"demand.file must name MATSim's plans, SUMO's routes or tables, but {found[:300]}.")
@@ -74,6 +73,8 @@ def _account_for(rides: Rides, path: Path | None, account: Account) -> None:
         )
     if lost:
         account.warn(f"{path}: {rides.lost.total():,} taxi rides are left out. {lost}.")
+    if len(rides.services) > 1:
+        account.note(f"One fleet serves the rides of {', '.join(map(repr, sorted(rides.services)))[:300]}.")
     if rides.estimated:
         account.warn(
             f"{path}: {rides.estimated:,} rides follow a leg whose duration the file does not give. Their times rest "
@@ -88,26 +89,20 @@ def _trip_columns(rides: list[Ride]) -> dict[str, pa.Array]:
         columns[f"{end}_lon"], columns[f"{end}_lat"] = map(pa.array, np.array(points).T)
     if any(time_s is not None for time_s in earliest_s):
         columns["earliest_pickup_time"] = pa.array(earliest_s, pa.float64())
-    if max(parties) > 1:
-        columns["party_size"] = pa.array(parties, pa.int64())
+    columns["party_size"] = pa.array(parties, pa.int64())
     return columns
 
 
-def simulator_fleet(path: Path, scenario: Scenario, roads: RoadMap, clock: Clock) -> Table | None:
+def simulator_fleet(path: Path, scenario: Scenario, roads: RoadMap, clock: Clock, account: Account) -> Table | None:
     """Return MATSim's DVRP vehicles or SUMO's taxis. Return None if the file is no XML."""
     check_file(path, "fleet.file", MAX_TABLE_BYTES)
     root = _xml_root(path)
     if root is None:
         return None
-    if root != "vehicles" and root not in _SUMO_ROOTS:
-        raise InputError(f"fleet.file: {path} is <{root}>. Name MATSim's DVRP <vehicles>, SUMO's <routes> or a table.")
     if scenario.fleet.columns:
         raise InputError(f"{path} is XML, and has no columns. Remove [fleet.columns].")
     with _unpacking(path):
-        found = dvrp_vehicles(path, roads) if root == "vehicles" else SumoReader([path], roads, scenario.seed).taxis()
-        vehicles = list(islice(found, MAX_FLEET + 1))  # One more than the limit is enough to be refused.
-    if not vehicles:
-        raise InputError(f"{path} has no taxis. In SUMO, give them or their vType the parameter has.taxi.device.")
+        vehicles = _taxis(path, _vehicles(path, root, scenario, roads, account), account)
     start = clock.origin.tz_localize(None)
     start_s = 0 if scenario.demand.numeric_times == "from-start" else (start - start.normalize()).total_seconds()
 
@@ -120,6 +115,37 @@ def simulator_fleet(path: Path, scenario: Scenario, roads: RoadMap, clock: Clock
         for car in vehicles
     ]
     return _table(path, {name: pa.array(column, pa.string()) for name, column in zip(cells, zip(*rows))}, cells, None)
+
+
+def _vehicles(path: Path, root: str, scenario: Scenario, roads: RoadMap, account: Account) -> Iterator[Vehicle | None]:
+    if root == "vehicles":
+        return dvrp_vehicles(path, roads)
+    if root == "vehicleDefinitions":
+        return defined_vehicles(path, roads)
+    if root in _SUMO_ROOTS:
+        return SumoReader([path], roads, scenario.seed, account).taxis()
+    raise InputError(f"fleet.file: {path} is <{root}>. Name MATSim's vehicles, SUMO's routes or a table.")
+
+
+def _taxis(path: Path, vehicles: Iterator[Vehicle | None], account: Account) -> list[Vehicle]:
+    """Collect the taxis, and count the other vehicles, for which None stands."""
+    taxis: list[Vehicle] = []
+    others = 0
+    for vehicle in vehicles:
+        if vehicle is None:
+            others += 1
+        elif len(taxis) == MAX_FLEET:
+            raise InputError(f"{path} has more than {MAX_FLEET:,} taxis, which is the limit.")
+        else:
+            taxis.append(vehicle)
+    if not taxis:
+        raise InputError(
+            f"{path} has no taxis. In SUMO, give them or their vType the parameter has.taxi.device. For MATSim, name "
+            "the DVRP fleet, or give vehicles the attribute startLink."
+        )
+    if others:
+        account.note(f"{path.name}: {others:,} vehicles or flows are no taxis, and are left out of the fleet.")
+    return taxis
 
 
 def _table(path: Path, columns: dict[str, pa.Array], cells: list[str], layout: Layout | None) -> Table:

@@ -13,6 +13,7 @@ from ...maps.readers.osm_tags import number
 from ...maps.readers.xml_stream import elements, text_of
 from ..definition.schema import MAX_REQUESTS
 from ..streams import stream
+from .row_account import Account
 from .simulated_rides import DRIVE_MPS, Lost, Network, Place, Rides, Vehicle, bad_value, placed_vehicle, seconds
 
 _STOPS = ("busStop", "trainStop", "parkingArea", "chargingStation", "containerStop")
@@ -27,7 +28,7 @@ _UNREAD_PLACES = {"Taz": "a place is a TAZ, not an edge", "XY": "a place is give
 class SumoReader:
     """Reads route files. A stop or a route that one of them defines serves them all."""
 
-    def __init__(self, paths: list[Path], roads: RoadMap, seed: int) -> None:
+    def __init__(self, paths: list[Path], roads: RoadMap, seed: int, account: Account) -> None:
         self._paths = paths
         self._path = paths[0]  # The one that is being read.
         self._network = Network(roads)
@@ -37,15 +38,21 @@ class SumoReader:
         self._routes: dict[str, list[str]] = {}  # The first and the last edge of each.
         self._types: dict[str, Element] = {}
         self._groups: dict[tuple[str, float | None, Place, Place], int] = {}  # A position in the rides found.
-        for element in self._elements((*_STOPS, "route", "vType")):
+        for element in self._elements((*_STOPS, "route", "vType", "include")):
             name = element.get("id", "")
-            if element.tag == "vType":
+            if element.tag == "include":
+                self._check_included(element.get("href", ""), account)
+            elif element.tag == "vType":
                 self._types[name] = element
             elif element.tag != "route":
                 kind = element.tag.replace("train", "bus")  # SUMO takes the two for one.
                 self._stops[kind, name] = self._on_lane(element)
             elif name and (edges := element.get("edges", "").split()):
                 self._routes[name] = [edges[0], edges[-1]]
+
+    def _check_included(self, href: str, account: Account) -> None:
+        if Path(href).name not in {path.name for path in self._paths}:
+            account.warn(f"{self._path} includes {href[:200]!r}, which is not read. Copy in what is needed from it.")
 
     def _elements(self, tags: tuple[str, ...]) -> Iterator[Element]:
         """Yield the elements of all files. Those inside an interval take its begin and end."""
@@ -62,9 +69,9 @@ class SumoReader:
                         yield inner
 
     def add_rides(self, rides: Rides) -> None:
-        for element in self._elements(("person", "personFlow", *_VEHICLES)):
-            if element.tag in _VEHICLES:
-                rides.others["a vehicle or a flow of vehicles, not a person"] += 1
+        for element in self._elements(("person", "personFlow", "container", "containerFlow", *_VEHICLES)):
+            if not element.tag.startswith("person"):
+                rides.others["a vehicle, a container or a flow of them, not a person"] += 1
                 continue
             for name, depart_s in self._departures(element):
                 self._follow(element, name, depart_s, rides)
@@ -86,7 +93,8 @@ class SumoReader:
                 if isinstance(here, Lost) and (start := self._start(stage, person)) != _NOWHERE:
                     here = start
                 end = self._end(stage)
-                if _is_taxi(stage.get("modes" if stage.tag == "personTrip" else "lines", "")):
+                if lines := _taxi_lines(stage.get("modes" if stage.tag == "personTrip" else "lines", "")):
+                    rides.services.update(lines)
                     now_s = self._add_ride(person, name, stage, now_s, (here, end), is_estimated, rides)
                 else:
                     rides.others["a walk" if stage.tag == "walk" else f"a {stage.tag} that names no taxi"] += 1
@@ -122,13 +130,14 @@ class SumoReader:
             self._groups[group] = len(rides.found) - 1
         return wanted_s
 
-    def taxis(self) -> Iterator[Vehicle]:
-        """Yield the vehicles that have the taxi device, by their own parameter or their type's, or a taxi's line."""
+    def taxis(self) -> Iterator[Vehicle | None]:
+        """Yield the vehicles that have the taxi device or a taxi's line, and None for each other vehicle or flow."""
         for vehicle in self._elements(_VEHICLES):
             kind = self._types.get(vehicle.get("type", "DEFAULT_VEHTYPE"), Element("vType"))
             params = _params(kind) | _params(vehicle)
-            has_device = params.get("has.taxi.device", str(_is_taxi(vehicle.get("line", ""))))
+            has_device = params.get("has.taxi.device", str(bool(_taxi_lines(vehicle.get("line", "")))))
             if has_device.lower() not in ("true", "1", "yes", "on"):
+                yield None
                 continue
             start = self._start(vehicle, vehicle)
             if start == _NOWHERE and (stop := vehicle.find("stop")) is not None:
@@ -251,8 +260,8 @@ def _params(element: Element) -> dict[str, str]:
     return {param.get("key", ""): param.get("value", "") for param in element.findall("param")}
 
 
-def _is_taxi(lines: str) -> bool:
-    return any(line.partition(":")[0] == "taxi" for line in lines.split())
+def _taxi_lines(lines: str) -> list[str]:
+    return [line for line in lines.split() if line.partition(":")[0] == "taxi"]
 
 
 def _is_on_foot(stage: Element) -> bool:

@@ -143,6 +143,26 @@ def test_dvrp_vehicles_and_plans_share_a_clock_that_starts_at_midnight():
         matsim(leg(), fleet=fleet.replace('"12"', '"99"'))
 
 
+def test_dvrp_vehicles_may_stand_among_matsims_other_vehicles():
+    values = {"startLink": 12, "serviceBeginTime": 7.0, "serviceEndTime": 20.0}
+    attributes = "".join(f'<attribute name="{name}">{value}</attribute>' for name, value in values.items())
+    fleet = f"""<vehicleDefinitions xmlns="http://www.matsim.org/files/dtd">
+        <vehicleType id="van"><capacity seats="6"/></vehicleType><vehicle id="private" type="van"/>
+        <vehicle id="v" type="van"><attributes>{attributes}</attributes></vehicle></vehicleDefinitions>"""
+    day = matsim(leg(), leg(mode="taxi"), fleet=fleet)
+    assert drivers(day) == [("v", 2, 6, 7, 20)]
+    notes = " ".join(day.account.notes)
+    assert "1 vehicles or flows are no taxis" in notes
+    assert "One fleet serves the rides of 'drt', 'taxi'" in notes
+    assert "demand.columns" not in notes
+
+
+def test_included_files_and_containers_are_not_dropped_in_silence():
+    day = sumo(f'<include href="more.rou.xml"/><container id="c" depart="0"/><person id="a" depart="1">{TAXI}</person>')
+    assert "includes 'more.rou.xml'" in day.account.warnings[0]
+    assert (day.account.rows, sum(day.account.left_out.values())) == (2, 1)
+
+
 def drivers(day):
     fleet = day.drivers
     return list(zip(fleet.ids, map(int, day.roads.ids[fleet.node]), fleet.seats, fleet.start_s, fleet.end_s))
