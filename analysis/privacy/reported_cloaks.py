@@ -30,7 +30,9 @@ def reported_cloaks(
     if shape in SHAPES:
         return Cloaks(shape, x, y, area_km2, node), known
     if shape == GRAPH_EXPONENTIAL:
-        computed = ComputedLikelihoods(shape, GraphExponential(), run.roads, run.scenario.demand.max_snap_m)
+        simulated_in_format = run.manifest.get("simulated_in_format", run.manifest["format_version"])
+        mechanism = GraphExponential(fitted=simulated_in_format >= 3)
+        computed = ComputedLikelihoods(shape, mechanism, run.roads, run.scenario.demand.max_snap_m)
         return MechanismCloaks(shape, x, y, area_km2, node, computed), known
 
     # A user's mechanism is never run from here. What the run stored stands in for it.

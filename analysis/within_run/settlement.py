@@ -52,6 +52,8 @@ def resettle(source: Source, overrides: Settings) -> Run:
     if "pickup_node" not in run.trips:  # A run of format 1, whose other figures stay as they were stored.
         summary = run.summary | {name: value for name, value in summary.items() if _is_of_money(name)}
     manifest = run.manifest | {"fingerprint": None, "settled_from": run.manifest["fingerprint"]}
+    if manifest["format_version"] != FORMAT_VERSION:  # An audit must know by which rules the cloaks were drawn.
+        manifest.setdefault("simulated_in_format", manifest["format_version"])
     manifest |= {"format_version": FORMAT_VERSION}  # Its scenario.toml has today's keys.
     return Run(scenario, manifest, summary, tables, run.roads)
 

@@ -5,7 +5,7 @@ from support import open_plane, random_graph
 
 from cloakride.maps import load_map
 from cloakride.policies.cloaks import MEAN_DISPLACEMENT, Cloaks, draw_centres
-from cloakride.policies.graph_exponential import GraphExponential, scale_m
+from cloakride.policies.graph_exponential import GraphExponential
 from cloakride.policies.mechanisms import ComputedLikelihoods, MechanismCloaks, Report
 
 
@@ -99,7 +99,8 @@ def test_graph_exponential_draws_and_states_the_chances_that_networkx_gives(seed
     roads = load_map(graph)
     undirected = nx.MultiGraph([(tail, head, edge) for tail, head, edge in graph.edges(data=True)])
     lengths = dict(nx.all_pairs_dijkstra_path_length(undirected, weight="length"))
-    chance = np.exp(-np.array([[lengths[a][b] for b in roads.ids] for a in roads.ids]) / scale_m(np.array(0.5)))
+    scale_m = GraphExponential().scales_m(np.array([0.5]), roads)
+    chance = np.exp(-np.array([[lengths[a][b] for b in roads.ids] for a in roads.ids]) / scale_m)
     chance /= chance.sum(axis=1, keepdims=True)
 
     mechanism = GraphExponential()
@@ -111,8 +112,36 @@ def test_graph_exponential_draws_and_states_the_chances_that_networkx_gives(seed
         assert np.bincount(reported, minlength=len(roads)) / len(same) == pytest.approx(chance[node], abs=0.015)
 
 
-def test_graph_exponential_moves_a_position_about_as_far_as_the_square(plane):
-    rng = np.random.default_rng(0)
-    x, y = rng.uniform(-300, 300, (2, 5000))
-    new_x, new_y = GraphExponential().draw(x, y, np.full(5000, 0.25), plane, rng)
-    assert np.hypot(new_x - x, new_y - y).mean() == pytest.approx(500 * MEAN_DISPLACEMENT, rel=0.08)
+@pytest.mark.parametrize(("nodes", "block_m"), [(12, 250), (18, 100)])
+@pytest.mark.slow
+def test_graph_exponential_moves_a_passenger_as_far_as_the_square_on_the_map_at_hand(nodes, block_m):
+    graph = open_plane(nodes, block_m)
+    roads = load_map(graph)
+    by_road_m = nx.floyd_warshall_numpy(graph, roads.ids.tolist(), weight="length")
+    # Passengers stand on each street at five even steps from each of its ends, for 100 m or to its middle.
+    places = roads.x + 1j * roads.y
+    heading = (places[roads.head] - places[roads.tail]) / block_m
+    steps_m = np.arange(0.1, 1, 0.2) * min(100, block_m / 2)
+    passengers = (places[roads.tail, None] + heading[:, None] * steps_m).ravel()
+    by_road_m = by_road_m[roads.tail.repeat(5)]
+    straight_m = np.abs(places - passengers[:, None])
+    areas_km2 = np.array([0.02, 0.1, 0.25, 1, 3])
+    for area_km2, scale_m in zip(areas_km2, GraphExponential().scales_m(areas_km2, roads)):
+        mean_m = np.average(straight_m, axis=1, weights=np.exp(-by_road_m / scale_m)).mean()
+        assert mean_m == pytest.approx(1000 * area_km2**0.5 * MEAN_DISPLACEMENT, rel=0.04)
+
+
+def test_graph_exponentials_scale_does_not_depend_on_what_else_was_asked():
+    roads = load_map(open_plane(5, 200))
+    areas_km2 = np.array([0.25, 0, 500, 0.04])  # The map is too small for the third.
+    together = GraphExponential().scales_m(areas_km2, roads)
+    assert together.tolist() == [GraphExponential().scales_m(area[None], roads)[0] for area in areas_km2]
+    assert together[1] < 0.01 < together[3] < together[0] < 800 < together[2]
+
+
+def test_graph_exponentials_likelihood_is_that_of_the_report_wherever_the_car_is_sent():
+    roads = load_map(open_plane(5, 200))
+    reports = [Report(roads.x[7], roads.y[7], 0.25, meeting_node) for meeting_node in (7, 20)]
+    direct, diverted = (GraphExponential().likelihood(report, roads.x, roads.y, roads) for report in reports)
+    assert diverted.argmax() == 7
+    assert diverted.tolist() == direct.tolist()
