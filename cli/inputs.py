@@ -32,7 +32,7 @@ def check(scenario: Scenario, settings: Sets = None) -> None:
     check_settings(loaded := load_scenario(scenario, options.overrides(settings)))
     with screen.progress("Reading"):
         day = load_day(loaded)
-    _describe_map(day.roads.account)
+    _describe_map(day.roads.account, warn=False)  # The day's account repeats the map's warnings.
     _describe_trips(day.account)
     if day.stops is not None:
         from ..analysis.words.stop_text import stop_counts
@@ -127,7 +127,7 @@ def _scenario_on(source: str, overrides: dict[str, Any]) -> Any:
     return scenario_or_map(source, overrides)
 
 
-def _describe_map(facts: dict[str, Any]) -> None:
+def _describe_map(facts: dict[str, Any], *, warn: bool = True) -> None:
     screen.say(
         f"Map: {facts['nodes']:,} nodes, {facts['edges']:,} edges, {facts['road_km']:,.0f} km, in {facts['bbox']}."
     )
@@ -137,8 +137,11 @@ def _describe_map(facts: dict[str, Any]) -> None:
     screen.say(f"  Guessed speeds: {facts['guessed_speed_share']:.1%} of the edges")
     if facts.get("turn_restrictions"):
         screen.say(f"  Turn restrictions, which routes do not obey: {facts['turn_restrictions']:,}")
+    screen.unused_columns(facts.get("unused_columns", {}))
     for note in facts["notes"]:
         screen.say(f"Note: {note}")
+    for warning in facts.get("warnings", []) if warn else []:
+        screen.complain(warning, "Warning")
 
 
 def _describe_trips(account: Any) -> None:

@@ -1,6 +1,7 @@
 """Tell from a column's name whether leaving it unread may change results."""
 
 import re
+from collections.abc import Collection, Iterable
 
 _WORDS = {
     "a speed": "speed speeds velocity maxspeed freespeed kph kmh kmph mph mps",
@@ -23,3 +24,13 @@ def looks_like(column: str) -> str | None:
     if words[-1] in ("at", "ts") and len(words) > 1:  # As in `created_at`.
         return "a time"
     return next((kind for ending, kind in _ENDINGS.items() if words[-1].endswith(ending)), None)
+
+
+def unused_warning(file_name: str, columns: Iterable[str], *, harmless: Collection[str], cure: str) -> str | None:
+    """Return a warning that names the unused columns which look like a time, a speed or a direction, if any do."""
+    suspects = [
+        f"{name!r} looks like {kind}" for name in columns if name not in harmless and (kind := looks_like(name))
+    ]
+    if not suspects:
+        return None
+    return f"{file_name} has columns that were not used: {', '.join(suspects)}. {cure}".strip()

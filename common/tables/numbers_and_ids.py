@@ -14,6 +14,7 @@ from ..arrays import Bools, Floats
 _NOTHING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"]
 _DECIMAL_COMMA = r",(\d{1,2}|\d{4,})\s*$|^\s*[-+−]?(0|\d{4,}),\d"
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")  # Neither 0.125 nor 1234.567 is.
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 
 
@@ -82,7 +83,7 @@ def with_decimal_points(cells: Sequence[str], delimiter: str) -> list[str]:
     commas_group = may_be_grouped and all(map(_GROUPED.fullmatch, with_comma))
     if commas_group or not with_comma:
         return [cell.replace(",", "") for cell in cells]
-    has_decimal_point = any(re.search(r"\.(?!\d{3}(\D|$))", cell) for cell in cells)
+    has_decimal_point = any("." in cell and not _GROUPED_BY_POINTS.fullmatch(cell) for cell in cells)
     if has_decimal_point:
         return cells
     return [cell.replace(".", "").replace(",", ".") for cell in cells]

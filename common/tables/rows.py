@@ -28,6 +28,7 @@ class Rows:
     columns: list[str] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
     places: list[int] = field(default_factory=list)
+    used: set[str] = field(default_factory=set)  # The columns that were asked for.
 
     @classmethod
     def of(cls, source: str, given: Iterable[dict[Any, Any]]) -> "Rows":
@@ -52,6 +53,7 @@ class Rows:
 
     def ids(self, column: str) -> list[str]:
         """Return a column of ids as text. 7 and 7.0 are one id, since pandas writes either."""
+        self.used.add(column)
         ids = []
         for index, row in enumerate(self.rows):
             if column not in row:
@@ -59,11 +61,22 @@ class Rows:
             ids.append(re.sub(r"^(-?\d+)[.,]0+$", r"\1", str(row[column])))
         return ids
 
+    def texts(self, column: str | None) -> list[str]:
+        """Return a column as text, with "" for an empty cell. With no column, all are empty."""
+        if column is None:
+            return [""] * len(self.rows)
+        self.used.add(column)
+        return [str(row.get(column, "")) for row in self.rows]
+
+    def words(self, column: str | None) -> list[str]:
+        """Return a column of choices, in lower case and with 1.0 as "1"."""
+        return [text.lower().removesuffix(".0") for text in self.texts(column)]
+
     def numbers(self, column: str | None) -> list[float | None]:
         """Return a column of numbers, with None for an empty cell. The whole column tells its decimal mark."""
         if column is None:
             return [None] * len(self.rows)
-        texts = with_decimal_points([str(row.get(column, "")) for row in self.rows], self.delimiter)
+        texts = with_decimal_points(self.texts(column), self.delimiter)
         numbers: list[float | None] = []
         for index, text in enumerate(texts):
             try:

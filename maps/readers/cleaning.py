@@ -20,6 +20,8 @@ from .swapped_axes import swapped_axes_warning
 MAX_ROUTE_KM = 1000  # Routers pack a route's millimetres and milliseconds into one 64-bit number.
 _MAX_ROUTE_MS = 1e9
 _ENOUGH_TO_LEARN_FROM = 20
+_FASTEST_TOWN_KPH = 160
+_FASTEST_ROAD_KPH = 200
 _MANY_TURN_RESTRICTIONS = 3
 _MANY_TURN_RESTRICTIONS_A_NODE = 0.05
 
@@ -92,6 +94,10 @@ def clean(draft: Draft, bbox: Sequence[float] | None = None) -> RoadMap:
         if not unknown.all():
             notes.append(f"{unknown.sum():,} edges state no length; it is measured from their coordinates.")
     speed_kph, guessed = _speeds(edges, length_m)
+    if np.median(speed_kph) > _FASTEST_TOWN_KPH:
+        warnings.append(f"The median speed is {np.median(speed_kph):,.0f} km/h. Check the unit of speeds and times.")
+    elif too_fast := int((speed_kph > _FASTEST_ROAD_KPH).sum()):
+        notes.append(f"{too_fast:,} edges are driven at over {_FASTEST_ROAD_KPH} km/h, as the map states.")
     length_mm = np.rint(length_m * 1000)
     time_ms = np.rint(length_m / speed_kph * 3600)
     _check_extent(draft.source, tail, head, length_mm, time_ms)
@@ -206,7 +212,7 @@ def _speeds(edges: list[Edge], length_m: Floats) -> tuple[Floats, Bools]:
 
 def _own_speed_kph(edge: Edge, length_m: float) -> float | None:
     timed_kph = 3.6 * length_m / edge.time_s if edge.time_s else None
-    return timed_kph if is_believable(timed_kph, edge.road_class) else edge.speed_kph
+    return timed_kph if is_believable(timed_kph, edge.believable_kph) else edge.speed_kph
 
 
 def _check_extent(source: str, tail: Ints, head: Ints, length_mm: Floats, time_ms: Floats) -> None:

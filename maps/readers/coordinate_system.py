@@ -17,10 +17,11 @@ from ...common.tables.rows import read_rows
 from ...common.tables.text_encoding import read_text
 from .draft import Point
 from .map_files import MapFiles
+from .matsim_crs import matsim_system
 
-_MATSIM_NAMES = {"gk4": 31468, "dhdngk4": 31468, "ch1903lv03": 21781, "ch1903lv03plus": 2056, "wgs84svy21": 3414}
 _WIDEST_MAP_DEGREES = 20
 _NARROWEST_MAP_M = 5
+_ATLANTIS_M = 100_000
 _NOT_KNOWN = "which is not known."
 
 
@@ -36,11 +37,7 @@ def parse_crs(stated: Any) -> CRS | None:
         stated = stated.get("init", stated)
     if isinstance(stated, str):
         stated = re.sub(r".*\+init=(\S+).*", r"\1", stated.strip().strip("'\""))
-        utm = re.fullmatch(r"wgs84utm(\d\d?)([ns])", simplified(stated))
-        if utm:
-            stated = (32600 if utm[2] == "n" else 32700) + int(utm[1])
-        else:
-            stated = _MATSIM_NAMES.get(simplified(stated), stated)
+        stated = matsim_system(stated) or stated
     with suppress(CRSError, TypeError, ValueError):
         crs = CRS.from_user_input(stated)
         if crs.is_projected or crs.is_geographic:
@@ -120,6 +117,15 @@ def gmns_config(files: MapFiles) -> dict[str, str]:
             if table and table.rows:
                 return {simplified(name): cell for name, cell in table.rows[0].items()}
     return {}
+
+
+def is_atlantis(own: object, files: MapFiles, points: Collection[Point]) -> bool:
+    """Tell whether a map is in MATSim's system for made-up towns.
+
+    That is also MATSim's default, which real towns keep. Their coordinates lie outside of its range.
+    """
+    is_named = any(str(stated).lower() == "atlantis" for _, stated in _statements(own, files))
+    return is_named and all(max(abs(x), abs(y)) <= _ATLANTIS_M for x, y in points)
 
 
 def _statements(own: object, files: MapFiles) -> Iterator[tuple[Path, object]]:

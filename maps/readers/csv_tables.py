@@ -1,14 +1,23 @@
-"""Read a node table and an edge table: FleetPy's, GMNS or plain CSV."""
+"""Read a node table and an edge table: FleetPy's, UXsim's, GMNS or plain CSV."""
+
+from pathlib import Path
 
 from pyproj import CRS
 
 from ...common.errors import InputError
+from ...common.tables.delimited import find_column
 from ...common.tables.rows import Rows, read_rows
 from ...common.tables.text_encoding import read_text
+from .column_names import end_columns, is_node_header, rename_columns
 from .coordinate_system import gmns_config
 from .draft import Draft
+from .edge_access import admits_cars
 from .map_files import FORMATS, MapFiles
-from .node_edge_rows import NodeEdgeRows, draft_from_rows, end_columns, is_node_header
+from .node_edge_rows import NodeEdgeRows, draft_from_rows
+from .turns import count_missing_turns
+
+_UXSIM_NAMES = {"u": "speed_mps", "free_flow_speed": "speed_mps", "length": "length_m"}
+_TURN_COLUMNS = ("iblinkid", "nodeid", "oblinkid")
 
 
 def read_tables(files: MapFiles, crs: CRS | None) -> Draft:
@@ -27,10 +36,30 @@ def read_tables(files: MapFiles, crs: CRS | None) -> Draft:
     if nodes and "is_stop_only" in nodes.columns:  # FleetPy's.
         found.directed = True
         found.length_unit = "m"
-        stops = sum(row.get("is_stop_only", "").lower() in ("true", "1") for row in nodes.rows)
+        stops = sum(word in ("true", "1") for word in nodes.words("is_stop_only"))
         if stops:
             notes.append(f"{stops:,} nodes are marked is_stop_only. Here, a route may pass through them.")
-    return draft_from_rows(found, crs)
+    if end_columns(edges.columns) == ("start", "end") and edges.find(("kappa", "jamdensity")):  # UXsim's.
+        found.directed = True
+        rename_columns(edges, _UXSIM_NAMES, notes)
+    draft = draft_from_rows(found, crs)
+    if files.movements:
+        _count_turn_restrictions(files.movements, draft)
+    return draft
+
+
+def _count_turn_restrictions(path: Path, draft: Draft) -> None:
+    """Count the turns that GMNS's movements leave out. Many tables cover only some junctions, so only those count."""
+    try:
+        table = read_rows(path, lambda columns: all(find_column(columns, [name]) for name in _TURN_COLUMNS), [])
+        if table is None or not draft.links:
+            raise InputError(f"{path} needs `node_id`, `ib_link_id` and `ob_link_id`, and the links a `link_id`.")
+        inward, nodes, outward = (table.ids(table.find([name]) or name) for name in _TURN_COLUMNS)
+    except InputError as error:  # The roads are whole without it.
+        draft.notes.append(f"Turn restrictions are not counted. {error}")
+        return
+    allowed = {turn for turn, is_open in zip(zip(inward, nodes, outward), admits_cars(table)) if is_open}
+    draft.turn_restrictions = count_missing_turns(draft.edges, allowed, set(nodes))
 
 
 def _read_nodes(files: MapFiles, notes: list[str]) -> Rows | None:

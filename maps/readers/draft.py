@@ -1,16 +1,28 @@
 """A road network as a reader finds it, before it is cleaned."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...common.errors import InputError
-from .osm_tags import Tags, forbids_stopping, is_believable, number, road_classes, stated_speed_kph, street_name
+from ...common.tables.column_kinds import unused_warning
+from .osm_tags import (
+    ANY_SPEED_KPH,
+    Tags,
+    believable_kph,
+    forbids_stopping,
+    is_believable,
+    number,
+    road_classes,
+    stated_speed_kph,
+    street_name,
+)
 
 MAX_NODES = 3_000_000
 MAX_EDGES = 12_000_000
 LINK_ID = "cloakride:link"  # The tag under which a reader hands on the source's own id for an edge.
+_UNUSED_CURE = "If the roads should follow one, name it `speed_kph`, `travel_time` (in seconds) or `oneway`."
 Point = tuple[float, float]
 
 
@@ -26,6 +38,7 @@ class Edge(NamedTuple):
     no_stopping: bool = False
     name: str = ""
     link: str | None = None  # The source's own id for it.
+    believable_kph: tuple[float, float] = ANY_SPEED_KPH  # The speeds that `time_s` may give.
 
 
 @dataclass
@@ -45,6 +58,14 @@ class Draft:
     turn_restrictions: int = 0  # How many the source states. Routes do not obey them.
     unused_columns: dict[str, list[str]] = field(default_factory=dict)  # By the name of their file.
 
+    def unused(self, file_name: str, columns: Iterable[str], harmless: Collection[str] = ()) -> None:
+        """List columns that were not used, and warn of those that look like a time, a speed or a direction."""
+        names = [name for name in columns if name]
+        if names:
+            self.unused_columns[file_name] = names
+        if warning := unused_warning(file_name, names, harmless=harmless, cure=_UNUSED_CURE):
+            self.warnings.append(warning)
+
     def add_node(self, name: str, point: Point) -> None:
         self.nodes[name] = point
         if len(self.nodes) > MAX_NODES:
@@ -52,7 +73,8 @@ class Draft:
 
     def add_edge(self, tail: str, head: str, length_m: float | None, tags: Tags, bends: Sequence[Point] = ()) -> None:
         classes = road_classes(tags)
-        needs_time = length_m is None and not is_believable(number(tags.get("speed_kph")), classes[0])
+        range_kph = believable_kph(tags)
+        needs_time = length_m is None and not is_believable(number(tags.get("speed_kph")), range_kph)
         edge = Edge(
             tail,
             head,
@@ -65,6 +87,7 @@ class Draft:
             no_stopping=forbids_stopping(tags),
             name=street_name(tags),
             link=str(tags[LINK_ID]) if LINK_ID in tags else None,
+            believable_kph=range_kph,
         )
         self.edges.append(edge)
         if len(self.edges) > MAX_EDGES:

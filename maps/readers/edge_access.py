@@ -1,13 +1,16 @@
 """What the columns of an edge table say about who may use an edge, and in which direction."""
 
+import math
 import re
+from collections import defaultdict
 
 import networkx as nx
 
 from ...common.errors import InputError
 from ...common.tables.delimited import simplified
 from ...common.tables.rows import Row, Rows
-from .osm_tags import ROAD_CLASSES, directions
+from .osm_tags import directions, why_not_drivable
+from .road_classes import class_tags, is_osm_class, note_unknown_classes
 
 Ends = tuple[str, str]
 Ways = tuple[bool, bool]  # Open forward, and open backward.
@@ -27,29 +30,44 @@ _DIRECTION_COLUMNS = {
 }
 _CAR_USES = re.compile(r"\b(all|autos?|cars?|sov|hov\w*|taxi|tnc|drive|motor_?vehicles?|passenger)\b", re.IGNORECASE)
 _CLASS_COLUMNS = ("highway", "facilitytype", "linktypename", "roadclass", "roadtype", "fclass", "linktype", "type")
-_OSM_CLASSES = {
-    **dict.fromkeys(("freeway", "interstate", "expressway"), "motorway"),
-    **dict.fromkeys(("sidewalk", "crosswalk", "walkway", "footpath"), "footway"),
-    **dict.fromkeys(("bikeway", "bike_path", "shared_use_path"), "cycleway"),
-    **dict.fromkeys(("rail", "railway", "centroid_connector"), "no"),
-    **{name: name for name in ("footway", "cycleway", "path", "steps", "pedestrian", "busway", *ROAD_CLASSES) if name},
-}
+_SAME_LENGTH = 0.01  # The share by which the two rows of one street may differ.
 
 
-def access_tags(edges: Rows) -> list[Row]:
+def access_tags(edges: Rows, notes: list[str]) -> list[Row]:
     """Return, for each edge, the OSM tags that its class and its allowed uses stand for."""
-    class_column = edges.find(_CLASS_COLUMNS)
-    uses_column = edges.find(("alloweduses", "alloweduse", "modes"))
+    column = edges.find(_CLASS_COLUMNS)
+    classes = edges.texts(column)
+    note_unknown_classes(classes, notes)
     all_tags = []
-    for row in edges.rows:
-        tags = {}
-        road_class = re.sub(r"[ -]", "_", str(row.get(class_column or "", "")).lower())
-        if road_class in _OSM_CLASSES:
-            tags["highway"] = _OSM_CLASSES[road_class]
-        if uses_column in row and not _CAR_USES.search(str(row[uses_column])):
+    for road_class, is_open in zip(classes, admits_cars(edges)):
+        tags = {} if column == "highway" and is_osm_class(road_class) else dict(class_tags(road_class))
+        if not is_open:
             tags["motorcar"] = "no"
         all_tags.append(tags)
     return all_tags
+
+
+def admits_cars(table: Rows) -> list[bool]:
+    """Tell for each row whether its allowed uses include cars. A row that names none is open."""
+    column = table.find(("alloweduses", "alloweduse", "modes"))
+    return [not uses or bool(_CAR_USES.search(uses)) for uses in table.texts(column)]
+
+
+def centroids(nodes: Rows, ids: list[str], notes: list[str]) -> set[str]:
+    """Return the nodes that stand for a zone, and are on no road."""
+    kinds = nodes.words(nodes.find(("nodetype", "type")))
+    flags = nodes.words(nodes.find(("iscentroid", "centroid")))
+    marked = {name for name, kind, flag in zip(ids, kinds, flags) if "centroid" in kind or flag in _YES}
+    if 2 * len(marked) > len(ids):
+        notes.append("Most nodes are marked as centroids, so they are taken as junctions and kept.")
+        return set()
+    own_zone = sum(row.get("zone_id") == name for row, name in zip(nodes.rows, ids))
+    if not marked and 1 < own_zone < len(ids) / 2:
+        notes.append(
+            f"{own_zone:,} nodes have their own id as `zone_id`, and routes may pass through them. "
+            "If they are centroids, give them the `node_type` centroid."
+        )
+    return marked
 
 
 def stated_ways(edges: Rows, notes: list[str]) -> list[Ways] | None:
@@ -58,10 +76,11 @@ def stated_ways(edges: Rows, notes: list[str]) -> list[Ways] | None:
     if column is None:
         return None
     meanings = _DIRECTION_COLUMNS[simplified(column)]
-    words = [str(row.get(column, "")).lower().removesuffix(".0") for row in edges.rows]
+    words = edges.words(column)
     unknown = [index for index, word in enumerate(words) if word and word not in meanings]
     if unknown and column == "direction":  # It may hold a compass point.
         notes.append(f"`direction` is not used, because it holds {words[unknown[0]]!r}.")
+        edges.used.remove(column)
         return None
     is_osm = column == "oneway" and "highway" in edges.columns  # OSM's rarer values are left to the rules for tags.
     if unknown and not is_osm:
@@ -84,3 +103,42 @@ def likely_ways(ends: list[Ends], notes: list[str]) -> list[Ways]:
     reading = "one-way" if connected else "two-way"
     notes.append(f"No edge is listed in both directions, and each is taken as {reading}. A `oneway` column settles it.")
     return [_FORWARD if connected else _BOTH] * len(ends)
+
+
+def arcs(ends: list[Ends], tags: list[Row], ways: list[Ways]) -> list[tuple[str, str, Row]]:
+    """Return each row once for each direction in which it is driven. A closed row comes once, to be counted as cut."""
+    is_open = [any(way) and why_not_drivable(row) is None for row, way in zip(tags, ways)]
+    two_way = [index for index, way in enumerate(ways) if all(way) and is_open[index]]
+    twins = _twins(two_way, ends, tags)
+    found = []
+    for index, ((tail, head), row, (forward, backward)) in enumerate(zip(ends, tags, ways)):
+        if not is_open[index]:
+            found.append((tail, head, row if why_not_drivable(row) else row | {"motorcar": "no"}))
+            continue
+        settled = row | {"oneway": not (forward and backward)}
+        if forward:
+            found.append((tail, head, settled))
+        if backward and index not in twins:
+            found.append((head, tail, settled))
+    return found
+
+
+def _twins(two_way: list[int], ends: list[Ends], tags: list[Row]) -> set[int]:
+    """Return the two-way rows whose street is listed again from its other end, as two-way and just as long."""
+    single: defaultdict[Ends, list[int]] = defaultdict(list)
+    twins = set()
+    for index in two_way:
+        tail, head = ends[index]
+        opposite = single[head, tail]
+        twin = next((other for other in opposite if _is_same_street(tags[index], tags[other])), None)
+        if twin is None:
+            single[tail, head].append(index)
+        else:
+            opposite.remove(twin)
+            twins |= {index, twin}
+    return twins
+
+
+def _is_same_street(one: Row, other: Row) -> bool:
+    lengths = [row["length"] or getattr(row["geometry"], "length", 0) for row in (one, other)]
+    return one.get("highway") == other.get("highway") and math.isclose(*lengths, rel_tol=_SAME_LENGTH)

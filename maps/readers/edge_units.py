@@ -1,6 +1,8 @@
 """The lengths and speeds of an edge table, in metres and km/h."""
 
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from statistics import median
 
 from ...common.errors import InputError
@@ -22,7 +24,7 @@ _METRES = _spellings(
         "ft foot feet": 0.3048,
     }
 )
-_KPH = _spellings({"kph kmh kmph kmhr": 1, "mph": 1.609344, "mps ms": 3.6})
+_KPH = _spellings({"kph kmh kmph kmhr": 1, "mph mih": 1.609344, "mps ms": 3.6})
 _SECONDS = _spellings({"s sec seconds": 1, "min minutes": 60, "h hours": 3600})
 _LENGTHS = ("length", "distance", "len", "dist", "edgelength", "linklength")
 _SPEEDS = ("speed", "freespeed", "freeflowspeed", "speedlimit", "maxspeed")
@@ -35,11 +37,12 @@ def lengths_m(edges: Rows, straight_m: Column, declared: str | None, notes: list
     The unit comes from the column's name, else from `declared`, else from the distances between the edges' ends.
     """
     column, unit_m = _find(edges, _LENGTHS, _METRES)
-    lengths = edges.numbers(column)
+    lengths, cell_units = _measures(edges, column, _METRES)
     for index, length in enumerate(lengths):
         if length is not None and length < 0:
             raise InputError(f"{edges.where(index)}: `{column}` is {length:g}. Mend or remove the row.")
-    ratios = [straight / length for straight, length in zip(straight_m, lengths) if straight and length]
+    bare = [None if unit else length for length, unit in zip(lengths, cell_units)]
+    ratios = [straight / length for straight, length in zip(straight_m, bare) if straight and length]
     measured_m = median(ratios) if ratios else None
     if unit_m is None:
         unit_m = _declared(declared, _METRES, "long_length") or 1
@@ -56,7 +59,7 @@ def lengths_m(edges: Rows, straight_m: Column, declared: str | None, notes: list
         )
     elif too_short:
         notes.append(f"{too_short:,} edges have a `{column}` of less than half the distance between their ends.")
-    return _scaled(lengths, unit_m), unit_m
+    return _scaled(lengths, cell_units, unit_m), unit_m
 
 
 def speeds_kph(edges: Rows, declared: str | None, length_unit_m: float, notes: list[str]) -> Column:
@@ -65,13 +68,14 @@ def speeds_kph(edges: Rows, declared: str | None, length_unit_m: float, notes: l
     if column is None or column == "maxspeed":  # An OSM tag, which has its own rules.
         return edges.numbers(None)
     unit_kph = unit_kph or _declared(declared, _KPH, "speed")
-    if unit_kph is None:
+    speeds, cell_units = _measures(edges, column, _KPH)
+    if unit_kph is None and any(speed and not unit for speed, unit in zip(speeds, cell_units)):
         unit = "mph" if length_unit_m in (_METRES["mile"], _METRES["foot"]) else "km/h"
         if column == "freespeed":  # MATSim's name.
             unit = "m/s"
         unit_kph = _KPH[simplified(unit)]
         notes.append(f"`{column}` is taken as {unit}. To state its unit, name it speed_kph, speed_mph or speed_mps.")
-    return _scaled(edges.numbers(column), unit_kph)
+    return _scaled(speeds, cell_units, unit_kph or 1)
 
 
 def times_s(edges: Rows, notes: list[str]) -> Column:
@@ -80,7 +84,7 @@ def times_s(edges: Rows, notes: list[str]) -> Column:
     if column and unit_s is None and simplified(column) != "traveltime":
         notes.append(f"`{column}` is not used, because it has no unit. Name it travel_time_s or travel_time_min.")
         column = None
-    return _scaled(edges.numbers(column), unit_s or 1)
+    return _scaled(*_measures(edges, column, _SECONDS), unit_s or 1)
 
 
 def _find(edges: Rows, names: tuple[str, ...], units: Mapping[str, float]) -> tuple[str | None, float | None]:
@@ -88,6 +92,19 @@ def _find(edges: Rows, names: tuple[str, ...], units: Mapping[str, float]) -> tu
     with_unit = {name + joint + unit: size for name in names for joint in ("", "in") for unit, size in units.items()}
     column = edges.find([*with_unit, *names])
     return column, with_unit.get(simplified(column or ""))
+
+
+def _measures(edges: Rows, column: str | None, units: Mapping[str, float]) -> tuple[Column, Column]:
+    """Return a column's numbers, and the size of the unit that each cell names, as "25 mph" does."""
+    if column is None:
+        return edges.numbers(None), edges.numbers(None)
+    rows, sizes = [], []
+    for text in edges.texts(column):
+        found = re.fullmatch(r"(.*\d)\s*([a-zA-Z/]+)", text)
+        size = units.get(simplified(found[2])) if found else None
+        rows.append({column: found[1] if found and size else text})
+        sizes.append(size)
+    return replace(edges, rows=rows).numbers(column), sizes
 
 
 def _declared(unit: str | None, units: Mapping[str, float], key: str) -> float | None:
@@ -102,5 +119,5 @@ def _fitting_unit(measured_m: float | None) -> str | None:
     return next(fitting, None)
 
 
-def _scaled(column: Column, factor: float) -> Column:
-    return [None if value is None else value * factor for value in column]
+def _scaled(column: Column, cell_units: Column, unit: float) -> Column:
+    return [None if value is None else value * (own or unit) for value, own in zip(column, cell_units)]

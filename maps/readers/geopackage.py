@@ -29,6 +29,7 @@ def read_geopackage(files: MapFiles, crs: CRS | None) -> Draft:
         # Columns keep their old values when a layer is projected anew, so only the geometry is trusted.
         nodes = nodes.assign(x=nodes.geometry.x, y=nodes.geometry.y)
         node_rows = _rows(nodes, f"{files.main} (nodes)")
+        node_rows.used.add(nodes.geometry.name)
     return draft_from_rows(NodeEdgeRows(files, node_rows, _rows(edges, f"{files.main} (edges)"), own_crs=own_crs), crs)
 
 

@@ -155,7 +155,8 @@ def _has_one_edge_a_street(edges: list[GraphEdge], by_osmnx: bool) -> bool:
         return False
     if all(_is_osmnx_way(edge.tags) for edge in edges):
         return True
-    if not (by_osmnx or any(values(edge.tags.get("oneway")) == ("no",) for edge in edges)):
+    stated = {values(edge.tags.get("oneway")) for edge in edges} - {()}
+    if not (("no",) in stated or (by_osmnx and stated)):  # With the tag stripped, as by HIVE, a graph is as it says.
         return False
     ends = {edge[:2] for edge in edges}
     return sum((head, tail) in ends for tail, head in ends) <= _FEW_TWINS * len(ends)

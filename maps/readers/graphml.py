@@ -18,12 +18,14 @@ from .draft import Draft, Point
 from .graph_roads import GRAPH_KEYS, GraphEdge, add_roads, note_lost_tags
 from .map_files import MapFiles
 from .osm_tags import number, stops_cars
+from .road_classes import class_tags, is_osm_class
 
 Attributes = dict[str, Any]
 # ("graph", (), ...), ("node", (id,), ...), ("edge", (tail, head), ...) or ("undirected", (one end, the other), ...)
 Record = tuple[str, tuple[str, ...], Attributes]
 # From what a graph states as its `crs`, to the system to use. It may add to the notes.
 ChooseCrs = Callable[[object, list[str]], CRS | None]
+EDGE_KEYS = GRAPH_KEYS | {"length", "geometry"}  # The attributes of an edge that are read.
 _DEGREE_KEYS = (("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"))
 
 
@@ -64,8 +66,9 @@ def _file_records(path: Path) -> Iterator[Record]:
             elif tag == "key":
                 name = names[element.attrib["id"]] = element.get("attr.name", element.attrib["id"]).lower()
                 default = element.findtext("{*}default")
-                if default and element.get("for") in defaults:
-                    defaults[element.attrib["for"]][name] = default
+                for kind in defaults:
+                    if default and element.get("for", "all") in (kind, "all"):
+                        defaults[kind][name] = default
             elif tag in defaults:
                 data = dict(defaults[tag])
                 for child in element:
@@ -73,7 +76,7 @@ def _file_records(path: Path) -> Iterator[Record]:
                     if key:
                         data[names.get(key, key)] = child.text
                 if tag == "edge":
-                    kind = "edge" if element.get("directed", directed) == "true" else "undirected"
+                    kind = "edge" if element.get("directed", directed) in ("true", "1") else "undirected"
                     yield kind, (element.attrib["source"], element.attrib["target"]), data
                 else:
                     yield tag, (element.attrib["id"],) if tag == "node" else (), data
@@ -88,6 +91,7 @@ def _draft(source: str, records: Iterable[Record], choose_crs: ChooseCrs) -> Dra
     barriers: set[str] = set()
     by_osmnx = False
     is_download = False
+    edge_keys: set[str] = set()
     for kind, ends, data in records:
         if kind == "graph":
             own_crs = data.get("crs")
@@ -110,6 +114,7 @@ def _draft(source: str, records: Iterable[Record], choose_crs: ChooseCrs) -> Dra
                 barriers.add(ends[0])
         else:
             edges.append(_edge(source, (kind, ends, data)))
+            edge_keys.update(data)
     if not draft.nodes:
         raise InputError(f"{source} has no nodes with coordinates. Nodes need `x` and `y`, or `lon` and `lat`.")
     for i, edge in enumerate(edges):
@@ -118,6 +123,7 @@ def _draft(source: str, records: Iterable[Record], choose_crs: ChooseCrs) -> Dra
     add_roads(draft, edges, barriers, by_osmnx)
     if not is_download:
         note_lost_tags(draft, edges)
+        draft.unused(Path(source).name, sorted(map(str, edge_keys - EDGE_KEYS)))
     _settle_crs(draft, choose_crs(own_crs, draft.notes), own_crs, degrees)
     return draft
 
@@ -126,6 +132,8 @@ def _edge(source: str, record: Record) -> GraphEdge:
     kind, (tail, head), data = record
     length_m = number(data.get("length"))
     tags = {key: value for key, value in data.items() if key in GRAPH_KEYS}
+    if "highway" in tags and not is_osm_class(tags["highway"]):
+        tags |= class_tags(str(tags["highway"]))
     if length_m is not None and length_m < 0:
         raise InputError(f"{source}: the edge {tail} -> {head} has length {length_m}. Mend or remove it.")
     return GraphEdge(tail, head, kind == "edge", length_m, _course(data.get("geometry")), tags)

@@ -24,11 +24,12 @@ class MapFiles:
     main: Path
     nodes: Path | None = None
     settings: tuple[Path, ...] = ()  # They state the coordinate system, or units.
+    movements: Path | None = None  # GMNS's table of allowed turns.
 
     @property
     def beside(self) -> list[Path]:
         changes = sidecars(self.main) if self.format == "geopackage" else []
-        return [*([self.nodes] if self.nodes else []), *self.settings, *changes]
+        return [*filter(None, (self.nodes, self.movements)), *self.settings, *changes]
 
 
 def find_map_files(path: Path, max_bytes: float) -> MapFiles:
@@ -37,7 +38,8 @@ def find_map_files(path: Path, max_bytes: float) -> MapFiles:
     check_file(main, "map.file", max_bytes)
     file_format = _format_of(main)
     nodes = _node_table_beside(main) if file_format == "table" else None
-    files = MapFiles(file_format, main, nodes, _settings_beside(main, nodes, file_format))
+    movements = _movements_beside(main) if file_format == "table" else None
+    files = MapFiles(file_format, main, nodes, _settings_beside(main, nodes, file_format), movements)
     for file in files.beside:
         check_file(file, "map.file", max_bytes)
     return files
@@ -113,6 +115,14 @@ def _node_table_beside(edges: Path) -> Path | None:
             "Name the pair alike, as in city_edges.csv and city_nodes.csv."
         )
     return found[0] if found else None
+
+
+def _movements_beside(edges: Path) -> Path | None:
+    """Find movement.csv for link.csv, and city_movement.csv for city_link.csv."""
+    tables = _tables(edges.parent)
+    prefix, link, suffix = tables.get(edges, "").rpartition("link")
+    namesake = f"{re.escape(prefix)}movements?{re.escape(suffix.removeprefix('s'))}"
+    return next(iter(_best_named(tables, [namesake])), None) if link else None
 
 
 def _settings_beside(main: Path, nodes: Path | None, file_format: str) -> tuple[Path, ...]:

@@ -1,8 +1,8 @@
 """From rows of nodes and edges, out of any file, to a draft. Their tags follow the rules of an OSMnx graph."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import networkx as nx
@@ -11,25 +11,28 @@ import shapely
 from pyproj import CRS, Geod, Transformer
 
 from ...common.errors import InputError
-from ...common.tables.delimited import find_column
 from ...common.tables.rows import Row, Rows
+from .column_names import (
+    CUT_OFF_NAMES,
+    DEGREE_COLUMNS,
+    GEOMETRY_COLUMNS,
+    ID_COLUMNS,
+    PLANE_COLUMNS,
+    end_columns,
+    find_pair,
+    is_node_header,
+    rename_columns,
+)
 from .coordinate_system import are_degrees, crs_for, stated_crs
 from .draft import LINK_ID, Draft, Point
-from .edge_access import Ends, access_tags, likely_ways, stated_ways
+from .edge_access import Ends, access_tags, arcs, centroids, likely_ways, stated_ways
 from .edge_units import Column, lengths_m, speeds_kph, times_s
-from .graphml import read_graph
+from .graphml import EDGE_KEYS, read_graph
 from .map_files import MapFiles
 
-_END_WORDS = (("from", "to"), ("source", "target"), ("start", "end"), ("origin", "destination"), ("tail", "head"))
-_END_COLUMNS = [
-    ("u", "v"),
-    *[(one + suffix, other + suffix) for suffix in ("nodeid", "node", "id", "") for one, other in _END_WORDS],
-    *[("src", "dst"), ("anode", "bnode"), ("initnode", "termnode"), ("node1", "node2"), ("nodefrom", "nodeto")],
-]
-_ID_COLUMNS = ("nodeid", "nodeindex", "id", "node", "osmid", "index", "name", "")  # pandas leaves its index unnamed.
-_DEGREE_COLUMNS = [(x, y) for x in ("lon", "lng", "long", "longitude") for y in ("lat", "latitude")]
-_PLANE_COLUMNS = [("x", "y"), ("xcoord", "ycoord"), ("posx", "posy"), ("coordx", "coordy"), ("easting", "northing")]
-_GEOMETRY_COLUMNS = ("geometry", "wkt", "geom", "thegeom")
+_NODE_TAGS = {"population", "barrier", "locked", "access", "vehicle", "motor_vehicle", "motorcar"}
+_RESTATED = {"speed_kph", "travel_time", "length", "geometry"}  # These are tags only once a column was read into them.
+_HARMLESS = ("dir_flag",)  # Beside GMNS's `directed`, it only gives the order of a line's points.
 
 
 @dataclass
@@ -47,20 +50,11 @@ class NodeEdgeRows:
     attributes: Row = field(default_factory=dict)  # Of the graph as a whole.
 
 
-def end_columns(columns: list[str]) -> tuple[str, str] | None:
-    """Return the columns that name an edge's two nodes."""
-    return _pair(columns, _END_COLUMNS)
-
-
-def is_node_header(columns: list[str]) -> bool:
-    is_placed = _pair(columns, _PLANE_COLUMNS + _DEGREE_COLUMNS) or find_column(columns, _GEOMETRY_COLUMNS)
-    return bool(is_placed) and find_column(columns, _ID_COLUMNS) is not None
-
-
 def draft_from_rows(found: NodeEdgeRows, given_crs: CRS | None) -> Draft:
     edges, notes = found.edges, found.notes
     if not edges.rows:
         raise InputError(f"{edges.source} has no edges.")
+    rename_columns(edges, CUT_OFF_NAMES, notes)
     columns = end_columns(edges.columns)
     if columns is None:
         raise InputError(f"{edges.source} does not name its edges' nodes. It needs `from_node` and `to_node`.")
@@ -72,10 +66,15 @@ def draft_from_rows(found: NodeEdgeRows, given_crs: CRS | None) -> Draft:
     lines = _geometries(edges)
 
     crs = stated_crs(found.own_crs, found.files, given_crs, notes)
+    zones: set[str] = set()
     if found.nodes is None:
         nodes = _nodes_at_line_ends(edges, ends, lines)
     else:
-        nodes, crs = _listed_nodes(found.nodes, ends, crs)
+        if not is_node_header(found.nodes.columns):
+            raise InputError(f"{found.nodes.source}: nodes need an `id`, and `x` and `y` or `lon` and `lat`.")
+        ids = found.nodes.ids(_id_column(found.nodes, ends, notes))
+        nodes, crs = _listed_nodes(found.nodes, ids, crs)
+        zones = centroids(found.nodes, ids, notes)
         _check_ends(edges, ends, found.nodes.source, nodes)
     points = {name: (row["x"], row["y"]) for name, row in nodes.items()}
     crs = crs_for(points.values(), crs, found.files.main, notes)
@@ -88,28 +87,27 @@ def draft_from_rows(found: NodeEdgeRows, given_crs: CRS | None) -> Draft:
     graph.add_nodes_from(nodes.items())
     tags = _edge_tags(found, _straight_m(points, ends, crs), lines)
     links: dict[str, Ends] = {}
-    id_column = edges.find(("linkid", "edgeid", "id"))
-    for row, pair in zip(tags, ends):
-        if id_column in row:
-            row[LINK_ID] = str(row[id_column]).removesuffix(".0")
+    for row, pair, link in zip(tags, ends, edges.texts(edges.find(("linkid", "edgeid", "id")))):
+        if link:
+            row[LINK_ID] = link.removesuffix(".0")
             links.setdefault(row[LINK_ID], pair)
+        if zones.intersection(pair):
+            row["highway"] = "no"
     by_osmnx = {"osmid", "highway", "reversed"} <= set(edges.columns) or "created_with" in found.attributes
     if undirected or by_osmnx:  # The rules for graphs settle the directions.
         graph.add_edges_from((*pair, row) for pair, row in zip(ends, tags))
     else:
-        _add_directed(graph, found, ends, tags)
+        ways = stated_ways(edges, notes)
+        if ways is None:
+            ways = [(True, False)] * len(ends) if found.directed else likely_ways(ends, notes)
+        graph.add_edges_from(arcs(ends, tags, ways))
     draft = read_graph(graph, source=str(found.files.main))
     draft.notes[:0] = notes
     draft.links = links
+    if zones:
+        draft.notes.append(f"The centroids ({len(zones):,}) are cut with their connectors, which are no roads.")
+    _list_unused(found, draft)
     return draft
-
-
-def _pair(columns: list[str], pairs: Iterable[tuple[str, str]]) -> tuple[str, str] | None:
-    for one, other in pairs:
-        first, second = find_column(columns, [one]), find_column(columns, [other])
-        if first and second:
-            return first, second
-    return None
 
 
 def _is_osmnx_undirected(edges: Rows) -> bool:
@@ -120,17 +118,33 @@ def _is_osmnx_undirected(edges: Rows) -> bool:
     return all({u, v} == {tail, head} for u, v, tail, head in rows)
 
 
-def _id_column(nodes: Rows, ends: list[Ends]) -> str:
-    """Of the columns that may hold ids, return the one that has most of the edges' ends."""
+def _id_column(nodes: Rows, ends: list[Ends], notes: list[str]) -> str:
+    """Return the column that has most of the edges' ends. One with an unusual name counts only if no other has any."""
     wanted = {name for pair in ends for name in pair}
-    columns = [column for name in _ID_COLUMNS if (column := nodes.find([name])) is not None]
-    complete = [column for column in columns if all(column in row for row in nodes.rows)]
-    return max(complete, key=lambda column: len(wanted.intersection(nodes.ids(column))), default=columns[0])
+    probe = replace(nodes, used=set())
+    complete = [column for column in nodes.columns if all(column in row for row in nodes.rows)]
+    ids = {column: probe.ids(column) for column in complete}
+    hits = {column: len(wanted.intersection(ids[column])) for column in complete}
+    usual = [column for name in ID_COLUMNS if (column := nodes.find([name])) is not None]
+    others = [column for column in complete if hits[column] and len(set(ids[column])) == len(nodes.rows)]
+    if usual and (not others or any(hits.get(column) for column in usual)):
+        return max(usual, key=lambda column: hits.get(column, -1))
+    if not others:
+        raise InputError(f"{nodes.source} has no column with the ids that the edges use. Add one named `node_id`.")
+    best = max(others, key=hits.__getitem__)
+    rivals = [column for column in others if hits[column] == hits[best] and ids[column] != ids[best]]
+    if rivals:
+        raise InputError(
+            f"{nodes.source}: both `{best}` and `{rivals[0]}` may be the ids. Name the right one `node_id`."
+        )
+    notes.append(f"`{best}` is taken as the nodes' ids, because the edges use its values.")
+    return best
 
 
 def _geometries(table: Rows) -> list[Any]:
     """Return each row's point or line, or None."""
-    column = table.find(_GEOMETRY_COLUMNS) or "geometry"
+    column = table.find(GEOMETRY_COLUMNS) or "geometry"
+    table.used.add(column)
     shapes = []
     for row in table.rows:
         cell = row.get(column)
@@ -141,12 +155,10 @@ def _geometries(table: Rows) -> list[Any]:
     return shapes
 
 
-def _listed_nodes(table: Rows, ends: list[Ends], crs: CRS | None) -> tuple[dict[str, Row], CRS | None]:
+def _listed_nodes(table: Rows, ids: list[str], crs: CRS | None) -> tuple[dict[str, Row], CRS | None]:
     """Return the nodes that have a place, each with `x` and `y`, and the system that those are in."""
-    plane = _pair(table.columns, _PLANE_COLUMNS)
-    degrees = _pair(table.columns, _DEGREE_COLUMNS)
-    if not is_node_header(table.columns):
-        raise InputError(f"{table.source}: nodes need an `id`, and `x` and `y` or `lon` and `lat`.")
+    plane = find_pair(table.columns, PLANE_COLUMNS)
+    degrees = find_pair(table.columns, DEGREE_COLUMNS)
     if degrees and (plane is None or crs is None):
         points = _points(table, degrees)
         if are_degrees([point for point in points if point]):
@@ -156,7 +168,7 @@ def _listed_nodes(table: Rows, ends: list[Ends], crs: CRS | None) -> tuple[dict[
     else:
         points = [shape and (shape.centroid.x, shape.centroid.y) for shape in _geometries(table)]
     nodes: dict[str, Row] = {}
-    for index, (name, point) in enumerate(zip(table.ids(_id_column(table, ends)), points)):
+    for index, (name, point) in enumerate(zip(ids, points)):
         if point is None:
             continue
         if name in nodes and (nodes[name]["x"], nodes[name]["y"]) != point:
@@ -206,30 +218,23 @@ def _straight_m(points: dict[str, Point], ends: list[Ends], crs: CRS) -> Column:
 
 
 def _edge_tags(found: NodeEdgeRows, straight_m: Column, lines: list[Any]) -> list[Row]:
-    """Return each edge's own cells, with its measures under OSMnx's names and in its units."""
+    """Return each edge's cells that are tags, with its measures under OSMnx's names and in its units."""
     edges = found.edges
+    rows = [{key: cell for key, cell in row.items() if key in EDGE_KEYS} for row in edges.rows]
     lengths, unit_m = lengths_m(edges, straight_m, found.length_unit, found.notes)
     speeds = speeds_kph(edges, found.speed_unit, unit_m, found.notes)
     times = times_s(edges, found.notes)
+    accesses = access_tags(edges, found.notes)
     return [
         row | access | {"length": length, "speed_kph": speed, "travel_time": time, "geometry": line}
-        for row, access, length, speed, time, line in zip(edges.rows, access_tags(edges), lengths, speeds, times, lines)
+        for row, access, length, speed, time, line in zip(rows, accesses, lengths, speeds, times, lines)
     ]
 
 
-def _add_directed(graph: nx.MultiDiGraph, found: NodeEdgeRows, ends: list[Ends], tags: list[Row]) -> None:
-    """Add each row, and the way back of a two-way row that has no row of its own for it."""
-    ways = stated_ways(found.edges, found.notes)
-    if ways is None:
-        ways = [(True, False)] * len(ends) if found.directed else likely_ways(ends, found.notes)
-    listed = {pair for pair, row in zip(ends, tags) if row.get("motorcar") != "no"}
-    arcs = []
-    for (tail, head), row, (forward, backward) in zip(ends, tags, ways):
-        settled = row | {"oneway": not (forward and backward)}
-        if forward:
-            arcs.append((tail, head, settled))
-        if backward and not (forward and (head, tail) in listed):
-            arcs.append((head, tail, settled))
-        if not (forward or backward):
-            arcs.append((tail, head, row | {"motorcar": "no"}))  # So that it is counted as cut.
-    graph.add_edges_from(arcs)
+def _list_unused(found: NodeEdgeRows, draft: Draft) -> None:
+    tables = [(found.edges, EDGE_KEYS - _RESTATED | {"key"}), (found.nodes, _NODE_TAGS)]
+    for table, tags in tables:
+        if table is not None:
+            filled = {column for row in table.rows for column in row}
+            unused = [column for column in table.columns if column in filled - table.used - tags]
+            draft.unused(Path(table.source).name, unused, _HARMLESS)

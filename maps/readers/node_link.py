@@ -55,12 +55,18 @@ def _are_objects(items: object) -> bool:
 
 def _keyed_by_id(node: Row) -> Row:
     """Put `id` under the name that is looked for first, so that no attribute is mistaken for it."""
-    return node | {"node_id": node["id"]} if "id" in node else node
+    return _without(node, "id") | {"node_id": node["id"]} if "id" in node else node
 
 
 def _keyed_by_ends(edge: Row) -> Row:
     """Do the same for `source` and `target`."""
-    return edge | {"u": edge["source"], "v": edge["target"]} if "source" in edge and "target" in edge else edge
+    if "source" not in edge or "target" not in edge:
+        return edge
+    return _without(edge, "source", "target") | {"u": edge["source"], "v": edge["target"]}
+
+
+def _without(row: Row, *names: str) -> Row:
+    return {name: cell for name, cell in row.items() if name not in names}
 
 
 def _line(geometry: Any) -> Any:

@@ -57,6 +57,7 @@ ROAD_KEYS = frozenset(
     + [key + side for key in (*_ACCESS_KEYS, "maxspeed") for side in ("", ":forward", ":backward")]
 )
 _SLOWEST_LIMIT_KPH = 5
+ANY_SPEED_KPH = (0.01, float("inf"))  # A speed of 0 stands for none.
 
 
 def values(tag: object) -> tuple[str, ...]:
@@ -190,19 +191,24 @@ def _is_open(tags: Tags, keys: tuple[str, ...]) -> bool | None:
 
 def stated_speed_kph(tags: Tags, length_m: float) -> float | None:
     """Return the first believable one of `speed_kph`, length over `travel_time`, and `maxspeed`."""
-    kind = road_class(tags)
     own = number(tags.get("speed_kph"))
     seconds = number(tags.get("travel_time"))
     for speed in (own, 3.6 * length_m / seconds if seconds else None):
-        if is_believable(speed, kind):
+        if is_believable(speed, believable_kph(tags)):
             return speed
-    highest = ROAD_CLASSES[kind][1]
+    highest = ROAD_CLASSES[road_class(tags)][1]
     limits = [kph for kph in map(limit_kph, values(tags.get("maxspeed"))) if _SLOWEST_LIMIT_KPH <= kph <= highest]
     return fmean(limits) if limits else None
 
 
-def is_believable(speed_kph: float | None, kind: str) -> bool:
-    return speed_kph is not None and 1 <= speed_kph <= ROAD_CLASSES[kind][1]
+def believable_kph(tags: Tags) -> tuple[float, float]:
+    """Return the range of an edge's own speed. OSMnx's come from `maxspeed`, slips and all. Any other is meant."""
+    is_from_osm = "osmid" in tags and "highway" in tags
+    return (1, ROAD_CLASSES[road_class(tags)][1]) if is_from_osm else ANY_SPEED_KPH
+
+
+def is_believable(speed_kph: float | None, range_kph: tuple[float, float]) -> bool:
+    return speed_kph is not None and range_kph[0] <= speed_kph <= range_kph[1]
 
 
 def number(value: object) -> float | None:

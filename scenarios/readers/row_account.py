@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
-from ...common.tables.column_kinds import looks_like
+from ...common.tables.column_kinds import unused_warning
 
 
 @dataclass
@@ -43,8 +43,5 @@ class Account:
             return
         listed = self.unused_columns.get(file_name, [])
         self.unused_columns[file_name] = list(dict.fromkeys(listed + names))
-        suspects = [
-            f"{name!r} looks like {kind}" for name in names if name not in harmless and (kind := looks_like(name))
-        ]
-        if suspects:
-            self.warn(f"{file_name} has columns that were not used: {', '.join(suspects)}. {cure}".strip())
+        if warning := unused_warning(file_name, names, harmless=harmless, cure=cure):
+            self.warn(warning)

@@ -1,0 +1,21 @@
+"""Count the forbidden turns of a format that lists the allowed ones, as SUMO and GMNS do."""
+
+from collections import defaultdict
+from collections.abc import Collection
+
+from .draft import Edge
+
+Turn = tuple[str, str, str]  # The link that leads in, the node, and the link that leads out.
+
+
+def count_missing_turns(edges: list[Edge], allowed: Collection[Turn], nodes: Collection[str]) -> int:
+    """Count the turns at `nodes` that are not allowed. U-turns are left out, since no best route takes one."""
+    leaving = defaultdict(list)
+    for edge in edges:
+        if edge.tail in nodes:
+            leaving[edge.tail].append(edge)
+    return sum(
+        onward.head != edge.tail and (edge.link, edge.head, onward.link) not in allowed
+        for edge in edges
+        for onward in leaving.get(edge.head, ())
+    )
