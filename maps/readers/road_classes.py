@@ -1,4 +1,4 @@
-"""Other formats' words for road classes, as OpenStreetMap's tags. The rules on driving, stopping and walking read those.
+"""Other formats' road classes as OpenStreetMap's tags, which the rules on driving, stopping and walking read.
 
 GMNS and MATSim leave the words to the modeller. SUMO, and MATSim networks made by it, write "highway.primary".
 """
