@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .readers.draft import Draft
 
 MAX_MAP_BYTES = 4e9
-_PREPARATION = 5  # Raise this when readers or cleaning change, so that cached maps are made again.
+_PREPARATION = 6  # Raise this when readers or cleaning change, so that cached maps are made again.
 _UNREADABLE = (ValueError, KeyError, TypeError, *DAMAGED)
 Box = Sequence[float] | None
 _SOURCE = Kind("a map file, or an OSMnx or NetworkX graph", lambda value: PATH.fits(value) or hasattr(value, "edges"))
@@ -68,7 +68,7 @@ def load_map(
 
         return read_files(files, crs)
 
-    return _prepared(_hash_source(files, crs), draft, route, bbox)
+    return _prepared(_hash_source(files, crs), draft, route, bbox, files.main.name)
 
 
 def load_grid(size: int, block_m: float, *, route: Route = "shortest", bbox: Box = None) -> RoadMap:
@@ -115,8 +115,9 @@ def _hash_source(files: MapFiles, crs: str | None) -> str:
     return hash_values(main, [(file.name, hash_file(file)) for file in files.beside], crs)
 
 
-def _prepared(source_hash: str, draft: Callable[[], Draft], route: Route, bbox: Box) -> RoadMap:
-    path = cache_folder() / "maps" / f"{hash_values(_PREPARATION, source_hash, bbox)}.npz"
+def _prepared(source_hash: str, draft: Callable[[], Draft], route: Route, bbox: Box, file_name: str = "") -> RoadMap:
+    key = hash_values(_PREPARATION, source_hash, bbox, file_name)  # The map's account quotes the name.
+    path = cache_folder() / "maps" / f"{key}.npz"
     with suppress(*_UNREADABLE):
         return RoadMap.open(path, route)
     from .readers.cleaning import clean

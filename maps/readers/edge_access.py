@@ -10,15 +10,15 @@ from ...common.errors import InputError
 from ...common.tables.delimited import simplified
 from ...common.tables.rows import Row, Rows
 from .osm_tags import directions, why_not_drivable
-from .road_classes import class_tags, is_osm_class, note_unknown_classes
+from .road_classes import class_tags, is_osm_class
 
 Ends = tuple[str, str]
 Ways = tuple[bool, bool]  # Open forward, and open backward.
 _FORWARD, _BACKWARD, _BOTH = (True, False), (False, True), (True, True)
-_YES, _NO = ("1", "true", "yes", "t", "y"), ("0", "false", "no", "f", "n")
-_ONE_WAY = dict.fromkeys(_YES, _FORWARD) | dict.fromkeys(_NO, _BOTH) | {"-1": _BACKWARD}
+YES, _NO = ("1", "true", "yes", "t", "y"), ("0", "false", "no", "f", "n")
+_ONE_WAY = dict.fromkeys(YES, _FORWARD) | dict.fromkeys(_NO, _BOTH) | {"-1": _BACKWARD}
 _ONE_WAY |= {"b": _BOTH, "both": _BOTH, "forward": _FORWARD, "backward": _BACKWARD, "ft": _FORWARD, "tf": _BACKWARD}
-_TWO_WAY = dict.fromkeys(_YES, _BOTH) | dict.fromkeys(_NO, _FORWARD)
+_TWO_WAY = dict.fromkeys(YES, _BOTH) | dict.fromkeys(_NO, _FORWARD)
 _DIRECTION_COLUMNS = {
     "directed": _ONE_WAY,
     "oneway": _ONE_WAY,
@@ -29,19 +29,18 @@ _DIRECTION_COLUMNS = {
     "dirflag": {"1": _FORWARD, "-1": _FORWARD, "0": _BOTH},  # In GMNS, the sign is about the order of the geometry.
 }
 _CAR_USES = re.compile(r"\b(all|autos?|cars?|sov|hov\w*|taxi|tnc|drive|motor_?vehicles?|passenger)\b", re.IGNORECASE)
-_CLASS_COLUMNS = ("highway", "facilitytype", "linktypename", "roadclass", "roadtype", "fclass", "linktype", "type")
+_USE_COLUMNS = ("alloweduses", "alloweduse", "modes")
+CLASS_COLUMNS = ("highway", "facilitytype", "linktypename", "roadclass", "roadtype", "fclass", "linktype", "type")
 _SAME_LENGTH = 0.01  # The share by which the two rows of one street may differ.
 
 
 def access_tags(edges: Rows, notes: list[str]) -> list[Row]:
     """Return, for each edge, the OSM tags that its class and its allowed uses stand for."""
-    column = edges.find(_CLASS_COLUMNS)
-    classes = edges.texts(column)
-    note_unknown_classes(classes, notes)
+    column = edges.find(CLASS_COLUMNS)
     all_tags = []
-    for road_class, is_open in zip(classes, admits_cars(edges)):
+    for road_class, is_open, has_no_lane in zip(edges.texts(column), admits_cars(edges), _without_lanes(edges, notes)):
         tags = {} if column == "highway" and is_osm_class(road_class) else dict(class_tags(road_class))
-        if not is_open:
+        if has_no_lane or not is_open:
             tags["motorcar"] = "no"
         all_tags.append(tags)
     return all_tags
@@ -49,25 +48,21 @@ def access_tags(edges: Rows, notes: list[str]) -> list[Row]:
 
 def admits_cars(table: Rows) -> list[bool]:
     """Tell for each row whether its allowed uses include cars. A row that names none is open."""
-    column = table.find(("alloweduses", "alloweduse", "modes"))
+    column = table.find(_USE_COLUMNS)
     return [not uses or bool(_CAR_USES.search(uses)) for uses in table.texts(column)]
 
 
-def centroids(nodes: Rows, ids: list[str], notes: list[str]) -> set[str]:
-    """Return the nodes that stand for a zone, and are on no road."""
-    kinds = nodes.words(nodes.find(("nodetype", "type")))
-    flags = nodes.words(nodes.find(("iscentroid", "centroid")))
-    marked = {name for name, kind, flag in zip(ids, kinds, flags) if "centroid" in kind or flag in _YES}
-    if 2 * len(marked) > len(ids):
-        notes.append("Most nodes are marked as centroids, so they are taken as junctions and kept.")
-        return set()
-    own_zone = sum(row.get("zone_id") == name for row, name in zip(nodes.rows, ids))
-    if not marked and 1 < own_zone < len(ids) / 2:
-        notes.append(
-            f"{own_zone:,} nodes have their own id as `zone_id`, and routes may pass through them. "
-            "If they are centroids, give them the `node_type` centroid."
-        )
-    return marked
+def _without_lanes(edges: Rows, notes: list[str]) -> list[bool]:
+    """Tell for each GMNS link whether it has no lane for motor vehicles, and names no uses that would overrule that."""
+    if "from_node_id" not in edges.columns:
+        return [False] * len(edges.rows)
+    uses = edges.texts(edges.find(_USE_COLUMNS))
+    zeros = [row.get("lanes") in ("0", "0.0") and not named for row, named in zip(edges.rows, uses)]
+    if not 0 < sum(zeros) < len(zeros) / 2:  # If most have none, the zero stands for an unknown number.
+        return [False] * len(zeros)
+    edges.used.add("lanes")
+    notes.append(f"{sum(zeros):,} links are closed to cars, because `lanes` is 0. `allowed_uses` can open them.")
+    return zeros
 
 
 def stated_ways(edges: Rows, notes: list[str]) -> list[Ways] | None:

@@ -12,6 +12,7 @@ from pyproj import CRS, Geod, Transformer
 
 from ...common.errors import InputError
 from ...common.tables.rows import Row, Rows
+from .centroids import centroids
 from .column_names import (
     CUT_OFF_NAMES,
     DEGREE_COLUMNS,
@@ -25,10 +26,11 @@ from .column_names import (
 )
 from .coordinate_system import are_degrees, crs_for, stated_crs
 from .draft import LINK_ID, Draft, Point
-from .edge_access import Ends, access_tags, arcs, centroids, likely_ways, stated_ways
+from .edge_access import CLASS_COLUMNS, Ends, access_tags, arcs, likely_ways, stated_ways
 from .edge_units import Column, lengths_m, speeds_kph, times_s
 from .graphml import EDGE_KEYS, read_graph
 from .map_files import MapFiles
+from .road_classes import note_unknown_classes
 
 _NODE_TAGS = {"population", "barrier", "locked", "access", "vehicle", "motor_vehicle", "motorcar"}
 _RESTATED = {"speed_kph", "travel_time", "length", "geometry"}  # These are tags only once a column was read into them.
@@ -64,6 +66,7 @@ def draft_from_rows(found: NodeEdgeRows, given_crs: CRS | None) -> Draft:
         undirected = True
     ends = list(zip(edges.ids(columns[0]), edges.ids(columns[1])))
     lines = _geometries(edges)
+    classes = edges.texts(edges.find(CLASS_COLUMNS))
 
     crs = stated_crs(found.own_crs, found.files, given_crs, notes)
     zones: set[str] = set()
@@ -74,8 +77,9 @@ def draft_from_rows(found: NodeEdgeRows, given_crs: CRS | None) -> Draft:
             raise InputError(f"{found.nodes.source}: nodes need an `id`, and `x` and `y` or `lon` and `lat`.")
         ids = found.nodes.ids(_id_column(found.nodes, ends, notes))
         nodes, crs = _listed_nodes(found.nodes, ids, crs)
-        zones = centroids(found.nodes, ids, notes)
+        zones = centroids(found.nodes, ids, ends, classes, notes)
         _check_ends(edges, ends, found.nodes.source, nodes)
+    note_unknown_classes((name for name, pair in zip(classes, ends) if zones.isdisjoint(pair)), notes)
     points = {name: (row["x"], row["y"]) for name, row in nodes.items()}
     crs = crs_for(points.values(), crs, found.files.main, notes)
     if crs.is_geographic != are_degrees(shapely.get_coordinates(lines).tolist()) and any(lines):

@@ -154,6 +154,33 @@ def test_no_route_leads_through_a_centroid(tmp_path, column, mark):
     assert roads.ids.tolist() == [1, 2, 3, 4]
 
 
+@pytest.mark.parametrize(
+    ("spoke", "zones", "kept"),
+    [("hot", (8, 9), 4), ("7", (8, 9), 4), ("local", (8, 9), 6), ("arterial", (8, 9), 6), ("hot", (1, 1), 6)],
+)
+def test_unmarked_centroids_have_their_zones_number_and_links_of_their_own_class(tmp_path, spoke, zones, kept):
+    node = NODES.replace("y_coord", "y_coord,zone_id").replace("00\n", "00,8\n")
+    node += f"8,690200,5330200,{zones[0]}\n9,690200,5330100,{zones[1]}\n"
+    spokes = [(1, 8), (8, 1), (8, 3), (3, 8), (9, 4), (4, 9)]
+    link = rows("from_node_id,to_node_id,facility_type", "arterial") + rows("", spoke, spokes).lstrip()
+    roads = tables(tmp_path, link, node)
+    assert len(roads) == kept
+    assert any("taken as connectors" in note for note in roads.account["notes"]) == (kept == 4)
+
+
+@pytest.mark.parametrize(("ring", "diagonal", "edges"), [("1,", "0,", 8), ("1,", "0,auto", 9), ("0,", "0,", 9)])
+def test_a_gmns_link_with_no_lane_is_closed_to_cars(tmp_path, ring, diagonal, edges):
+    link = rows("from_node_id,to_node_id,lanes,allowed_uses", ring) + f"1,3,{diagonal}\n"
+    assert len(tables(tmp_path, link).tail) == edges
+
+
+def test_a_renamed_map_is_reported_under_its_new_name(tmp_path):
+    link = "u,v,toll,geometry\n" + '1,2,3,"LINESTRING (11.2 48.6, 11.2 48.601)"\n'
+    for name in ("old.csv", "new.csv"):
+        (tmp_path / name).write_text(link)
+        assert load_map(tmp_path / name).account["unused_columns"] == {name: ["toll"]}
+
+
 def test_a_network_whose_junctions_are_all_centroids_is_kept(tmp_path):
     node = NODES.replace("y_coord", "y_coord,node_type").replace("00\n", "00,centroid\n")
     assert len(tables(tmp_path, rows("u,v,length", "400"), node)) == 4
