@@ -32,7 +32,7 @@ def check(scenario: Scenario, settings: Sets = None) -> None:
     check_settings(loaded := load_scenario(scenario, options.overrides(settings)))
     with screen.progress("Reading"):
         day = load_day(loaded)
-    _describe_map(day.roads.account, warn=False)  # The day's account repeats the map's warnings.
+    _describe_map(day.roads.account, warn=False)  # The day's account repeats its warnings and unused columns.
     _describe_trips(day.account)
     if day.stops is not None:
         from ..analysis.words.stop_text import stop_counts
@@ -137,7 +137,8 @@ def _describe_map(facts: dict[str, Any], *, warn: bool = True) -> None:
     screen.say(f"  Guessed speeds: {facts['guessed_speed_share']:.1%} of the edges")
     if facts.get("turn_restrictions"):
         screen.say(f"  Turn restrictions, which routes do not obey: {facts['turn_restrictions']:,}")
-    screen.unused_columns(facts.get("unused_columns", {}))
+    if warn:
+        screen.unused_columns(facts.get("unused_columns", {}))
     for note in facts["notes"]:
         screen.say(f"Note: {note}")
     for warning in facts.get("warnings", []) if warn else []:

@@ -182,5 +182,5 @@ def _check_lengths(roads: RoadMap, account: Account) -> None:
     if not 0.5 * straight_m <= stated_m <= 3 * straight_m:
         account.warn(
             f"The map's lengths add up to {stated_m:,.0f}, but its straight lines to {straight_m:,.0f} m. "
-            "Is `length` in metres?"
+            "Is `length` in metres? If so, check the coordinates and map.crs, since cloaks are drawn in them."
         )

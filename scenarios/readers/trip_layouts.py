@@ -11,7 +11,17 @@ from ...common.errors import InputError
 from ...common.tables.delimited import locate, simplified
 from ...common.tables.table_file import Header
 from ..definition.schema import Demand
-from .column_names import BOOKING_TIMES, DATES, RIDE_TIMES, TRIP_NAMES, candidates, listed, names, the_one
+from .column_names import (
+    BOOKING_TIMES,
+    DATES,
+    PERHAPS_COUNTS,
+    RIDE_TIMES,
+    TRIP_NAMES,
+    candidates,
+    listed,
+    names,
+    the_one,
+)
 
 COORDINATES = ("pickup_lon", "pickup_lat", "dropoff_lon", "dropoff_lat")
 ZONES = ("pickup_zone", "dropoff_zone")
@@ -247,6 +257,9 @@ def _candidates(cells: list[str], layout: Layout, demand: Demand, path: Path) ->
         is_needless_doubt = field in RECORDED and len(positions) > 1
         if field in _FIELDS and field not in own and not is_needless_doubt:
             found.setdefault(field, positions)
+    is_matrix = len(cells) == 3 and simplified(cells[2]) in PERHAPS_COUNTS  # Beside two ends, `total` is no fare.
+    if is_matrix and "count" not in own and 2 not in claimed:
+        found.setdefault("count", [2])
     return found
 
 

@@ -288,7 +288,7 @@ def test_unused_columns_are_listed_and_a_speed_among_them_gets_a_warning(tmp_pat
     scenario.write_text(f'hours = 1\n[map]\nfile = "link.csv"\ncrs = "{UTM}"\n[demand]\ntrips = 3\n[fleet]\nsize = 1\n')
     for command in (["map", "info"], ["check"]):
         output = " ".join(CliRunner().invoke(app, [*command, str(scenario)]).output.split())
-        assert "lanes, peak_speed" in output
+        assert output.count("lanes, peak_speed") == 1
         assert output.count("'peak_speed' looks like a speed") == 1
     assert CliRunner().invoke(app, ["run", str(scenario), "--out", str(tmp_path / "run")]).exit_code == 0
     manifest = json.loads((tmp_path / "run" / "manifest.json").read_text())

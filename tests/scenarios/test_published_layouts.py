@@ -79,6 +79,13 @@ def test_gmns_demand_takes_its_zones_from_the_table_of_nodes():
     assert day.account.left_out == {"a zone has no roads on the map": 7}
 
 
+def test_a_total_beside_two_zones_counts_trips():
+    town = gmns_town({1: 10, 4: 20})
+    Path("trips.csv").write_text("orig_taz,dest_taz,total\n10,20,5\n20,10,3")
+    day = load_day(town)
+    assert sorted(day.roads.ids[day.requests.origin].tolist()) == [1] * 5 + [4] * 3
+
+
 def test_a_table_of_nodes_with_no_zones_is_refused():
     with pytest.raises(InputError, match=r"no node in .* has a 'zone_id'"):
         load_day(gmns_town({}))
