@@ -41,7 +41,8 @@ class Batch:
     """The provider's read-only view of one batch.
 
     Passengers are numbered from 0 in order of request, and drivers from 0 with the longest idle first. Nodes are
-    positions in `roads`.
+    positions in `roads`. With shared rides, a batch can have several rounds. Each is a `Batch` of its own,
+    with the same `index` and the next `round`.
     """
 
     index: int
@@ -62,6 +63,7 @@ class Batch:
     _costs: Costs = field(repr=False)
     _so_far: Callable[[str], Array] | None = field(default=None, repr=False)
     _is_open: Callable[[], bool] | None = field(default=None, repr=False)
+    round: int = 0
 
     @cached_property
     def passenger_ids(self) -> Array:
@@ -108,9 +110,21 @@ class Batch:
     def cost(self) -> Floats:
         """cost[passenger, driver] of the route to the cloak's centre; infinite for a pair that is not on offer.
 
-        With shared rides it is what the request's best insertion adds to that driver's plan.
+        With shared or next rides it is that of the request's best insertion into the driver's plan.
         """
         return read_only(self.offered.dense(len(self.stands.nodes)).take(self.stands.of_driver, axis=1))
+
+    @cached_property
+    def pickup_s(self) -> Floats:
+        """pickup_s[passenger, driver]: when the ride could begin at the cloak's centre. Infinite if not on offer."""
+        passengers, drivers = np.nonzero(self.on_offer)
+        pickup_s = np.full(self.cost.shape, np.inf)
+        if self._costs.pickup_s:
+            pickup_s[passengers, drivers] = self._costs.pickup_s(passengers, drivers)
+        else:  # A batch that is no part of a day has free-flow speeds.
+            routes = self.roads.router.between(self.driver_nodes[drivers], self.cloaks.node[passengers])
+            pickup_s[passengers, drivers] = self.time_s + routes.seconds
+        return read_only(pickup_s)
 
     @property
     def on_offer(self) -> Bools:
@@ -180,6 +194,7 @@ def open_batch(
     time_s: float = 0.0,
     request_s: Floats | None = None,
     costs: Costs | None = None,
+    round: int = 0,
 ) -> tuple[Batch, list[Offer]]:
     """Build a policy's view, and the list in which its offers gather. `rngs` are the policy's and the passengers'.
 
@@ -205,15 +220,21 @@ def open_batch(
         _is_open=is_open,
         _costs=costs,
         index=index,
+        round=round,
         time_s=time_s,
         request_s=read_only(np.zeros(len(cloaks)) if request_s is None else request_s),
     )
     return batch, passengers.offers
 
 
-def costs_from_idle(roads: RoadMap, centres: Ints, driver_nodes: Ints, max_pickup_m: float) -> Costs:
-    """Return the pairs whose route from the driver to the cloak's centre is short enough, with its cost."""
-    stands = Stands.of(driver_nodes)
+def costs_from_idle(
+    roads: RoadMap, centres: Ints, driver_nodes: Ints, max_pickup_m: float, alone: Bools | None = None
+) -> Costs:
+    """Return the pairs whose route from the driver to the cloak's centre is short enough, with its cost.
+
+    The drivers who are `alone` get a stand each.
+    """
+    stands = Stands.of(driver_nodes, alone)
     check_size(len(centres), len(stands.nodes))
     offered = roads.router.within(centres, stands.nodes, max_pickup_m)
     return route_costs(roads, stands, offered, roads.router.dearest(max_pickup_m))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..common.arrays import read_only
+from ..common.arrays import Floats, read_only
 from .batch import Batch, Pairs, Policy, oracle
 from .matching import Matching
 from .shortlists import shortlists
@@ -15,13 +15,13 @@ def greedy_cloaked(batch: Batch, beta: float = np.inf) -> Pairs:
 
 def global_cloaked(batch: Batch) -> Pairs:
     """Algorithm 1 of the paper: the best matching on the cloaks' centres."""
-    return batch.best.pairs()
+    return _on_centres(batch).pairs()
 
 
 @oracle
 def oracle_optimal(batch: Batch) -> Pairs:
     """The best matching on true positions."""
-    return batch.best.pairs()
+    return _on_centres(batch).pairs()
 
 
 def expected_cloaked(batch: Batch) -> Pairs:
@@ -42,9 +42,21 @@ def random_cloaked(batch: Batch) -> Pairs:
     return greedy_cloaked(batch, batch.settings.choice_beta)
 
 
+def _on_centres(batch: Batch) -> Matching:
+    return _with_wait_bonus(batch, batch.offered.cost) if batch.settings.wait_bonus else batch.best
+
+
 def _on_expected_cost(batch: Batch) -> Matching:
     mean = batch.point_costs.sum(axis=0) / (1000 * len(batch.point_costs))
-    return Matching(batch.offered._replace(cost=read_only(mean)), batch.stands)
+    return _with_wait_bonus(batch, mean)
+
+
+def _with_wait_bonus(batch: Batch, cost: Floats) -> Matching:
+    """Match on a cost for each entry of `batch.offered`. The bonus decides only who goes without a car."""
+    if batch.settings.wait_bonus:
+        waited_s = (batch.time_s - batch.request_s).clip(min=0)
+        cost = cost + batch.settings.wait_bonus * (waited_s.max() - waited_s)[batch.offered.rows()]
+    return Matching(batch.offered._replace(cost=read_only(cost)), batch.stands)
 
 
 POLICIES: dict[str, Policy] = {

@@ -3,16 +3,26 @@
 A plan is a run of records in one array of stops. A gap is a place in a plan: before a stop, or after the last.
 Lengths and costs are whole thousandths, as in the router's tables. An `amount` is what a leg's time follows from: its
 length, or its free-flow time. tests/sim/test_insertion.py has the plain search that this one must equal.
+
+With a `time_weight` of w, an insertion costs
+
+    the leg to the pick-up + (1 - w) * (all other driving that it adds, less the direct trip) + w * (time lost)
+
+The time lost is the new passenger's wait for the car to start that leg, their detour on board, and the delay to every
+drop-off that was planned. An idle car has none of it, and so costs the leg to the pick-up, as in the paper.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, Floats, Ints
+from ..common.arrays import Array, Bools, Floats, Ints
 from ..common.compiling import compiled, compiled_step
 
 NO_LIMIT_S = 1e12
+# The wait for a busy car with one seat counts this many times. Whoever takes it also holds up all who come after,
+# while idle cars further off go unused. At face value, that doubles the mean wait on Manhattan's morning.
+QUEUE_WEIGHT = 20
 _ROUNDING_S = 1e-6  # Times are rounded to the microsecond at each leg.
 _QUARTER_S = 900
 _NO_COST_YET = 1 << 62
@@ -23,31 +33,39 @@ def _record(whole: str, real: str) -> np.dtype:
 
 
 # A car can next turn at `node`, at `start_s`. Its stops are those from `first` up to `end`. If it stays on course, it
-# keeps the speed of the hour of `set_off_s` up to the first.
-CAR = _record("node first end seats", "start_s set_off_s")
+# keeps the speed of the hour of `set_off_s` up to the first. Its driver's shift ends at `off_s`.
+CAR = _record("node first end seats is_idle", "start_s set_off_s off_s")
 # `cost` and `amount` are those of the leg that ends here. `partner` is the ride's other stop, or -1 if that is past.
-# `boarding` is the number who get in, and negative where they get out. `due_s` is the promised time, and `trial_due_s`
-# what it would be after the insertion being tried. A drop-off also has the ride's `direct` amount, its `max_delay_s`,
-# and `left_s`, when the car left its pick-up. The car stands for `stay_s`. Nobody rides through an errand.
+# `boarding` is the number who get in, and negative where they get out. The car comes at `planned_s`, and stands for
+# `stay_s`. `due_s` is the promised time, and `trial_due_s` what it would be after the insertion being tried. A drop-off
+# also has the ride's `direct` amount, `left_s`, when the car left its pick-up, and `grace_s`, which is added to its
+# promised delay. A booking's pick-up has its `booked_s`. Nobody rides through an errand.
 STOP = _record(
-    "node place is_errand is_pickup partner boarding cost amount direct",
-    "earliest_s stay_s due_s trial_due_s max_delay_s left_s",
+    "trip node place is_errand is_pickup partner boarding cost amount direct",
+    "booked_s earliest_s planned_s stay_s due_s trial_due_s grace_s left_s",
 )
-# The car leaves `node` at `leave_s`, with `next_stop` to come unless that is `end`.
-GAP = _record("car node place next_stop end free_seats", "leave_s slowness")
-# `pickup` and `dropoff` are rows of the look-up tables.
-REQUEST = _record("pickup dropoff party direct direct_cost", "earliest_s due_s")
-# The pick-up goes in `gap`, and the drop-off before the stop `dropoff_before`.
-INSERTION = _record("request car gap dropoff_before cost", "")
+# The car leaves `node` at `leave_s`, with `next_stop` to come unless that is `end`. Until then it is busy for `busy_s`.
+GAP = _record("car node place next_stop end free_seats", "leave_s slowness busy_s wait_weight off_s")
+# `pickup` and `dropoff` are rows of the look-up tables. A driver must be on shift until `booked_s`.
+REQUEST = _record("pickup dropoff party direct direct_cost", "earliest_s due_s booked_s")
+# The pick-up goes in `gap`, and the drop-off before the stop `dropoff_before`. `own_cost` is what the new passenger
+# bears: the leg to the pick-up, and all of their own lost time.
+INSERTION = _record("request car gap dropoff_before cost own_cost", "arrival_s")
 
 
 class Terms(NamedTuple):
-    """What holds for all cars."""
+    """What holds for all cars in one batch."""
 
+    now_s: float
     slowness: Floats  # Seconds for each thousandth of an amount, by quarter of an hour.
     into_quarter_s: float  # How far into its quarter of an hour the run starts.
+    cost_per_s: float  # The thousandths of cost that a car typically drives in a second.
+    time_weight: float
     boarding_s: float
+    alighting_s: float
     max_delay_s: float
+    max_delay_share: float
+    buffer_s: float
     max_pickup_mm: int
 
 
@@ -80,19 +98,21 @@ def timetable(cars: Any, stops: Any, terms: Terms) -> tuple[Any, Floats]:
             gap.car, gap.next_stop, gap.end = number, at, car.end
             gap.node, gap.leave_s, gap.free_seats = node, time_s, free_seats
             gap.slowness = _slowness(time_s, terms)
+            gap.busy_s = 0 if car.is_idle else time_s - terms.now_s
+            gap.wait_weight = QUEUE_WEIGHT if car.seats == 1 else 1
+            gap.off_s = car.off_s
             count += 1
             if at == car.end:
                 break
             stop = stops[at]
             time_s += stop.amount * _slowness(car.set_off_s if at == car.first else time_s, terms)
-            if stop.is_pickup:
-                time_s = max(time_s, stop.earliest_s)
-            else:
-                stop.due_s = _dropoff_due_s(stop.left_s, stop.direct, stop.max_delay_s, terms)
+            stop.planned_s = time_s
+            if not stop.is_pickup:
+                stop.due_s = _dropoff_due_s(stop.left_s, stop.direct, terms) + stop.grace_s
             late_s[at] = max(time_s - stop.due_s, 0)
             stop.due_s += late_s[at]
-            stop.max_delay_s += late_s[at]
-            time_s += stop.stay_s
+            stop.grace_s += late_s[at]
+            time_s = max(time_s, stop.earliest_s) + stop.stay_s
             if stop.is_pickup:
                 stops[stop.partner].left_s = time_s
             node = stop.node
@@ -115,26 +135,31 @@ def best_insertions(requests: Any, gaps: Any, stops: Any, cars: int, tables: Tab
         last_car = -1  # The last that could take this request.
         for at in _gaps_in_reach(request, starts, tables.in_amount[request.pickup]):
             gap = gaps[at]
-            if gap.free_seats < request.party or tables.in_mm[request.pickup, gap.place] > terms.max_pickup_mm:
+            is_near = tables.in_mm[request.pickup, gap.place] <= terms.max_pickup_mm
+            if gap.free_seats < request.party or not is_near or gap.off_s <= request.booked_s:
                 continue
-            arrival_s = gap.leave_s + tables.in_amount[request.pickup, gap.place] * gap.slowness
+            leg_cost = int(tables.in_cost[request.pickup, gap.place])
+            leg_s = tables.in_amount[request.pickup, gap.place] * gap.slowness
+            arrival_s = gap.leave_s + leg_s
+            waits_s = min(gap.busy_s, max(arrival_s - request.earliest_s, 0))  # Nobody waits before they are ready.
             to_beat = found[count - 1].cost if gap.car == last_car else _NO_COST_YET
-            cost, dropoff_before = _best_dropoff(request, gap, arrival_s, to_beat, stops, tables, terms)
+            cost, dropoff_before, detour_s = _best_dropoff(
+                request, gap, leg_cost, arrival_s, waits_s * gap.wait_weight, to_beat, stops, tables, terms
+            )
             if dropoff_before < 0:
                 continue
             count += gap.car != last_car
             last_car = gap.car
             best = found[count - 1]
-            best.request, best.car, best.gap = number, gap.car, at
-            best.cost, best.dropoff_before = cost, dropoff_before
+            best.request, best.car, best.gap, best.dropoff_before = number, gap.car, at, dropoff_before
+            best.cost, best.arrival_s = cost, arrival_s
+            best.own_cost = leg_cost + round(terms.cost_per_s * (waits_s + detour_s))
     return found[:count].copy()
 
 
 @compiled
-def moved_pickups(
-    insertions: Any, gaps: Any, stops: Any, end_places: Ints, rows: Ints, tables: Tables, counts_onward: bool
-) -> Ints:
-    """Return more[point, insertion]: what each would cost more if its pick-up were at another point.
+def moved_pickups(insertions: Any, gaps: Any, stops: Any, end_places: Ints, rows: Ints, tables: Tables) -> Ints:
+    """Return more[point, insertion]: how much further each car would drive if its pick-up were at another point.
 
     `rows` are rows[request, 1 + point] of the tables, after that of the pick-up as it was planned.
     """
@@ -145,13 +170,23 @@ def moved_pickups(
         gap, request = gaps[insertion.gap], insertion.request
         rides_along = insertion.dropoff_before > gap.next_stop
         onward = stops[gap.next_stop].place if rides_along else end_places[request]
-        planned = rows[request, 0]
+        planned = np.int64(in_cost[rows[request, 0], gap.place]) + out_cost[rows[request, 0], onward]
         for point in range(len(more)):
             row = rows[request, 1 + point]
-            more[point, at] = np.int64(in_cost[row, gap.place]) - in_cost[planned, gap.place]
-            if counts_onward:
-                more[point, at] += np.int64(out_cost[row, onward]) - out_cost[planned, onward]
+            more[point, at] = np.int64(in_cost[row, gap.place]) + out_cost[row, onward] - planned
     return more
+
+
+@compiled
+def any_within(rows: Ints, places: Ints, in_mm: Array, max_mm: int) -> Bools:
+    """Say for some rows of the tables whether any of the places is near enough."""
+    is_near = np.zeros(len(rows), np.bool_)
+    for at, row in enumerate(rows):
+        for place in places:
+            if in_mm[row, place] <= max_mm:
+                is_near[at] = True
+                break
+    return is_near
 
 
 @compiled
@@ -169,55 +204,89 @@ def _gaps_in_reach(request: Any, starts: tuple[Array, Floats, Floats], in_amount
 
 @compiled_step
 def _best_dropoff(
-    request: Any, gap: Any, arrival_s: float, to_beat: int, stops: Any, tables: Tables, terms: Terms
-) -> tuple[int, int]:
+    request: Any,
+    gap: Any,
+    leg_cost: int,
+    arrival_s: float,
+    waits_s: float,
+    to_beat: int,
+    stops: Any,
+    tables: Tables,
+    terms: Terms,
+) -> tuple[int, int, float]:
     """With the pick-up in this gap, ride along the plan and try the drop-off before each stop.
 
-    Return the least added cost that is at most `to_beat` and the stop that then follows the drop-off, or -1 for it.
+    Return the least cost that is at most `to_beat`, the stop that then follows the drop-off or else -1, and the new
+    passenger's detour.
     """
     pickup, dropoff = request.pickup, request.dropoff
     time_s = max(arrival_s, request.earliest_s) + terms.boarding_s
-    due_s = _dropoff_due_s(time_s, request.direct, terms.max_delay_s, terms) + _ROUNDING_S
-    added = np.int64(tables.in_cost[pickup, gap.place])
+    direct_end_s = time_s + request.direct * _slowness(time_s, terms)
+    due_s = _dropoff_due_s(time_s, request.direct, terms) + _ROUNDING_S
     free_seats = gap.free_seats - request.party
-    cost, amount = request.direct_cost, request.direct  # To the drop-off, from where the car is.
-    best_before = -1
+    added, lost_s = -request.direct_cost, waits_s  # Up to where the car is.
+    cost, amount = request.direct_cost, request.direct  # From there to the drop-off.
+    best_before, best_detour_s = -1, 0.0
     for at in range(gap.next_stop, gap.end + 1):
         slowness = _slowness(time_s, terms)
         dropoff_s = time_s + amount * slowness
+        detour_s = max(dropoff_s - direct_end_s, 0)
         if at == gap.end:
-            if added + cost <= to_beat and dropoff_s <= due_s:
-                return added + cost, at
+            total = _cost(leg_cost, added + cost, lost_s + detour_s, terms)
+            if total <= to_beat and dropoff_s <= due_s:
+                return total, at, detour_s
             break
         stop = stops[at]
-        total = added + cost + tables.out_cost[dropoff, stop.place] - stop.cost
-        if total <= to_beat and dropoff_s <= due_s:
-            onward_s = dropoff_s + tables.out_amount[dropoff, stop.place] * _slowness(dropoff_s, terms)
-            if _keeps_promises(at, onward_s, gap, stops, terms):
-                to_beat, best_before = total, at
+        all_added = added + cost + tables.out_cost[dropoff, stop.place] - stop.cost
+        if dropoff_s <= due_s and _cost(leg_cost, all_added, lost_s + detour_s, terms) <= to_beat:
+            onward_s = dropoff_s + terms.alighting_s
+            onward_s += tables.out_amount[dropoff, stop.place] * _slowness(onward_s, terms)
+            delays_s = _delays_from(at, onward_s, gap, stops, terms)
+            total = _cost(leg_cost, all_added, lost_s + detour_s + min(delays_s, NO_LIMIT_S), terms)
+            if delays_s < np.inf and total <= to_beat:
+                to_beat, best_before, best_detour_s = total, at, detour_s
 
         if at == gap.next_stop:
             added += tables.out_cost[pickup, stop.place] - stop.cost
             time_s += tables.out_amount[pickup, stop.place] * slowness
         else:
             time_s += stop.amount * slowness
+        lost_s += _delay_s(stop, time_s)
         time_s = _visit(at, time_s, gap, stops, terms)
         free_seats -= stop.boarding
-        if time_s > due_s or free_seats < 0 or added > to_beat or stop.is_errand:
+        if time_s > due_s or free_seats < 0 or stop.is_errand or _cost(leg_cost, added, lost_s, terms) > to_beat:
             break
         cost, amount = tables.in_cost[dropoff, stop.place], tables.in_amount[dropoff, stop.place]
-    return to_beat, best_before
+    return to_beat, best_before, best_detour_s
 
 
 @compiled_step
-def _keeps_promises(at: int, arrival_s: float, gap: Any, stops: Any, terms: Terms) -> bool:
-    """Say whether the rest of a plan is in time, if the car gets to the stop `at` at `arrival_s`."""
-    time_s = _visit(at, arrival_s, gap, stops, terms)
-    for later in range(at + 1, gap.end):
-        if time_s == np.inf:
-            break
-        time_s = _visit(later, time_s + stops[later].amount * _slowness(time_s, terms), gap, stops, terms)
-    return time_s < np.inf
+def _cost(leg_cost: int, added: int, lost_s: float, terms: Terms) -> int:
+    weighed = (1 - terms.time_weight) * added + terms.time_weight * terms.cost_per_s * lost_s
+    return leg_cost + int(np.rint(weighed))
+
+
+@compiled_step
+def _delays_from(at: int, arrival_s: float, gap: Any, stops: Any, terms: Terms) -> float:
+    """Add up the delays in the rest of a plan, if the car gets to the stop `at` at `arrival_s`.
+
+    The sum is infinite if a promise would be broken.
+    """
+    delays_s = 0.0
+    for later in range(at, gap.end):
+        leave_s = _visit(later, arrival_s, gap, stops, terms)
+        if leave_s == np.inf:
+            return np.inf
+        delays_s += _delay_s(stops[later], arrival_s)
+        if later + 1 < gap.end:
+            arrival_s = leave_s + stops[later + 1].amount * _slowness(leave_s, terms)
+    return delays_s
+
+
+@compiled_step
+def _delay_s(stop: Any, arrival_s: float) -> float:
+    """A passenger's delay is counted once, where they get out."""
+    return max(arrival_s - stop.planned_s, 0) if stop.boarding < 0 else 0.0
 
 
 @compiled_step
@@ -231,13 +300,15 @@ def _visit(at: int, arrival_s: float, gap: Any, stops: Any, terms: Terms) -> flo
         return np.inf
     leave_s = max(arrival_s, stop.earliest_s) + stop.stay_s
     dropoff = stops[stop.partner]
-    dropoff.trial_due_s = _dropoff_due_s(leave_s, dropoff.direct, dropoff.max_delay_s, terms)
+    dropoff.trial_due_s = _dropoff_due_s(leave_s, dropoff.direct, terms) + dropoff.grace_s
     return leave_s
 
 
 @compiled_step
-def _dropoff_due_s(left_s: float, direct: int, max_delay_s: float, terms: Terms) -> float:
-    return left_s + direct * _slowness(left_s, terms) + max_delay_s
+def _dropoff_due_s(left_s: float, direct: int, terms: Terms) -> float:
+    direct_s = direct * _slowness(left_s, terms)
+    promised_s = min(terms.max_delay_s, terms.max_delay_share * max(direct_s, _ROUNDING_S))
+    return left_s + direct_s + max(promised_s - terms.buffer_s, 0)
 
 
 @compiled_step

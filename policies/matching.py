@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Floats, Ints, read_only
+from ..common.arrays import Bools, Floats, Ints, read_only
 from ..common.call_checks import checked, describe
 from ..common.errors import InputError
 from ..maps.routing.sparse import Sparse
@@ -46,12 +46,15 @@ class Stands:
     first: Ints
 
     @classmethod
-    def of(cls, driver_nodes: Ints) -> Stands:
+    def of(cls, driver_nodes: Ints, alone: Bools | None = None) -> Stands:
+        """Group drivers by node. Those who are `alone` share their stand with nobody."""
         count = len(driver_nodes)
         packed = np.sort(driver_nodes << 32 | np.arange(count))  # Much quicker than a stable argsort.
         nodes, queue = packed >> 32, packed & 0xFFFFFFFF
         starts = np.ones(count + 1, bool)
         starts[1:-1] = nodes[1:] != nodes[:-1]
+        if alone is not None:
+            starts[1:-1] |= alone[queue[1:]] | alone[queue[:-1]]
         bounds = np.flatnonzero(starts)
         of_driver = np.empty(count, np.int64)
         of_driver[queue] = np.cumsum(starts[:-1]) - 1

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array, Floats, Ints
+from ..common.arrays import Array, Bools, Floats, Ints
 from ..common.compiling import compiled
 from ..maps import RoadMap
 from ..maps.routing.sparse import Sparse
@@ -25,6 +25,7 @@ class Costs(NamedTuple):
     at: Callable[[Ints], Array]  # From node[passenger, point] to thousandths of cost[point, entry of `offered`].
     dearest: float | None  # A cost that none exceeds, if one is known.
     why_not: str = "is beyond max_pickup_m"  # Of a driver who is not on offer to a passenger.
+    pickup_s: Callable[[Ints, Ints], Floats] | None = None  # From passengers and drivers to each pair's pick-up time.
 
 
 def route_costs(roads: RoadMap, stands: Stands, offered: Sparse, dearest: float | None = None) -> Costs:
@@ -122,6 +123,17 @@ class Passengers:
     @cached_property
     def _untaken(self) -> tuple[set[int], Ints]:
         return set(), self._stands.size.copy()
+
+
+def spelled_out(offers: list[Offer], on_offer: Bools) -> list[Offer]:
+    """Return the same offers, each with a list of its drivers. `on_offer` is [passenger, driver]."""
+    is_untaken = np.ones(on_offer.shape[1], bool)
+    spelled: list[Offer] = []
+    for passenger, listed, beta, choice in offers:
+        drivers = np.flatnonzero(on_offer[passenger] & is_untaken) if listed is None else listed
+        spelled.append((passenger, drivers, beta, choice))
+        is_untaken[choice] = False
+    return spelled
 
 
 def _checked_beta(beta: float) -> float:

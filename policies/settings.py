@@ -114,8 +114,19 @@ class Dispatch(Section):
     max_delay_s: Seconds | None = key(
         None, "With shared rides: the most that a ride may take over the direct trip. Unset: 600.", example=600
     )
+    max_delay_share: Number | None = key(
+        None, "With shared rides: the same limit as a share of the direct trip. The tighter holds.", example=0.4, ge=0
+    )
+    buffer_s: Seconds = key(0.0, "Plans keep each promise, and meet each booking, with this much time to spare.")
+    time_weight: Share = key(0.5, "With shared or next rides: the weight of people's time against driving, in a cost.")
+    wait_bonus: Number = key(
+        0.0,
+        "When cars are short: the metres or seconds of cost that a second already waited is worth.",
+        ge=0,
+        le=1e4,
+    )
     booking_lead_s: Seconds | None = key(
-        None, "A booking enters the batches this early. Unset: the time to drive max_pickup_m.", example=600
+        None, "A car is found for a booking this early. Unset: the time to drive max_pickup_m.", example=600
     )
     shortlist_size: Whole = key(3, "k, the most drivers on a list of shortlist-cloaked.", ge=1, le=50)
     choice_beta: Number | None = key(

@@ -9,6 +9,7 @@ from .definition.schema import Scenario
 from .streams import stream
 from .travel import Travel
 
+ON_TIME_S = 60.0  # A booking is met on time if its ride begins at most this late.
 _LONGEST_LEAD_S = 1800.0
 
 
@@ -29,7 +30,7 @@ def entry_s(scenario: Scenario, clock: Clock, roads: RoadMap, request_s: Floats,
         travel = Travel(roads, scenario, clock)
         earlier_s = (request_s - _LONGEST_LEAD_S).clip(min=0)
         drive_s = np.maximum(*(travel.typical_drive_s(dispatch.max_pickup_m, at_s) for at_s in (request_s, earlier_s)))
-        lead_s = np.minimum(drive_s, _LONGEST_LEAD_S) + dispatch.window_s
+        lead_s = np.minimum(drive_s, _LONGEST_LEAD_S) + dispatch.window_s + dispatch.buffer_s
     day_start_s = np.minimum(request_s // clock.day_s, clock.days - 1) * clock.day_s
     if scenario.behaviour.everyone_returns and clock.open_s >= clock.day_s:
         day_start_s = np.zeros(len(request_s))  # The days run into each other, and nobody decides in the morning.

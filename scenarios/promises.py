@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Ints
+from ..common.arrays import Floats, Ints
 from .definition.schema import MAX_SEATS, Scenario
 from .readers.row_account import Account
 
@@ -16,12 +16,23 @@ _SHARED_LIMIT_S = 600.0
 class Promises(NamedTuple):
     max_wait_s: float
     max_delay_s: float
+    max_delay_share: float = inf
 
     @classmethod
     def of(cls, scenario: Scenario, shares_rides: bool) -> "Promises":
         usual_s = _SHARED_LIMIT_S if shares_rides else inf
-        limits_s = scenario.dispatch.max_wait_s, scenario.dispatch.max_delay_s
-        return cls(*(usual_s if limit_s is None else limit_s for limit_s in limits_s))
+        dispatch = scenario.dispatch
+        return cls(
+            max_wait_s=usual_s if dispatch.max_wait_s is None else dispatch.max_wait_s,
+            max_delay_s=usual_s if dispatch.max_delay_s is None else dispatch.max_delay_s,
+            max_delay_share=inf if dispatch.max_delay_share is None else dispatch.max_delay_share,
+        )
+
+    def delay_s(self, direct_s: Floats) -> Floats:
+        """Return the longest delay that is promised for trips of these direct times."""
+        if self.max_delay_share == inf:
+            return np.full(len(direct_s), self.max_delay_s)
+        return np.minimum(self.max_delay_s, self.max_delay_share * direct_s)
 
     @property
     def are_made(self) -> bool:
@@ -56,6 +67,10 @@ def warn_of_unused_keys(scenario: Scenario, seats: Ints, has_bookings: bool, acc
     shows_stops = shares_rides or dispatch.lookahead_s > 0
     if not shows_stops and (dispatch.max_wait_s is not None or dispatch.max_delay_s is not None):
         account.warn("dispatch.max_wait_s and max_delay_s are not used, because cars have one seat and no lookahead_s.")
+    if not shows_stops and dispatch.max_delay_share is not None:
+        account.warn("dispatch.max_delay_share is not used, because cars have one seat and no lookahead_s.")
+    if not shows_stops and not has_bookings and dispatch.buffer_s:
+        account.warn("dispatch.buffer_s is not used, because no promises are made and no trip is booked.")
     if shows_stops and privacy.hold == "cloak" and privacy.meet == "door":
         account.warn("privacy.hold is not used: a car that is on offer while under way cannot stay out of view.")
     if privacy.hold == "cloak" and privacy.meet == "stop":

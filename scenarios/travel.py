@@ -46,6 +46,7 @@ class Travel:
         self._scenario = scenario
         self._clock = clock
         self._speeds = Speeds(scenario.map, clock)
+        self._totals = max(int(roads.length_mm.sum()), 1), max(int(roads.time_ms.sum()), 1)
 
     def drives(self, sources: ArrayLike, targets: ArrayLike, leave_s: ArrayLike) -> Drives:
         routes = self._roads.router.between(sources, targets)
@@ -71,8 +72,14 @@ class Travel:
     def typical_drive_s(self, metres: float, leave_s: Floats) -> Floats:
         """Return how long a drive of this length takes on the map's average road."""
         length = np.array([metres])
-        free_flow_s = length * self._roads.time_ms.sum() / max(self._roads.length_mm.sum(), 1)
+        free_flow_s = length * self._totals[1] / self._totals[0]
         return self._speeds.durations_s(leave_s, Routes(length, length, free_flow_s))
+
+    def cost_per_s(self, time_s: float) -> float:
+        """Return the cost that a car drives in a second at this time, on the map's average road."""
+        length_mm, time_ms = self._totals
+        cost = 1.0 if self._roads.route == "shortest" else time_ms / length_mm
+        return cost / self.typical_drive_s(1.0, _times(time_s)).item()
 
     def roads_at(self, time_s: float) -> RoadMap:
         """Return the map whose router gives the costs of drives that start at this time."""

@@ -125,6 +125,7 @@ class Evidence:
         self.is_served = (trips.outcome == "served").to_numpy()
         # A driver comes back into view at the drop-off. A quote or an insertion needs it even if no ride follows.
         knows_dropoff = self.is_served | (run.scenario.pricing.fare_basis == "quote") | self.sees_stops
+        knows_dropoff |= "booked_at_s" in trips  # So does the choice of rides that fit before a booking.
         knows_dropoff |= self.leaves_at_stop  # The request names that stop.
         self.dropoff_node = np.where(knows_dropoff, positions(trips.dropoff_node, ids), -1)
         self.absences, self.tracks = _read_legs(run, trips)

@@ -53,7 +53,7 @@ class RideClues:
         self._ride_s = ride.seconds[:, None]
         self._ride_km = ride.metres[:, None] / 1000
         # The time until the pick-up plus that of the ride. If the driver was held, those two took less.
-        self._away_s = seen.value("back_s", request) - set_off_s.item() - boarding_s
+        self._away_s = seen.value("back_s", request) - set_off_s.item() - boarding_s - seen.scenario.fleet.alighting_s
 
     @cached_property
     def fare(self) -> Floats | None:

@@ -17,7 +17,7 @@ _DOING = {
     "en_route": "drives {0.distance_m:,.0f} m toward the passenger",
     "waiting": "waits at the pick-up",
     "held": "stays out of the provider's view",
-    "boarding": "stands for boarding",
+    "boarding": "stands while a passenger gets in or out",
     "occupied": "carries the passenger {0.distance_m:,.0f} m to node {0.to_node}",
     "repositioning": "moves {0.distance_m:,.0f} m to node {0.to_node}",
 }

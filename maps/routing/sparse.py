@@ -30,6 +30,11 @@ class Sparse(NamedTuple):
         """Return each entry's row."""
         return np.arange(len(self.first) - 1).repeat(np.diff(self.first))
 
+    def without(self, entries: Ints) -> "Sparse":
+        """Return the matrix with these entries, listed in rising order, made infinite."""
+        first = self.first - np.searchsorted(entries, self.first)
+        return self.sealed(first, np.delete(self.column, entries), np.delete(self.cost, entries))
+
     def dense(self, columns: int) -> Floats:
         matrix = np.full((len(self.first) - 1, columns), np.inf)
         matrix[self.rows(), self.column] = self.cost

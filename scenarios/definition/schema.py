@@ -186,6 +186,7 @@ class Fleet(Section):
     seats: Whole = key(1, "Passenger seats in a car. With more than 1, rides are shared.", ge=1, le=MAX_SEATS)
     shift_hours: Number = key(8.0, "Length of a follow-demand shift.", ge=0.5, le=24)
     boarding_s: Seconds = key(30.0, "Time standing at the pick-up.")
+    alighting_s: Seconds = key(0.0, "Time standing at the drop-off.")
     reposition: Function = key("stay", "What idle drivers do: stay, cruise, rebalance or file.py:name.")
     reposition_every_s: Number = key(120.0, "Time between such moves.", ge=1, le=86_400)
     encoding: Encoding | None = key(None, "The file's code page, if it is not Unicode.", example="cp1252")

@@ -43,7 +43,8 @@ class Journeys:
         self.pickup_walk_m = start.walk_m
         self.walk_m = start.walk_m + end.walk_m
         walk_in_s = travel.walking_s(start.walk_m) * travel.paces(len(requests), "walk in")
-        self.walk_on_s = travel.walking_s(end.walk_m) * travel.paces(len(requests), "walk on")
+        walk_on_s = travel.walking_s(end.walk_m) * travel.paces(len(requests), "walk on")
+        self.to_door_s = scenario.fleet.alighting_s + walk_on_s  # From the drop-off.
 
         self.trip_m = travel.drives(self.pickup_node, self.dropoff_node, requests.request_s).metres
         detours = draw_factors(scenario.map.detour_noise, len(requests), stream(scenario.seed, "detour"))
@@ -97,7 +98,7 @@ class Journeys:
         pickup_s = np.maximum(reached_s, self._day.requests.request_s[trips].repeat(points))
         leave_s = arrival_s(pickup_s, self._day.scenario.fleet.boarding_s)
         end_s = self._travel.arrival_s(pickups.ravel(), self.dropoff_node[trips].repeat(points), leave_s)
-        return end_s.reshape(-1, points).max(axis=1)
+        return arrival_s(end_s.reshape(-1, points).max(axis=1), self._day.scenario.fleet.alighting_s)
 
     def _send_on_the_way(self, walk_s: Floats) -> None:
         """Let everyone be at their stop the same time after their request, so that the clock tells nothing of the walk.

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 from struct import Struct
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,6 +63,11 @@ class BatchRow(NamedTuple):
     best_matches: int = 0
     best_cost: float = 0.0
 
+    def plus(self, *totals: Any) -> "BatchRow":
+        """Add one round's totals, from `matches` on."""
+        sums = [so_far + more for so_far, more in zip(self[4:], totals, strict=True)]
+        return BatchRow(*self[:4], *sums)
+
 
 class Logbook:
     """Every part of the model writes here, and `sim.records` turns it into tables.
@@ -104,6 +109,9 @@ class Logbook:
         # A batch, and for each of its offers the trip, the drivers listed, beta and the choice.
         self.offers: list[tuple[int, Ints, list[Ints | None], Floats, Ints]] = []
         self.idle: list[tuple[int, Ints, Ints]] = []  # Batch, drivers whose place changed, and their node or -1.
+        # A batch, and for each detour that one of its cloaks caused another passenger: their trip, the cloak's trip,
+        # the loss and what the provider learns of it. `loss` and `reported_loss` above are only those of the match.
+        self.delays: list[tuple[int, Ints, Ints, Floats, Floats]] = []
         self._shown = np.full(drivers, -1)
         self._idle_s = np.zeros(drivers)
         self._legs_summed = 0  # In bytes.
@@ -127,6 +135,11 @@ class Logbook:
         changed = np.flatnonzero(shown != self._shown)
         self.idle.append((batch, changed, shown[changed]))
         self._shown = shown
+
+    def note_delays(self, batch: int, trips: Ints, causes: Ints, loss: Floats, reported_loss: Floats) -> None:
+        counts = (loss > 0) | (reported_loss > 0)
+        if counts.any():
+            self.delays.append((batch, trips[counts], causes[counts], loss[counts], reported_loss[counts]))
 
     def note_offers(self, batch: int, offers: list[Offer], trips: Ints, drivers: Ints) -> None:
         if offers:

@@ -91,7 +91,7 @@ def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series)
         "metered_m": journeys.metered_m,
         "back_s": log.back_s,
         "warm_up": Periods(day.scenario, day.clock).is_warm_up(requests.request_s),
-        "door_to_door_s": (log.dropoff_s + journeys.walk_on_s - journeys.wishes_s).round(6),
+        "door_to_door_s": (log.dropoff_s + journeys.to_door_s - journeys.wishes_s).round(6),
     }
     if day.shows_stops:
         columns |= trip_columns(day, journeys, log)

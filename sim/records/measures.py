@@ -122,9 +122,17 @@ OF_A_RUN = (
         "share",
         "Promises broken",
         "Of served trips, those that waited longer than `dispatch.max_wait_s` or were delayed more than "
-        "`dispatch.max_delay_s`. It is absent where no promises are made.",
+        "`dispatch.max_delay_s` or `dispatch.max_delay_share` allows. It is absent where no promises are made.",
         heading="Broken promises",
         phrase="the share of broken promises",
+    ),
+    Measure(
+        "on_time_share",
+        "share",
+        "Bookings met on time",
+        "Of all booked requests, those whose ride began at most 60 s after the booked time. It is absent without any.",
+        heading="On time",
+        phrase="the share of bookings met on time",
     ),
     Measure(
         "vehicle_km_per_passenger_km",

@@ -7,7 +7,7 @@ import pyarrow as pa
 from ...common.arrays import Array, Ints
 from ...scenarios.day import Day
 from ..model.journeys import Journeys
-from ..model.logbook import LEG, Logbook
+from ..model.logbook import LEG, OCCUPIED, Logbook
 
 _ROUNDING_S = 1e-3
 
@@ -23,7 +23,7 @@ def trip_columns(day: Day, journeys: Journeys, log: Logbook) -> dict[str, Array]
         "direct_s": direct_s,
         "delay_s": delay_s,
         "wait_promise_broken": wait_s > day.promises.max_wait_s + _ROUNDING_S,
-        "delay_promise_broken": delay_s > day.promises.max_delay_s + _ROUNDING_S,
+        "delay_promise_broken": delay_s > day.promises.delay_s(direct_s) + _ROUNDING_S,
     }
 
 
@@ -53,8 +53,8 @@ def _legs_on_board(trips: Ints, log: Logbook, legs: dict[str, Array], logged_as:
     boarded_as = log.boarded_at[trips] // LEG.itemsize
     first = np.searchsorted(legs["driver"] * stride + logged_as, log.driver[trips] * stride + boarded_as)
 
-    # The last is the drive to the drop-off, after which no leg names that trip.
-    of_a_trip = np.flatnonzero(legs["trip"] >= 0)
+    # The last is the drive to the drop-off, after which no drive names that trip.
+    of_a_trip = np.flatnonzero((legs["trip"] >= 0) & (legs["state"] == OCCUPIED))
     last = np.zeros(len(log.driver), np.int64)
     np.maximum.at(last, legs["trip"][of_a_trip], of_a_trip)
     return first, last[trips]

@@ -9,6 +9,7 @@ from ...common.arrays import Array, Bools, Floats
 from ...policies.discounts import fairness_sigma
 from ...policies.settings import Pricing
 from ...scenarios import Scenario
+from ...scenarios.bookings import ON_TIME_S
 from ...scenarios.clock import Clock
 from ...scenarios.promises import Promises
 from ..model.logbook import OFF, OUTCOMES, STATES
@@ -38,6 +39,8 @@ def summarise(pricing: Pricing, tables: Mapping[str, pd.DataFrame]) -> Summary:
     names = ("request_s", "matched_s", "pickup_s", "wait_s", "pickup_m", "loss", "surge", "walk_m", "door_to_door_s")
     served = {name: trips[name].to_numpy()[is_served] for name in (*names, *trips.filter(like="_cents"))}
     measures = _passengers(trips, served) | _drivers(drivers) | _scheme(pricing, served)
+    if "booked_at_s" in trips:
+        measures["on_time_share"] = _mean((trips.wait_s <= ON_TIME_S)[trips.booked_at_s.notna()].to_numpy())
     measures |= _sharing(trips, is_served, tables)
     if "attendance" in tables:
         last = tables["attendance"][lambda days: days.day == days.day.max()]

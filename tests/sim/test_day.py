@@ -170,12 +170,13 @@ def test_the_loss_is_reported_as_the_scenario_says(report, reported):
     assert (trip.loss, trip.reported_loss) == (400, reported)
 
 
-def test_the_model_leaves_no_garbage_that_grows_with_the_day():
+@pytest.mark.parametrize("more", [{}, {"demand.booked_share": 0.3}, {"demand.booked_share": 0.3, "fleet.seats": 3}])
+def test_the_model_leaves_no_garbage_that_grows_with_the_day(more):
     """The collector is paused during a run, so a cycle for each trip or move would fill the memory."""
     gc.collect()
     busy = {"fleet.reposition": "cruise", "behaviour.cancel_after_s": 60, "demand.trips": 3000, "fleet.size": 300}
     found = []
-    sim.run(small_city(busy), policy="shortlist-cloaked", progress=lambda share: found.append(gc.collect(0)))
+    sim.run(small_city(busy | more), policy="shortlist-cloaked", progress=lambda share: found.append(gc.collect(0)))
     assert sum(found[len(found) // 2 :]) == 0
 
 

@@ -9,6 +9,7 @@ from support import all_costs, random_graph, settings
 
 from cloakride.maps import load_map
 from cloakride.maps.routing import prepared_routers
+from cloakride.policies.insertion_kernels import QUEUE_WEIGHT
 from cloakride.scenarios import load_day
 from cloakride.sim.model import Simulation
 from cloakride.sim.model.fleet.plans import DROPOFF, PICKUP
@@ -27,10 +28,14 @@ class PlainInsertion:
     def drive_s(self, source, target, start_s):
         return self.day.travel.drive(source, target, start_s)[1]
 
-    def promised_wait_s(self, trip):
-        """A booking that is matched before its time is promised to be met on time."""
+    def is_ahead(self, trip):
         matched_s = np.fmin(self.simulation.log.matched_s[trip], self.simulation.world.now_s)
-        return 0 if matched_s < self.day.requests.request_s[trip] else self.day.promises.max_wait_s
+        return matched_s < self.day.requests.request_s[trip]
+
+    def promised_wait_s(self, trip, *, may_be_late=False):
+        """A booking that is matched before its time is to be met on time."""
+        buffer_s = self.day.scenario.dispatch.buffer_s
+        return -buffer_s if self.is_ahead(trip) and not may_be_late else max(self.day.promises.max_wait_s - buffer_s, 0)
 
     def state(self, car):
         """Return where and when a car can turn, its stops, and when it left with each rider who is on board."""
@@ -44,46 +49,69 @@ class PlainInsertion:
                 left_s[trip] = start_s = boards_s + self.day.scenario.fleet.boarding_s
         return node, max([start_s, *left_s.values()]), stops, left_s  # It may still be boarding.
 
-    def follow(self, car, stops):
-        """Return a plan's cost, its fullest load, each stop's lateness, and when the plan ends."""
-        requests, promises = self.day.requests, self.day.promises
+    def follow(self, car, stops, may_be_late=None):
+        """Return a plan's cost, its fullest load, and for each stop its lateness, arrival and departure."""
+        requests, promises, scenario = self.day.requests, self.day.promises, self.day.scenario
         node, time_s, _, left_s = self.state(car)
-        cost, late_s = 0.0, {}
+        cost, late_s, arrival_s, leave_s = 0.0, {}, {}, [time_s]
         load = fullest = sum(requests.party[trip] for trip in left_s)
         for number, (trip, is_pickup, place) in enumerate(stops):
             stays_on_course = number == 0 and car.is_on_course and car.heading.ride.trip == trip
             time_s += self.drive_s(node, place, car.since_s if stays_on_course else time_s)
+            arrival_s[trip, is_pickup] = time_s
             cost += self.cost[node, place]
             node = place
             if is_pickup:
-                time_s = max(time_s, requests.request_s[trip])
-                late_s[trip, True] = time_s - requests.request_s[trip] - self.promised_wait_s(trip)
-                time_s = left_s[trip] = round(time_s + self.day.scenario.fleet.boarding_s, 6)
+                promised_s = self.promised_wait_s(trip, may_be_late=trip == may_be_late)
+                late_s[trip, True] = time_s - requests.request_s[trip] - promised_s
+                time_s = left_s[trip] = round(max(time_s, requests.request_s[trip]) + scenario.fleet.boarding_s, 6)
             else:
                 origin = next((at for own, first, at in stops if own == trip and first), requests.origin[trip])
                 direct_s = self.drive_s(origin, place, left_s[trip])
-                late_s[trip, False] = time_s - left_s[trip] - direct_s - promises.max_delay_s
-            time_s = round(time_s, 6)
+                promised_s = max(promises.delay_s(np.array([direct_s]))[0] - scenario.dispatch.buffer_s, 0)
+                late_s[trip, False] = time_s - left_s[trip] - direct_s - promised_s
+                time_s = round(time_s + scenario.fleet.alighting_s, 6)
+            leave_s.append(time_s)
             load += requests.party[trip] * (1 if is_pickup else -1)
             fullest = max(fullest, load)
-        return cost, fullest, late_s, time_s
+        return cost, fullest, late_s, arrival_s, leave_s
 
-    def added_cost(self, car, trip):
-        requests, seats = self.day.requests, self.day.drivers.seats[car.number]
+    def best(self, car, trip, may_be_late=None):
+        """Return the least cost of any insertion."""
+        requests, dispatch, seats = self.day.requests, self.day.scenario.dispatch, self.day.drivers.seats[car.number]
+        now_s, weight = self.simulation.world.now_s, dispatch.time_weight
         node, _, stops, _ = self.state(car)
-        old_cost, _, old_late_s, free_s = self.follow(car, stops)
-        if seats == 1 and stops and free_s > self.simulation.world.now_s + self.day.scenario.dispatch.lookahead_s:
-            return inf
+        old_cost, _, old_late_s, old_arrival_s, old_leave_s = self.follow(car, stops)
         pickup, dropoff = (trip, True, requests.cloaks.node[trip]), (trip, False, requests.destination[trip])
         least = inf
-        for first, second in combinations_with_replacement(range(0 if seats > 1 else len(stops), len(stops) + 1), 2):
+        for first, second in combinations_with_replacement(range(len(stops) + 1), 2):
+            is_busy = stops or car.since_s > now_s
+            busy_s = old_leave_s[first] - now_s if is_busy else 0
+            if seats == 1 and is_busy:
+                has_time = first == len(stops) or (stops[first][1] and requests.request_s[stops[first][0]] > now_s)
+                if not has_time or busy_s > dispatch.lookahead_s:
+                    continue
             plan = [*stops[:first], pickup, *stops[first:second], dropoff, *stops[second:]]
-            cost, fullest, late_s, _ = self.follow(car, plan)
-            last_leg = self.day.roads.router.between(stops[first - 1][2] if first else node, pickup[2])
+            cost, fullest, late_s, arrival_s, leave_s = self.follow(car, plan, may_be_late)
+            leg = self.day.roads.router.between(stops[first - 1][2] if first else node, pickup[2])
             in_time = all(late_s[stop] <= max(old_late_s.get(stop, 0), 0) + 1e-5 for stop in late_s)
-            if in_time and fullest <= seats and last_leg.metres <= self.day.scenario.dispatch.max_pickup_m:
-                least = min(least, cost - old_cost)
-        return least if self.day.shares_rides else least - self.cost[pickup[2], dropoff[2]]
+            if not (in_time and fullest <= seats and leg.metres <= dispatch.max_pickup_m):
+                continue
+            lost_s = min(busy_s, max(arrival_s[trip, True] - requests.request_s[trip], 0))
+            lost_s *= QUEUE_WEIGHT if seats == 1 else 1
+            left_s = leave_s[first + 1]
+            lost_s += max(arrival_s[trip, False] - left_s - self.drive_s(pickup[2], dropoff[2], left_s), 0)
+            lost_s += sum(max(arrival_s[stop] - was_s, 0) for stop, was_s in old_arrival_s.items() if not stop[1])
+            driving = cost - old_cost - leg.cost.item() - self.cost[pickup[2], dropoff[2]]
+            total = leg.cost.item() + (1 - weight) * driving + weight * self.day.travel.cost_per_s(now_s) * lost_s
+            least = min(least, total)
+        return least
+
+    def row(self, trip, is_first_round):
+        costs = np.array([self.best(car, trip) for car in self.simulation.cars])
+        if self.is_ahead(trip) and costs.min() == inf and is_first_round:
+            costs = np.array([self.best(car, trip, may_be_late=trip) for car in self.simulation.cars])
+        return costs - min(costs.min(), 0)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -103,6 +131,10 @@ def test_every_cost_in_every_batch_equals_brute_force(seed, monkeypatch):
         "dispatch.max_pickup_m": [400, 5000],
         "fleet.boarding_s": [0, 25],
         "demand.booked_share": [0, 0.3],
+        "fleet.alighting_s": [0, 15],
+        "dispatch.buffer_s": [0, 20],
+        "dispatch.max_delay_share": [None, 0.7],
+        "dispatch.time_weight": [0, 0.5, 0.9],
     }
     values = {key: options[rng.integers(len(options))] for key, options in choices.items()}
     values |= {"fleet.seats": 1 + seed % 4, "fleet.size": 3, "demand.trips": 30, "dispatch.lookahead_s": 90}
@@ -114,12 +146,15 @@ def test_every_cost_in_every_batch_equals_brute_force(seed, monkeypatch):
 
     into_busy_cars = 0
     while (batch := simulation.next_batch()) is not None:
-        trips = sorted(simulation.provider.waiting)
+        trips = simulation.dispatcher._options.trips
         drivers = [list(day.drivers.ids).index(name) for name in batch.driver_ids]
-        found = np.full((len(trips), 3), inf)
-        found[:, drivers] = batch.cost
-        expected = [[plain.added_cost(car, trip) for car in simulation.cars] for trip in trips]
-        assert found == pytest.approx(np.array(expected), abs=0.02)
+        for trip, costs, times_s in zip(trips, batch.cost, batch.pickup_s):
+            if batch.round and plain.is_ahead(trip):
+                continue  # Whether it may be late was settled in the first round.
+            found = np.full(3, inf)
+            found[drivers] = costs
+            assert found == pytest.approx(plain.row(trip, batch.round == 0), abs=0.05)
+            assert ((times_s >= batch.time_s) & ((times_s < inf) == (costs < inf))).all()
         passengers, chosen = batch.best.pairs().T
         into_busy_cars += sum(bool(simulation.cars[drivers[column]].plan) for column in chosen)
         simulation.answer(passengers, chosen)

@@ -58,7 +58,7 @@ def test_a_driver_whose_shift_is_over_takes_no_break(with_breaks):
 
 def test_an_insertion_keeps_a_break_and_plans_around_it(with_breaks):
     trips = [(270, 0, 1000), (300, 500, 800), (330, 1000, 0)]
-    values = {"fleet.seats": 4, "dispatch.max_wait_s": 900}
+    values = {"fleet.seats": 4, "dispatch.max_wait_s": 900, "dispatch.time_weight": 0}
     run = sim.run(staged_day(trips, [0], values))
     assert run.trips.pickup_s.tolist() == [270, 320, 970]  # The second rides before the break, and the third after it.
     assert run.legs.query("state == 'off'")[["start_s", "end_s"]].iloc[0].tolist() == [370, 970]

@@ -146,7 +146,8 @@ def test_a_booking_is_met_and_waits_from_its_time(seats):
     run = play([(5, 800, 0)], [0], {"fleet.seats": seats}, earliest_pickup_time=[START + pd.Timedelta(600, "s")])
     trip = run.trips.iloc[0]
     assert (trip.booked_at_s, trip.request_s, trip.pickup_s, trip.wait_s) == (5, 600, 600, 0)
-    assert trip.matched_s == 330  # 250 s for max_pickup_m, and a window.
+    # A shared car gets it 250 s for max_pickup_m and a window ahead. A taxi gets it in the last batch that is in time.
+    assert trip.matched_s == (510 if seats == 1 else 330)
     assert run.summary["mean_matching_wait_s"] == run.summary["mean_pickup_wait_s"] == 0
 
 
@@ -193,7 +194,7 @@ def test_the_attacks_never_rule_out_the_truth_of_a_booking(noise, cure):
 
 def test_bookings_that_are_matched_ahead_are_met_on_time_in_shared_cars():
     trips = sim.run(small_city(SHARING | {"fleet.seats": 4, "demand.booked_share": 0.5})).trips
-    ahead = trips[trips.matched_s < trips.request_s]
+    ahead = trips[(trips.matched_s < trips.request_s) & (trips.request_s > 300)]  # Earlier ones have less notice.
     assert len(ahead) > 100 and ahead.shared.any() and ahead.wait_s.max() < 0.001
 
 
@@ -246,3 +247,77 @@ def test_an_export_lists_the_trips_on_board_plainly():
 def test_the_audit_warns_of_choices_that_it_cannot_use():
     values = {"fleet.seats": 3, "dispatch.policy": "greedy-cloaked", "behaviour.refuse_after_s": 60}
     assert any("overstate" in warning for warning in analysis.audit(sim.run(small_city(values)), sample=5).warnings)
+
+
+@pytest.mark.parametrize("under_way", [{"dispatch.lookahead_s": 600}, {"fleet.seats": 4}])
+def test_an_idle_car_that_is_near_beats_a_busy_one_that_ends_at_the_pick_up(under_way):
+    trips = play([(0, 0, 900), (10, 900, 0)], [0, 1000], under_way).trips
+    assert (trips.driver_id[1], trips.pickup_s[1]) == ("d1", 40)
+    only_driving = play([(0, 0, 900), (10, 900, 0)], [0, 1000], under_way | {"dispatch.time_weight": 0}).trips
+    assert (only_driving.driver_id[1], only_driving.pickup_s[1]) == ("d0", 90)
+
+
+@pytest.mark.parametrize("values", [{}, {"dispatch.lookahead_s": 600}, {"fleet.seats": 4}])
+def test_a_policy_is_shown_each_pairs_pick_up_time(values):
+    shown = []
+
+    def policy(batch):
+        shown.append(batch.pickup_s.tolist())
+        return batch.best.pairs()
+
+    play([(10, 200, 900)], [0, 700, 1000], values | {"dispatch.policy": policy, "dispatch.max_pickup_m": 600})
+    assert shown == [[[50, 80, np.inf]]]
+
+
+@pytest.mark.parametrize("policy", list(POLICIES))
+@pytest.mark.parametrize(("people", "cars"), [(4, 1), (6, 2)])
+def test_people_who_ask_together_for_the_same_trip_fill_a_car(policy, people, cars):
+    run = play([(5, 100, 1000)] * people, [0] * 6, {"fleet.seats": 4, "dispatch.policy": policy})
+    assert run.trips.driver_id.nunique() == cars and (run.trips.batch == 1).all()
+    assert run.batches.matches.tolist()[:2] == [0, people]
+
+
+def test_people_who_go_opposite_ways_get_a_car_each_at_once():
+    trips = play([(5, 500, 1000), (5, 500, 0)], [500, 500], {"fleet.seats": 4}).trips
+    assert trips.driver_id.nunique() == 2 and trips.pickup_s.tolist() == [30, 30]
+
+
+def test_the_only_car_takes_all_that_fit_in_one_batch():
+    trips = play([(5, 100, 400), (5, 600, 1000)], [0], {"fleet.seats": 2}).trips
+    assert trips.matched_s.tolist() == [30, 30] and trips.pickup_s.tolist() == [40, 90]
+
+
+def test_a_wait_bonus_gives_the_only_car_to_the_one_who_has_waited():
+    trips, shift = [(0, 500, 1000), (55, 100, 1000)], [[0, 60, 70]]
+    served = [play(trips, shift, {"dispatch.wait_bonus": bonus}).trips.outcome.tolist() for bonus in (7, 8)]
+    assert served == [["expired", "served"], ["served", "expired"]]  # 400 m further, against 55 s longer.
+
+
+def test_a_buffer_and_a_share_of_the_direct_trip_tighten_the_plan():
+    trips = [(0, 300, 1000), (10, 400, 1000)]  # Going back delays the first by 40 s of their 70.
+    limits = [{"max_delay_share": 0.58}, {"max_delay_share": 0.56}, {"buffer_s": 560}, {"buffer_s": 561}]
+    runs = [play(trips, [300], SHARING | {f"dispatch.{key}": limit[key] for key in limit}) for limit in limits]
+    assert [run.trips.shared.any() for run in runs] == [True, False, True, False]
+
+
+@pytest.mark.parametrize("values", [{}, {"dispatch.lookahead_s": 100}, {"fleet.seats": 2}])
+def test_getting_out_takes_the_drivers_time_and_the_passengers(values):
+    trips = play([(0, 0, 200), (20, 200, 0)], [0], values | {"fleet.alighting_s": 40}).trips
+    assert trips.loc[0, ["dropoff_s", "ride_s", "door_to_door_s", "back_s"]].tolist() == [20, 20, 60, 60]
+    assert trips.pickup_s[1] == 60
+
+
+@pytest.mark.parametrize("cure", [{}, {"privacy.hold": "cloak"}])
+def test_the_attacker_knows_the_time_for_getting_out(cure):
+    found = analysis.audit(sim.run(small_city(cure | {"fleet.alighting_s": 25})), sample=30)
+    assert found.requests.truth_in_support.all()
+
+
+def test_contribution_leaves_out_the_passengers_own_trip():
+    runs = [play([(0, 100, 200), (0, 900, 0)], [0, 1000], {"fleet.seats": seats}) for seats in (1, 4)]
+    assert runs[0].trips.contribution.tolist() == runs[1].trips.contribution.tolist() == [100, 100]
+
+
+def test_a_shared_car_that_is_too_far_gives_the_reason_of_a_taxi():
+    runs = [play([(0, 0, 200)], [1000], {"fleet.seats": seats, "dispatch.max_pickup_m": 500}) for seats in (1, 4)]
+    assert runs[0].trips.reason[0] == runs[1].trips.reason[0] == "no idle driver was within max_pickup_m"

@@ -21,6 +21,7 @@ class Driver:
         self.log = scene.log
         self.journeys = scene.journeys
         self.boarding_s = scene.day.scenario.fleet.boarding_s
+        self.alighting_s = scene.day.scenario.fleet.alighting_s
         self.fleet = fleet
         self.car = car
         self.left_last_stop_s = 0.0
@@ -76,12 +77,17 @@ class Driver:
 
     def drop_off(self, ride: Ride) -> Life:
         car, log, trip = self.car, self.log, ride.trip
-        if ride.is_called_off:
+        if ride.is_called_off:  # As at its pick-up.
+            yield self.world.at(car.since_s + self.alighting_s)
+            car.stood(WAITING, trip)
             return
         car.riders.remove(trip)
         log.dropoff_s[trip] = car.since_s
         if ride.over:
             ride.over.succeed()
+        if self.alighting_s:
+            car.stand_for(self.alighting_s, BOARDING, trip)
+            yield self.world.at(car.since_s)
         if ride.held_until_s > car.since_s:  # The driver stays out of the provider's view.
             car.state = HELD
             yield self.world.at(ride.held_until_s)

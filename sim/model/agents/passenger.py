@@ -1,7 +1,7 @@
 """A passenger's trip, from the request to the drop-off."""
 
 from collections.abc import Generator
-from math import inf
+from math import inf, isnan
 from typing import Any
 
 import numpy as np
@@ -61,6 +61,8 @@ class Passengers:
 
     def gives_up(self, ride: Ride) -> Generator[simpy.Event, Any, bool]:
         """Wait for the car as long as patience lasts, and cancel if it has not come by then."""
+        if ride.car_has_come:
+            return False
         ride.over = self.world.event()
         yield ride.over | self.world.at(ride.give_up_s, GIVING_UP)
         if not ride.car_has_come:
@@ -68,10 +70,11 @@ class Passengers:
         return not ride.car_has_come
 
     def ride_and_walk_on(self, ride: Ride) -> Life:
-        ride.over = ride.over or self.world.event()
-        yield ride.over
-        if walk_s := self.scene.journeys.walk_on_s.item(ride.trip):
-            yield self.world.at(self.world.now_s + walk_s)
+        if isnan(self.log.dropoff_s.item(ride.trip)):  # A ride of no length can be over before they hear of it.
+            ride.over = ride.over or self.world.event()
+            yield ride.over
+        if to_door_s := self.scene.journeys.to_door_s.item(ride.trip):
+            yield self.world.at(self.world.now_s + to_door_s)
 
     def arrive(self) -> Life:
         """Start the processes of all who enter the same batch together, which saves an event for each."""

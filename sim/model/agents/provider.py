@@ -42,10 +42,10 @@ class Provider:
             yield world.at(self.next_batch_s, PROVIDER)
             answers = Answers()
             trips = self.journeys.in_order_of_sending(np.fromiter(self.waiting, np.int64, len(self.waiting)))
-            batch = self.dispatcher.open(index, trips, answers)
-            if batch is not None:
+            for batch in self.dispatcher.rounds(index, trips, answers):
                 passengers, drivers = yield self._ask(batch)
-                self.dispatcher.close(batch, passengers, drivers, answers)
+                self.dispatcher.carry_out(batch, passengers, drivers, answers)
+                yield world.at(world.now_s, PROVIDER)  # The drivers take up their new plans.
             index += 1
             self.next_batch_s = round(index * self.day.scenario.dispatch.window_s, 6)
             self.batch_done.succeed(answers)

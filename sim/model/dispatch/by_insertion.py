@@ -1,11 +1,13 @@
-"""Pairs for cars that are on offer while under way: a pair costs what the request adds to the car's plan."""
+"""Pairs for cars that are on offer while under way: a pair costs what its best insertion into the car's plan does."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from ....common.arrays import Array, Bools, Floats, Ints
+from ....common.arrays import Array, Floats, Ints
 from ....maps.routing.sparse import Sparse
 from ....policies.batch import check_size
-from ....policies.insertion_kernels import REQUEST, best_insertions, moved_pickups
+from ....policies.insertion_kernels import moved_pickups
 from ....policies.matching import Stands
 from ....policies.matching_kernels import find
 from ....policies.offers import Costs
@@ -14,125 +16,140 @@ from ..fleet.fleet import Fleet
 from ..fleet.plans import Ride
 from ..logbook import Ending
 from ..scene import Scene
-from .planner import Options, Placements
-from .timetable import Schedules, Timetable
+from .companions import turns
+from .insertion_search import Search
+from .planner import Delays, Options, Placements
+from .timetable import Timetable
 
 
 class InsertionPlanner:
-    """The Planner of a day with shared rides or next rides."""
+    """The Planner of a day with shared rides or next rides.
+
+    A round gives a car one request, so a batch has a round for each seat. A request joins the round of its turn, and
+    stays for the next if a car that has just taken another can take it too.
+    """
 
     def __init__(self, scene: Scene, fleet: Fleet) -> None:
         self._scene = scene
-        self._shifts = fleet.shifts
         self._timetable = Timetable(scene, fleet)
+        self._most_rounds = int(scene.day.drivers.seats.max(initial=1))
 
-    def options(self, trips: Ints, idle: Ints) -> Options | None:
-        schedules = self._timetable.schedules(idle)
-        on_offer, gaps = self._on_offer(schedules)
-        if not len(on_offer):
-            return None
-        check_size(len(trips), len(on_offer))
+    def to_match(self, trips: Ints, idle: Ints) -> Ints:
+        return trips
+
+    def rounds(self, trips: Ints, idle: Ints) -> Iterator[Options]:
         self._timetable.promise(trips)
-        return Insertions(self._scene, self._timetable, schedules, on_offer, gaps, trips)
+        search = Search(self._scene, self._timetable, trips, self._timetable.schedules(idle))
+        if not len(search.drivers):
+            return
+        check_size(len(trips), len(search.drivers))
+        turn = turns(search) if self._most_rounds > 1 else np.zeros(len(trips), np.int64)
+        is_open = np.ones(len(trips), bool)
+        requests = np.flatnonzero(turn == 0)
+        for number in range(1, self._most_rounds + 1):
+            changed = np.empty(0, np.int64)
+            if len(requests):
+                options = Insertions(self._scene, search, requests)
+                yield options
+                is_open[requests[options.paired_rows]] = False
+                changed = options.paired_columns
+            if number == self._most_rounds or not is_open.any():
+                return
+            has_new_offer = search.update(changed, is_open)
+            requests = np.flatnonzero(is_open & ((turn == number) | ((turn < number) & has_new_offer)))
 
     def release(self, car: Car, ride: Ride) -> bool:
         self._timetable.release(ride)
         shorter = car.plan_without(ride)
         return not shorter or not self._timetable.would_be_later(car, shorter)
 
-    def _on_offer(self, schedules: Schedules) -> tuple[Ints, Array]:
-        """Return the cars on offer, as positions in `schedules`, and their gaps, whose `car` is then one among those.
-
-        A car with one seat takes a request only after its last stop, and only if that is soon enough.
-        """
-        cars, gaps = schedules.cars, schedules.gaps
-        lookahead_s = self._scene.day.scenario.dispatch.lookahead_s
-        is_last = gaps["next_stop"] == gaps["end"]
-        is_idle = cars["first"] == cars["end"]
-        shares = cars["seats"] > 1
-        is_free_soon = (gaps["leave_s"][is_last] <= self._scene.world.now_s + lookahead_s + 1e-6) & (lookahead_s > 0)
-        on_offer: Bools = is_idle | ((shares | is_free_soon) & self._shifts.on_duty()[schedules.drivers])
-        car = gaps["car"]
-        is_open = on_offer[car] & (shares[car] | is_last) & (gaps["free_seats"] > 0)
-        gaps = gaps.take(np.flatnonzero(is_open))
-        gaps["car"] = on_offer.cumsum()[gaps["car"]] - 1
-        return np.flatnonzero(on_offer), gaps
-
 
 class Insertions:
-    """One batch's best insertion of each request into each car that can take it. A request is placed at its cloak."""
+    """One round's Options: some of a search's requests, each with its best insertion into each car that can take it."""
 
-    def __init__(
-        self, scene: Scene, timetable: Timetable, schedules: Schedules, on_offer: Ints, gaps: Array, trips: Ints
-    ) -> None:
+    def __init__(self, scene: Scene, search: Search, requests: Ints) -> None:
         self._scene = scene
-        self._now_s = scene.world.now_s
-        self._trips = trips
-        self._centres = scene.journeys.cloaks.node[trips]
-        self._ends = scene.journeys.dropoff_node[trips]
-        self._stops = stops = schedules.stops
-        self._first_stop = schedules.cars["first"][on_offer]
-        self.drivers: Ints = schedules.drivers[on_offer]
-        self.nodes: Ints = schedules.cars["node"][on_offer]
+        self._search = search
+        self._requests = requests
+        self.trips: Ints = search.trips[requests]
+        self.drivers: Ints = search.drivers
+        self.nodes: Ints = search.cars["node"].copy()
+        self.paired_rows: Ints = np.empty(0, np.int64)
+        self.paired_columns: Ints = np.empty(0, np.int64)
+        self._best = best = search.insertions_of(requests)
+        self._first = np.searchsorted(best["request"], np.arange(len(requests) + 1))
 
-        requests = self._requests(timetable)
-        self._gaps = gaps = gaps.take(np.flatnonzero(gaps["leave_s"] <= requests["due_s"].max() + 1))
-        self._places = np.concatenate([gaps["node"], stops["node"], self._ends])
-        tables, rows, columns = scene.travel.tables(np.r_[self._centres, self._ends], self._places, self._now_s)
-        requests["pickup"], requests["dropoff"] = rows.reshape(2, -1)
-        gaps["place"], stops["place"], _ = np.split(columns, [len(gaps), len(gaps) + len(stops)])
-        self._best = best = best_insertions(requests, gaps, stops, len(on_offer), tables, timetable.terms)
+        # A request that saves driving would cost less than nothing, and its contribution would follow its length.
+        self._cost = best["cost"] - self._least(best["cost"]).clip(max=0)[best["request"]]
+        self._offered = Sparse.sealed(self._first, best["car"].copy(), self._cost / 1000)
 
-        self._cost = best["cost"]
-        if not scene.day.shares_rides:  # The trip itself costs every car the same.
-            self._cost = self._cost - requests["direct_cost"][best["request"]]
-        first = np.searchsorted(best["request"], np.arange(len(trips) + 1))
-        offered = Sparse.sealed(first, best["car"].copy(), self._cost / 1000)
-        # No two cars have the same plan, so each is a stand of its own.
-        stands = Stands.apart(self.nodes)
-        self.costs = Costs(stands, offered, lambda nodes: self._cost_at(nodes), None, "has no room in their plan")
+    def costs(self) -> Costs:
+        return Costs(
+            stands=Stands.apart(self.nodes),  # No two cars have the same plan.
+            offered=self._offered,
+            at=lambda nodes: self._cost + self._moved(nodes)[1],
+            dearest=None,
+            why_not="has no room in their plan",
+            pickup_s=lambda rows, columns: self._pickup_s(rows, columns),
+        )
 
     def place(self, rows: Ints, columns: Ints) -> Placements:
+        self.paired_rows, self.paired_columns = rows, columns
         best = self._best[self._entries(rows, columns)]
-        gaps, first = self._gaps[best["gap"]], self._first_stop[columns]
+        gaps, first = self._search.gaps[best["gap"]], self._search.cars["first"][columns]
         pickup_at, dropoff_at = gaps["next_stop"] - first, best["dropoff_before"] - first
         return Placements(self.drivers[columns], gaps["node"], gaps["leave_s"], pickup_at, dropoff_at)
 
     def cost_and_loss(self, rows: Ints, columns: Ints, pickups: Ints) -> tuple[Floats, Floats]:
-        cost = self._cost_at(pickups)
-        first = self.costs.offered.first
-        has_offers = np.diff(first) > 0
-        least = np.zeros((len(cost), len(self._trips)), np.int64)
-        least[:, has_offers] = np.minimum.reduceat(cost, first[:-1][has_offers], axis=1)
-        own = cost[:, self._entries(rows, columns)]
-        return own.mean(axis=0) / 1000, ((own - least[:, rows]).mean(axis=0) / 1000).round(3)
+        _, more = self._moved(pickups)
+        entries = self._entries(rows, columns)
+        own_cost = self._best["own_cost"] + more
+        loss = own_cost[:, entries] - self._least(own_cost)[:, rows]
+        cost = self._cost[entries] + more[:, entries]
+        return cost.mean(axis=0) / 1000, (loss.mean(axis=0) / 1000).round(3)
+
+    def delays(self, rows: Ints, columns: Ints, pickups: Ints) -> Delays:
+        entries = self._entries(rows, columns)
+        further, _ = self._moved(pickups, entries)
+        detour = (further.clip(min=0).mean(axis=0) / 1000).round(3)
+        gaps, stops = self._search.gaps[self._best["gap"][entries]], self._search.stops
+        later = [np.arange(start, end) for start, end in zip(gaps["next_stop"].tolist(), gaps["end"].tolist())]
+        match = np.arange(len(rows)).repeat(gaps["end"] - gaps["next_stop"])
+        stop = np.concatenate(later)
+        is_dropoff = stops["boarding"][stop] < 0
+        match, stop = match[is_dropoff], stop[is_dropoff]
+        return Delays(stops["trip"][stop], self.trips[rows[match]], detour[match])
 
     def why_no_offer(self) -> Ints:
         day = self._scene.day
-        is_too_large = day.requests.party[self._trips] > day.drivers.seats.max()
-        return np.where(is_too_large, Ending.PARTY_TOO_LARGE, Ending.NO_ROOM)
-
-    def _requests(self, timetable: Timetable) -> Array:
-        pickups = timetable.by_number.take(2 * self._trips)
-        requests = np.empty(len(self._trips), REQUEST)
-        requests["party"] = pickups["boarding"]
-        requests["earliest_s"] = pickups["earliest_s"]
-        requests["due_s"] = pickups["due_s"]
-        requests["direct_cost"], requests["direct"] = self._scene.travel.legs(self._centres, self._ends, self._now_s)
-        return requests
+        why = np.where(self._search.is_in_reach(self._requests), Ending.NO_ROOM, Ending.OUT_OF_REACH)
+        return np.where(day.requests.party[self.trips] > day.drivers.seats.max(), Ending.PARTY_TOO_LARGE, why)
 
     def _entries(self, rows: Ints, columns: Ints) -> Ints:
-        first, cars, _ = self.costs.offered
-        return find(first, cars, rows, columns)
+        return find(self._offered.first, self._offered.column, rows, columns)
 
-    def _cost_at(self, nodes: Ints) -> Array:
-        """Return thousandths of cost[point, entry] if each pick-up were at node[request, point] instead.
+    def _pickup_s(self, rows: Ints, columns: Ints) -> Floats:
+        arrival_s = self._best["arrival_s"][self._entries(rows, columns)]
+        return np.maximum(arrival_s, self._scene.journeys.earliest_s[self.trips[rows]])
 
-        The stops keep the order that was planned on the centre.
+    def _least(self, values: Array) -> Array:
+        """From values[..., entry], return the least[..., row] of each row's entries, or 0 if it has none."""
+        has_offers = np.diff(self._first) > 0
+        least = np.zeros((*values.shape[:-1], len(has_offers)), np.int64)
+        least[..., has_offers] = np.minimum.reduceat(values, self._first[:-1][has_offers], axis=-1)
+        return least
+
+    def _moved(self, nodes: Ints, entries: Ints | slice = slice(None)) -> tuple[Ints, Ints]:
+        """Say what changes if each pick-up is at node[row, point], with the stops in the order that was planned.
+
+        Return thousandths of cost[point, entry] twice: how much further the car drives, and that less what the direct
+        trip grows by.
         """
-        pickups = np.column_stack([self._centres, nodes])
-        tables, rows, columns = self._scene.travel.tables(pickups.ravel(), self._places, self._now_s)
-        end_places = columns[-len(self._ends) :]
-        shares_rides = self._scene.day.shares_rides
-        rows = rows.reshape(pickups.shape)
-        return self._cost + moved_pickups(self._best, self._gaps, self._stops, end_places, rows, tables, shares_rides)
+        search, best = self._search, self._best[entries]
+        pickups = np.column_stack([self._scene.journeys.cloaks.node[self.trips], nodes])
+        tables, rows, end_places = search.tables_for(pickups.ravel())
+        rows, end_places = rows.reshape(pickups.shape), end_places[self._requests]
+        further = moved_pickups(best, search.gaps, search.stops, end_places, rows, tables)
+        direct = tables.out_cost[rows, end_places[:, None]].astype(np.int64)
+        longer = (direct[:, 1:] - direct[:, :1]).T
+        return further, further - longer[:, best["request"]]

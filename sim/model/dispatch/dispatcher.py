@@ -1,11 +1,13 @@
 """One batch: build the policy's view, carry out its pairs, and measure what pricing needs."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ....common.arrays import Array, Floats, Ints
 from ....policies.batch import Batch, open_batch
 from ....policies.discounts import bucketed
-from ....policies.offers import Offer
+from ....policies.offers import Offer, spelled_out
 from ....scenarios.streams import stream
 from ..fleet.fleet import Fleet
 from ..ledger import Ledger
@@ -19,9 +21,13 @@ _FREE_OF_PRICES = ("driver_trips", "passenger_reported_loss")  # The ledger's to
 
 
 class Dispatcher:
-    """The provider calls `open` and `close` for each batch. What a pair costs is up to the `planner`."""
+    """For each batch the provider loops over `rounds`, and calls `carry_out` with the policy's answer to each.
 
-    _options: Options
+    Which rounds there are, and what a pair costs, is up to the `planner`.
+    """
+
+    _options: Options  # Of the open round.
+    _row: BatchRow  # The open batch's totals so far.
 
     def __init__(self, scene: Scene, fleet: Fleet, planner: Planner, rides: Rides, ledger: Ledger) -> None:
         self._scene = scene
@@ -34,56 +40,62 @@ class Dispatcher:
         self._rngs = stream(scenario.seed, "policy"), stream(scenario.seed, "choices")
         self._knows_passengers = scenario.privacy.knows_passengers
         self.policy_read_money = False
-        # The batch that is open: its index, its trips, and the offers made in it.
-        self._index = -1
-        self._idle_drivers = 0
-        self._trips = np.empty(0, np.int64)
+        self._open: tuple[int, int] | None = None  # The batch and the round that wait for their pairs.
         self._offers: list[Offer] = []
 
-    def open(self, index: int, trips: Ints, answers: Answers) -> Batch | None:
-        """Return the policy's view of the waiting trips, or None if there is nobody to match."""
-        log = self._scene.log
-        idle = self._pool.drivers()
-        self._idle_drivers = len(idle)
+    def rounds(self, index: int, trips: Ints, answers: Answers) -> Iterator[Batch]:
+        """Yield the policy's view of each round, and then book the batch. With nobody to match, there is no round."""
+        log, idle = self._scene.log, self._pool.drivers()
+        trips = self._planner.to_match(trips, idle)
         if len(trips):
-            idle_nodes = self._pool.node[idle]
-            if self._quotes.in_use:
-                leaving = self._quotes.priced_out(index, trips, idle_nodes)
-                answers.update(dict.fromkeys(leaving.tolist(), Ending.PRICED_OUT))
-                trips = trips[~np.isin(trips, leaving)]
-            log.note_waiting(index, trips)
-            log.note_idle(index, idle, idle_nodes)
-        options = self._planner.options(trips, idle) if len(trips) else None
-        if options is None:
-            log.batches.append(BatchRow(index, self._scene.world.now_s, len(trips), len(idle)))
-            return None
-        self._index, self._trips, self._options = index, trips, options
-        return self._view(index, trips, options)
+            trips = self._admit(index, trips, idle, answers)
+        self._row = BatchRow(index, self._scene.world.now_s, len(trips), len(idle))
+        if len(trips):
+            for number, options in enumerate(self._planner.rounds(trips, idle)):
+                self._options = options
+                yield self._view(index, number)
+        if self._row.matches:
+            self._ledger.enter(trips[log.batch[trips] == index])
+        log.batches.append(self._row)
 
     def seal(self) -> None:
-        """Let the open batch take no more offers, and give no more totals."""
-        self._index = -1
+        """Let the open round take no more offers, and give no more totals."""
+        self._open = None
 
-    def close(self, batch: Batch, rows: Ints, columns: Ints, answers: Answers) -> None:
-        """Start the rides of the policy's pairs, which are positions in the batch."""
-        log, trips, options = self._scene.log, self._trips, self._options
-        log.note_offers(batch.index, self._offers, trips, options.drivers)
+    def carry_out(self, batch: Batch, rows: Ints, columns: Ints, answers: Answers) -> None:
+        """Start the rides of the policy's pairs, which are positions in the round."""
+        log, options, trips = self._scene.log, self._options, self._options.trips
+        self._note_offers(batch)
         if len(rows) < len(trips):
             in_reach = np.diff(batch.offered.first) > 0
             log.setback[trips] = np.where(in_reach, Ending.PASSED_OVER, options.why_no_offer())
         if len(rows):
             agreed = self._rides.start(batch.index, trips[rows], options.place(rows, columns), answers)
             rows, columns = rows[agreed], columns[agreed]
-        true_cost = np.empty(0)
-        if len(rows):
-            true_cost = self._measure(batch, rows, columns)
-            self._ledger.enter(trips[rows])
+        true_cost = self._measure(batch, rows, columns).sum() if len(rows) else 0.0
         centre_cost = batch.offered.cost[batch.entries(rows, columns)].sum()
-        totals = len(rows), centre_cost, true_cost.sum(), len(batch.best), batch.best.total
-        log.batches.append(BatchRow(batch.index, batch.time_s, len(trips), self._idle_drivers, *totals))
+        self._row = self._row.plus(len(rows), centre_cost, true_cost, len(batch.best), batch.best.total)
 
-    def _view(self, index: int, trips: Ints, options: Options) -> Batch:
-        scene, journeys = self._scene, self._scene.journeys
+    def _admit(self, index: int, trips: Ints, idle: Ints, answers: Answers) -> Ints:
+        """Quote the new requests, log who and what is in the batch, and return the trips that stay."""
+        idle_nodes = self._pool.node[idle]
+        if self._quotes.in_use:
+            leaving = self._quotes.priced_out(index, trips, idle_nodes)
+            answers.update(dict.fromkeys(leaving.tolist(), Ending.PRICED_OUT))
+            trips = trips[~np.isin(trips, leaving)]
+        self._scene.log.note_waiting(index, trips)
+        self._scene.log.note_idle(index, idle, idle_nodes)
+        return trips
+
+    def _note_offers(self, batch: Batch) -> None:
+        offers, day = self._offers, self._scene.day
+        if day.requests.booked_at_s is not None and not day.shows_stops:
+            offers = spelled_out(offers, batch.on_offer) if offers else []  # Not every idle car in reach was on offer.
+        self._scene.log.note_offers(batch.index, offers, self._options.trips, self._options.drivers)
+
+    def _view(self, index: int, number: int) -> Batch:
+        scene, journeys, options, trips = self._scene, self._scene.journeys, self._options, self._options.trips
+        self._open = index, number
         # Plain functions, not methods, so that a copy of the batch does not try to copy the running model.
         batch, self._offers = open_batch(
             scene.travel.roads_at(scene.world.now_s),
@@ -95,27 +107,33 @@ class Dispatcher:
             is_oracle=journeys.is_oracle,
             point_nodes=lambda: journeys.possible_pickups(trips),
             index=index,
+            round=number,
             time_s=scene.world.now_s,
             request_s=journeys.sent_s[trips],
             ids=lambda: self._ids(trips, options.drivers),
             so_far=lambda name: self._so_far(name),
-            is_open=lambda: self._index == index,
-            costs=options.costs,
+            is_open=lambda: self._open == (index, number),
+            costs=options.costs(),
         )
         return batch
 
     def _measure(self, batch: Batch, rows: Ints, columns: Ints) -> Floats:
         """Log each match's loss, what the provider learns of it, and both agents' contributions. Return its cost."""
         log, journeys, pricing = self._scene.log, self._scene.journeys, self._scene.day.scenario.pricing
-        trips = self._trips[rows]
-        true_cost, loss = self._options.cost_and_loss(rows, columns, journeys.pickup_node[self._trips, None])
-        log.loss[trips] = loss
+        options, trips = self._options, self._options.trips[rows]
+        true_pickups = journeys.pickup_node[options.trips, None]
+        true_cost, loss = options.cost_and_loss(rows, columns, true_pickups)
+        delays = options.delays(rows, columns, true_pickups)
+        reported, reported_delays = loss, delays.loss
         if pricing.loss_report == "estimated":
-            _, loss = self._options.cost_and_loss(rows, columns, journeys.possible_pickups(self._trips))
+            possible_pickups = journeys.possible_pickups(options.trips)
+            _, reported = options.cost_and_loss(rows, columns, possible_pickups)
+            reported_delays = options.delays(rows, columns, possible_pickups).loss
         elif pricing.loss_report == "bucketed":
             assert pricing.loss_step is not None
-            loss = bucketed(loss, pricing.loss_step)
-        log.reported_loss[trips] = loss
+            reported, reported_delays = bucketed(loss, pricing.loss_step), bucketed(delays.loss, pricing.loss_step)
+        log.loss[trips], log.reported_loss[trips] = loss, reported
+        log.note_delays(batch.index, *delays, reported_delays)
         by_passenger, by_driver = batch.best.contributions()
         log.contribution[trips] = by_passenger[rows]
         log.driver_contribution[trips] = by_driver[columns]
@@ -136,7 +154,7 @@ class Dispatcher:
         if name == "driver_idle_s":
             return self._scene.log.idle_s()[drivers] + self._pool.standing_s(drivers)
         if name.startswith("passenger") and not self._knows_passengers:
-            return np.zeros(len(self._trips), np.int64)  # A new pseudonym has no past.
+            return np.zeros(len(self._options.trips), np.int64)  # A new pseudonym has no past.
         self.policy_read_money |= name not in _FREE_OF_PRICES
-        agents = drivers if name.startswith("driver") else self._scene.day.requests.passenger[self._trips]
+        agents = drivers if name.startswith("driver") else self._scene.day.requests.passenger[self._options.trips]
         return getattr(self._ledger.totals(), name)[agents]

@@ -1,5 +1,6 @@
 """What the dispatcher needs to know of a batch's pairs. from_idle.py and by_insertion.py each give it."""
 
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 from ....common.arrays import Floats, Ints
@@ -18,20 +19,38 @@ class Placements(NamedTuple):
     dropoff_at: Ints
 
 
-class Options(Protocol):
-    """The pairs on offer in one batch. A row is a position among its trips, and a column one among `drivers`."""
+class Delays(NamedTuple):
+    """The detours that cloaks cause other passengers. A car that drives less than planned counts as no detour."""
 
+    trip: Ints
+    cause: Ints  # The trip whose pick-up may not be where it was planned.
+    loss: Floats
+
+
+class Options(Protocol):
+    """The pairs on offer in one round. A row is a position among `trips`, and a column one among `drivers`."""
+
+    trips: Ints
     drivers: Ints  # The idle ones first.
     nodes: Ints  # Where each can next turn.
-    costs: Costs
 
-    def place(self, rows: Ints, columns: Ints) -> Placements: ...
+    def costs(self) -> Costs:
+        """Return the pairs. They refer back to these options, which therefore do not keep them.
+
+        They hold plain functions, not methods, so that a copy of a batch does not try to copy the running model.
+        """
+
+    def place(self, rows: Ints, columns: Ints) -> Placements:
+        """Take note of the policy's pairs, and say where they would go."""
 
     def cost_and_loss(self, rows: Ints, columns: Ints, pickups: Ints) -> tuple[Floats, Floats]:
-        """Return each match's cost, and that less the least that any car would have cost.
+        """Return each match's cost, and what its passenger bears beyond what they would with their best car.
 
-        `pickups` is node[row, point] for every row of the batch, and both figures are means over a row's points.
+        `pickups` is node[row, point] for every row of the round, and both figures are means over a row's points.
         """
+
+    def delays(self, rows: Ints, columns: Ints, pickups: Ints) -> Delays:
+        """Return what the matches cost those whom their cars drop off after the new pick-up. `pickups` is as above."""
 
     def why_no_offer(self) -> Ints:
         """Return for each row the Ending that applies if it has no pair."""
@@ -40,8 +59,11 @@ class Options(Protocol):
 class Planner(Protocol):
     """Knows which cars can take a request, and at what cost. The dispatcher asks it once a batch."""
 
-    def options(self, trips: Ints, idle: Ints) -> Options | None:
-        """Cost the waiting trips against the cars on offer now. Return None if there is no such car."""
+    def to_match(self, trips: Ints, idle: Ints) -> Ints:
+        """Return those of the waiting trips that are to be matched now. A booking may do better to wait."""
+
+    def rounds(self, trips: Ints, idle: Ints) -> Iterator[Options]:
+        """Yield the batch's rounds. Each is asked for once the drivers have heard of the last one's matches."""
 
     def release(self, car: Car, ride: Ride) -> bool:
         """Forget a cancelled ride, and say whether the car's plan can do without its stops."""

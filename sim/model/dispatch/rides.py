@@ -130,8 +130,11 @@ class Rides:
         ends = _lists(journeys.pickup_node[trips], journeys.dropoff_node[trips])
         paces = _lists(journeys.pickup_pace[trips], journeys.ride_pace[trips])
         places = _lists(placed.pickup_at, placed.dropoff_at)
+        stays_on_offer = self._scene.day.shows_stops
         for ride, origin, end, pickup_pace, ride_pace, pickup_at, dropoff_at in zip(rides, *ends, *paces, *places):
             pickup = Stop(PICKUP, origin, ride, 2 * ride.trip, pickup_pace)
+            if stays_on_offer:
+                pickup.opens_s = journeys.earliest_s.item(ride.trip)
             dropoff = Stop(DROPOFF, end, ride, 2 * ride.trip + 1, ride_pace)
             cars[ride.driver].take_on(pickup, dropoff, pickup_at, dropoff_at)
             answers[ride.trip] = ride

@@ -35,23 +35,27 @@ class Timetable:
     def __init__(self, scene: Scene, fleet: Fleet) -> None:
         self._scene = scene
         self._fleet = fleet
-        self.terms = _terms(scene)
-        self.by_number = _all_stops(scene, self.terms)
+        self._terms = terms = _terms(scene)
+        self.by_number = _all_stops(scene, terms)
+        self.longest_wait_s = max(min(scene.day.promises.max_wait_s, NO_LIMIT_S) - terms.buffer_s, 0)  # In a plan.
         self._leg_source = np.full(len(self.by_number), -1)  # The node from which a stop's leg was last looked up.
         self._position = np.full(len(self.by_number), -1)  # Scratch space.
 
+    def terms_now(self) -> Terms:
+        now_s = self._scene.world.now_s
+        return self._terms._replace(now_s=now_s, cost_per_s=1000 * self._scene.travel.cost_per_s(now_s))
+
     def promise(self, trips: Ints) -> None:
-        """Set the latest pick-up of waiting requests. A booking whose time has not yet come must be met on time."""
-        day = self._scene.day
+        """Set when the car is due at waiting requests. A booking whose time has not yet come is to be met on time."""
         is_ahead = self._scene.world.now_s < self._scene.journeys.sent_s[trips]
-        wait_s = np.where(is_ahead, 0, min(day.promises.max_wait_s, NO_LIMIT_S))
+        wait_s = np.where(is_ahead, -self._terms.buffer_s, self.longest_wait_s)
         self.by_number["due_s"][2 * trips] = self.by_number["earliest_s"][2 * trips] + wait_s
 
     def release(self, ride: Ride) -> None:
         """Free a cancelled ride's seats, and forget what it was promised."""
         both = self.by_number[2 * ride.trip : 2 * ride.trip + 2]
         both["boarding"] = 0
-        both["due_s"] = both["max_delay_s"] = NO_LIMIT_S
+        both["due_s"] = both["grace_s"] = NO_LIMIT_S
 
     def would_be_later(self, car: Car, shorter: list[Stop]) -> bool:
         """Say whether a part of a car's plan would miss a promise by more than the whole does.
@@ -65,17 +69,25 @@ class Timetable:
         return bool((self._schedules(nobody, [car], [shorter]).late_s > late_s + _LATER_S).any())
 
     def schedules(self, idle: Ints) -> Schedules:
-        """Return the plans of these idle drivers, and then of all who have stops to make."""
-        moving = self._fleet.idle.moving
-        busy = [car for car in self._fleet.cars if car.plan and car.number not in moving]
+        """Return the plans of these idle drivers, and then of all who have stops to make or are still at the last."""
+        moving, now_s = self._fleet.idle.moving, self._scene.world.now_s
+        busy = [car for car in self._fleet.cars if (car.plan or car.since_s > now_s) and car.number not in moving]
         return self._schedules(idle, busy, [car.plan for car in busy])
+
+    def schedules_of(self, drivers: Ints) -> Schedules:
+        """Return the plans of those of these drivers who are busy."""
+        cars = (self._fleet.cars[driver] for driver in drivers.tolist())
+        busy = [car for car in cars if car.plan or car.since_s > self._scene.world.now_s]
+        return self._schedules(drivers[:0], busy, [car.plan for car in busy])
 
     def _schedules(self, idle: Ints, busy: list[Car], plans: list[list[Stop]]) -> Schedules:
         pool, now_s = self._fleet.idle, self._scene.world.now_s
         drivers = np.concatenate([idle, np.array([car.number for car in busy], np.int64)])
         cars = np.zeros(len(drivers), CAR)
         cars["seats"] = self._scene.day.drivers.seats[drivers]
+        cars["off_s"] = self._fleet.shifts.off_s()[drivers]
         idle_cars, busy_cars = cars[: len(idle)], cars[len(idle) :]
+        idle_cars["is_idle"] = True
         idle_cars["node"] = pool.node[idle]
         idle_cars["start_s"] = np.maximum(pool.ready_s[idle], now_s)
 
@@ -84,7 +96,7 @@ class Timetable:
         busy_cars["first"] = busy_cars["end"] - lengths
         self._locate(busy, drivers[len(idle) :], plans, busy_cars)
         stops = self._stops(plans, busy_cars)
-        return Schedules(drivers, cars, stops, *timetable(cars, stops, self.terms))
+        return Schedules(drivers, cars, stops, *timetable(cars, stops, self.terms_now()))
 
     def _locate(self, busy: list[Car], drivers: Ints, plans: list[list[Stop]], cars: Array) -> None:
         """Fill in where and when each busy car can next turn."""
@@ -113,7 +125,7 @@ class Timetable:
         if isnan(boards_s):
             ready_s = car.since_s if stop.ride.is_called_off else now_s
             boards_s = max(ready_s, self._scene.journeys.earliest_s.item(stop.ride.trip))
-        return max(now_s, boards_s + self.terms.boarding_s)
+        return max(now_s, boards_s + self._terms.boarding_s)
 
     def _stops(self, plans: list[list[Stop]], cars: Array) -> Array:
         """Return the stops of these cars, plan after plan, as the kernels' records."""
@@ -145,7 +157,8 @@ class Timetable:
     def _look_up_legs(self, numbers: Ints, stops: Array, cars: Array) -> None:
         """Give each stop the leg that leads to it. Most are the same as in the last batch."""
         sources = np.roll(stops["node"], 1)
-        sources[cars["first"]] = cars["node"]
+        has_stops = cars["first"] < cars["end"]
+        sources[cars["first"][has_stops]] = cars["node"][has_stops]
         changed = np.flatnonzero((self._leg_source[numbers] != sources) | (numbers == NO_NUMBER))
         cost, amount = self._scene.travel.legs(sources[changed], stops["node"][changed], self._scene.world.now_s)
         self._leg_source[numbers[changed]] = sources[changed]
@@ -154,12 +167,21 @@ class Timetable:
 
 
 def _terms(scene: Scene) -> Terms:
-    scenario = scene.day.scenario
+    """Return the terms that hold all day. `Timetable.terms_now` fills in the rest."""
+    dispatch, fleet, promises = scene.day.scenario.dispatch, scene.day.scenario.fleet, scene.day.promises
+    slowness, into_quarter_s = scene.travel.rates
     return Terms(
-        *scene.travel.rates,
-        boarding_s=float(scenario.fleet.boarding_s),
-        max_delay_s=min(scene.day.promises.max_delay_s, NO_LIMIT_S),
-        max_pickup_mm=int(min(scenario.dispatch.max_pickup_m * 1000 + 1e-6, NO_LIMIT_MM)),
+        now_s=0.0,
+        slowness=slowness,
+        into_quarter_s=into_quarter_s,
+        cost_per_s=0.0,
+        time_weight=float(dispatch.time_weight),
+        boarding_s=float(fleet.boarding_s),
+        alighting_s=float(fleet.alighting_s),
+        max_delay_s=float(min(promises.max_delay_s, NO_LIMIT_S)),
+        max_delay_share=float(promises.max_delay_share),
+        buffer_s=float(dispatch.buffer_s),
+        max_pickup_mm=int(min(dispatch.max_pickup_m * 1000 + 1e-6, NO_LIMIT_MM)),
     )
 
 
@@ -168,7 +190,9 @@ def _all_stops(scene: Scene, terms: Terms) -> Array:
     requests, journeys = scene.day.requests, scene.journeys
     stops = np.zeros(2 * len(requests) + 1, STOP)
     pickups, dropoffs = stops[0:-1:2], stops[1:-1:2]
+    pickups["trip"] = dropoffs["trip"] = np.arange(len(requests))
     pickups["is_pickup"] = True
+    pickups["booked_s"] = journeys.sent_s  # For any other request, that is past before the stop is in a plan.
     pickups["node"] = journeys.pickup_node
     pickups["boarding"] = requests.party
     pickups["earliest_s"] = journeys.earliest_s
@@ -176,7 +200,7 @@ def _all_stops(scene: Scene, terms: Terms) -> Array:
     dropoffs["node"] = journeys.dropoff_node
     dropoffs["boarding"] = -requests.party
     _, dropoffs["direct"] = scene.travel.legs(journeys.pickup_node, journeys.dropoff_node, 0.0)
-    dropoffs["max_delay_s"] = terms.max_delay_s
+    dropoffs["stay_s"] = terms.alighting_s
     errand = stops[NO_NUMBER]
-    errand["is_errand"], errand["max_delay_s"] = True, NO_LIMIT_S
+    errand["is_errand"], errand["grace_s"] = True, NO_LIMIT_S
     return stops

@@ -1,11 +1,12 @@
 """A car on the road: where it is, where it is heading, and the legs that it logs."""
 
 from collections.abc import Generator
+from contextlib import suppress
 
 import numpy as np
 import simpy
 
-from ..logbook import EN_ROUTE, IDLE, OCCUPIED, OFF, REPOSITIONING, leg
+from ..logbook import EN_ROUTE, IDLE, OCCUPIED, OFF, REPOSITIONING, WAITING, leg
 from ..scene import Scene
 from ..world import Moment, to_the_tick
 from .plans import MOVE, Ride, Stop
@@ -19,6 +20,7 @@ class Car:
     """
 
     __slots__ = (
+        "_awaited",
         "_call",
         "_is_halting",
         "_log",
@@ -54,6 +56,7 @@ class Car:
         self.leg_m = 0.0  # The length of its last drive.
         self._is_halting = False
         self._call: simpy.Event | None = None
+        self._awaited: Stop | None = None  # The stop at which it stands, early.
 
     @property
     def is_at_rest(self) -> bool:
@@ -81,6 +84,9 @@ class Car:
         if self._call is not None:
             self._call.succeed()
             self._call = None
+        elif self._awaited is not None and plan[:1] != [self._awaited]:
+            self._awaited = None
+            self.driver.interrupt()
         elif self.is_on_course and plan[:1] != [self.heading]:
             self._is_halting = True
             self.driver.interrupt()
@@ -120,8 +126,22 @@ class Car:
             self._is_halting = False
             return None
         self.leg_m = metres
+        if stop.opens_s > self.since_s and not (yield from self._wait_at(stop)):
+            return None
         self.serving = self.plan.pop(0)
         return stop
+
+    def _wait_at(self, stop: Stop) -> Generator[simpy.Event, float, bool]:
+        """Stand at a pick-up until it opens, and say whether it is then still the first stop of the plan."""
+        assert stop.ride is not None
+        self._awaited, self.serving = stop, None
+        stop.ride.car_has_come = True
+        with suppress(simpy.Interrupt):
+            yield self._world.at(stop.opens_s)
+        self.stood(WAITING, stop.ride.trip)
+        stop.ride.car_has_come = self._awaited is stop
+        self._awaited = None
+        return stop.ride.car_has_come
 
     def next_node(self) -> tuple[int, float, float]:
         """Return the next node at which the car can turn, when it gets there, and the metres of this leg up to it."""

@@ -34,3 +34,4 @@ class Stop:
     number: int = NO_NUMBER  # Twice the trip for a pick-up, and one more for its drop-off.
     pace: float = 1.0  # The time that the drive here really takes, over the planned one.
     stay_s: float = 0.0  # How long an errand takes.
+    opens_s: float = 0.0  # A car that is here sooner waits, and can be called away meanwhile.

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....common.arrays import Bools, Floats
+from ....common.arrays import Floats
 from ..scene import Scene
 
 
@@ -27,6 +27,11 @@ class Shifts:
         start_s = midnight_s + (np.minimum(first_start_s, clock.day_s) if clock.days > 1 else first_start_s)
         self.start_s = start_s.round(6)
         self.end_s = end_s.round(6)
+        self._home_s = self.end_s.copy()
+        if scene.day.scenario.behaviour.everyone_returns:  # A shift may run on into the next day's.
+            for turn in range(start_s.shape[1]):
+                runs_on = self.end_s[:-1] == self.start_s[1:, turn, None]
+                self._home_s[:-1] = np.maximum(self._home_s[:-1], np.where(runs_on, self.end_s[1:, turn, None], 0))
         self.came = [np.ones(len(drivers), bool)]
 
     def of(self, driver: int) -> Iterator[tuple[int, float, float]]:
@@ -44,8 +49,12 @@ class Shifts:
         """Return when a day's requests stop."""
         return day * self._clock.day_s + self._clock.open_s
 
-    def on_duty(self) -> Bools:
-        """Return who is on today's shift now, even if they are still driving a ride of yesterday's."""
+    def off_s(self) -> Floats:
+        """Return when each driver's present shift ends. It is 0 for one who is not on today's shift now.
+
+        A driver may still be driving a ride of an earlier shift.
+        """
         now_s = self._world.now_s
         today = min(int(now_s // self._clock.day_s), len(self.came) - 1)
-        return self.came[today] & ((self.start_s[today] <= now_s) & (now_s < self.end_s[today])).any(axis=0)
+        is_now = self.came[today] & (self.start_s[today] <= now_s) & (now_s < self.end_s[today])
+        return np.where(is_now, self._home_s[today], 0).max(axis=0, initial=0)
