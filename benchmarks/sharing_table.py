@@ -32,7 +32,8 @@ def privacy(sweep: Sweep) -> None:
     for name, scheme in schemes.items():
         study = sweep(name, "manhattan-2015", {"fleet.seats": [1, 4]}, [CLOAKED, ORACLE], MORNING | fleet | scheme)
         print(name)
-        print(analysis.differences(study).query("measure in @changes").round(4).to_csv(index=False))
+        differences = analysis.differences(study)
+        print(differences[differences.measure.isin(changes)].round(4).to_csv(index=False))
         print(analysis.means(study)[["fleet.seats", "policy", "served_share", "broken_promise_share"]].to_csv())
         for row in study.results.query("policy == @CLOAKED and seed == seed.min()").itertuples():
             found = analysis.audit(sim.open_run(study.path / row.run), sample=500).summary["combined"]
