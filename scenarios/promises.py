@@ -71,6 +71,12 @@ def warn_of_unused_keys(scenario: Scenario, seats: Ints, has_bookings: bool, acc
         account.warn("dispatch.max_delay_share is not used, because cars have one seat and no lookahead_s.")
     if not shows_stops and not has_bookings and dispatch.buffer_s:
         account.warn("dispatch.buffer_s is not used, because no promises are made and no trip is booked.")
+    max_wait_s = Promises.of(scenario, shares_rides).max_wait_s
+    if shows_stops and dispatch.buffer_s and max_wait_s - dispatch.buffer_s < dispatch.window_s:
+        account.warn(
+            f"dispatch.buffer_s = {dispatch.buffer_s:g} cuts the promised wait of {max_wait_s:g} s to less than a "
+            "batch, so even a car at the door can be too late. Lower it, or raise dispatch.max_wait_s."
+        )
     if shows_stops and privacy.hold == "cloak" and privacy.meet == "door":
         account.warn("privacy.hold is not used: a car that is on offer while under way cannot stay out of view.")
     if privacy.hold == "cloak" and privacy.meet == "stop":

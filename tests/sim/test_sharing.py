@@ -163,6 +163,13 @@ def test_limits_that_a_one_seat_fleet_cannot_use_are_named():
     assert "max_wait_s and max_delay_s are not used" in run.manifest["warnings"][0]
 
 
+@pytest.mark.parametrize(("buffer_s", "outcome"), [(90, "served"), (100, "expired")])
+def test_a_buffer_that_uses_up_the_promised_wait_is_named(buffer_s, outcome):
+    run = play([(1, 0, 900)], [0], SHARING | {"dispatch.buffer_s": buffer_s, "dispatch.max_wait_s": 120})
+    assert run.trips.outcome.tolist() == [outcome]
+    assert any("dispatch.buffer_s" in warning for warning in run.manifest["warnings"]) == (outcome == "expired")
+
+
 def test_an_agents_day_tells_who_is_on_board():
     run = play([(0, 0, 1000), (10, 500, 800)], [0], SHARING, passenger_id=["ana", "bo"])
     assert "drives 300 m to node 8, with ana, bo on board" in analysis.driver_day(run, "d0").event.tolist()
