@@ -189,7 +189,7 @@ def _with_interval(shares: pd.Series) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--days", type=int, default=200)
+    parser.add_argument("--days", type=int, default=100)
     parser.add_argument("--requests", type=int, default=6)
     parser.add_argument("--cars", type=int, default=3)
     options = parser.parse_args()
