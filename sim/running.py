@@ -24,6 +24,7 @@ from .records.log_tables import tabulate
 from .records.money_tables import money_tables
 from .records.provenance import Hashes, fingerprint, hash_inputs, versions
 from .records.run_folder import FORMAT_VERSION, Run, check_free
+from .records.shortfalls import shortfalls
 from .records.stored_likelihoods import likelihood_tables
 from .records.summary import measure
 
@@ -110,8 +111,10 @@ def record(scenario: Scenario, day: Day, played: Simulation, inputs: Hashes) -> 
         "map": day.roads.account,
         **asdict(day.account),
     }
+    summary = measure(scenario, day.clock, tables)
+    manifest["warnings"] = [*day.account.warnings, *shortfalls(day.scenario, tables["trips"], summary)]
     note_end(scenario)
-    return Run(day.scenario, manifest, measure(scenario, day.clock, tables), tables, day.roads)
+    return Run(day.scenario, manifest, summary, tables, day.roads)
 
 
 def hand_over(result: Run, out: str | Path | None, force: bool) -> Run:

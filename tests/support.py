@@ -155,7 +155,8 @@ def assert_consistent(run):
     assert (legs.end_s >= legs.start_s).all() and (legs.start_s[~later] == 0).all()
     assert by_driver.ngroups == len(run.drivers) and by_driver.end_s.max().nunique() <= 1
     standing = legs.state.isin(["idle", "off", "boarding", "waiting", "held"])
-    assert (legs.from_node == legs.to_node)[standing].all() and (legs.distance_m[standing] == 0).all()
+    goes_back = (legs.state == "off") & run.scenario.fleet.return_to_start
+    assert (legs.from_node == legs.to_node)[standing & ~goes_back].all() and (legs.distance_m[standing] == 0).all()
     if "trips_on_board" in legs:
         assert_riders_stay_on_board(trips[served].set_index("trip_id"), legs)
         return

@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 from ...sim import Run, Study
 from ...sim.records.measures import MEASURES
 from ..between_runs.comparison import against_oracle, cost_measure
+from ..between_runs.served_gap import served_gap
 from ..run_selection import (
     Results,
     finished,
@@ -23,6 +24,7 @@ from ..run_selection import (
 )
 from ..within_run.breakdowns import who_pays
 from .number_text import ONE_SEED, interval, number
+from .served_text import why_more
 from .stop_text import ADVICE, NO_FEES, walks
 from .verdicts import Cells, cells_of, on_shared_trips, tile, verdict
 
@@ -46,10 +48,18 @@ def answer(results: Results, run: Run | None = None) -> list[tuple[str, str]]:
     if run.is_oracle:
         return [(_COST, f"Nothing, because {run.policy} sees true positions. Compare it with a cloaked policy.")]
     cost = [*_cost(results, run, subject), *_across_settings(results, run), *_sharing(results, run, own)]
+    cost += _bookings(results, run, own)
     paid = _payers(run, own)
     if own.get("mean_walk_m", 0) > 0:
         paid.append(walks(own, len(_own_rows(results, run))))
-    return [(_COST, " ".join(cost)), ("Who paid", " ".join(paid))]
+    return [(_COST, " ".join(cost)), ("Who paid", " ".join(paid)), *_why_more(results, run)]
+
+
+def _why_more(results: Results, run: Run) -> list[tuple[str, str]]:
+    if not isinstance(results, Study):
+        return []
+    gap = served_gap(results, _same_setting(results, run, finished(results)))
+    return [why_more(gap, run.scenario.dispatch)] if gap else []
 
 
 def privacy(run: Run, audited: Summary | None) -> tuple[str, str]:
@@ -228,6 +238,14 @@ def _sharing(results: Results, run: Run, own: pd.Series) -> list[str]:
             f"{broken}. Against the oracle, {verdict('privacy', [cell])}." if cell else f"{broken}, from any cause."
         )
     return said
+
+
+def _bookings(results: Results, run: Run, own: pd.Series) -> list[str]:
+    if pd.isna(own.get("on_time_share")):
+        return []
+    on_time = f"{own.on_time_share:.1%} of bookings were met on time."
+    cell = _against_oracle(results, run).get("on_time_share")
+    return [on_time, f"Against the oracle, {verdict('privacy', [cell])}."] if cell else [on_time]
 
 
 def _payers(run: Run, own: pd.Series) -> list[str]:

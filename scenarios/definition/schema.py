@@ -189,6 +189,7 @@ class Fleet(Section):
     alighting_s: Seconds = key(0.0, "Time standing at the drop-off.")
     reposition: Function = key("stay", "What idle drivers do: stay, cruise, rebalance or file.py:name.")
     reposition_every_s: Number = key(120.0, "Time between such moves.", ge=1, le=86_400)
+    return_to_start: bool = key(False, "With several days: drivers start each day where they started the first.")
     encoding: Encoding | None = key(None, "The file's code page, if it is not Unicode.", example="cp1252")
     columns: Annotated[dict[FleetField, Any], AfterValidator(_named_or_numbered)] = key(
         {}, 'Your column for each of ours, as { driver_id = "plate" }.'

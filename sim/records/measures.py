@@ -105,16 +105,16 @@ OF_A_RUN = (
     ),
     Measure(
         "mean_occupancy",
-        "people",
-        "People on board, mean",
-        "The people on board, averaged over the kilometres driven with anyone.",
+        "requests",
+        "Requests on board, mean",
+        "The requests on board, averaged over the kilometres driven with anyone. A party counts once.",
         Shown.IF_SHARED,
     ),
     Measure(
         "mean_delay_s",
         "s",
         "Delay on board, mean (s)",
-        "The mean time on board, less the planned time of the direct trip.",
+        "The mean time on board, less the planned time of the direct trip. A ride with no other stop counts as 0.",
         Shown.IF_SHARED,
     ),
     Measure(

@@ -15,6 +15,7 @@ from ...scenarios.promises import Promises
 from ..model.logbook import OFF, OUTCOMES, STATES
 from .earlier_formats import complete_trips
 from .id_columns import positions
+from .totals import riders
 from .warm_up import Periods, Tables, rides_after_warm_up
 
 Summary = dict[str, float | None]
@@ -110,11 +111,15 @@ def _sharing(trips: pd.DataFrame, is_served: Bools, tables: Mapping[str, pd.Data
         alone = {"shared_share": 0.0, "mean_delay_s": 0.0, "mean_occupancy": 1.0}
         return measures | (alone if is_served.any() else dict.fromkeys(alone, np.nan))
     legs = tables["legs"]
+    leg, rider = riders(legs)
+    is_for_another = legs.trip_id.to_numpy(np.int64, na_value=-1)[leg] != rider
+    # A ride with no other stop on its way differs from the plan by noise alone, as it would in a car of one seat.
+    delay_s = trips.delay_s.where(trips.trip_id.isin(rider[is_for_another]), 0.0)
     broken = trips.wait_promise_broken | trips.delay_promise_broken
     return measures | {
         "shared_share": _mean(trips.shared.to_numpy()[is_served]),
-        "mean_delay_s": _mean(trips.delay_s.to_numpy()[is_served]),
-        "mean_occupancy": _ratio((legs.on_board * legs.distance_m).sum(), drivers.occupied_m.sum()),
+        "mean_delay_s": _mean(delay_s.to_numpy()[is_served]),
+        "mean_occupancy": _ratio(legs.distance_m.to_numpy()[leg].sum(), drivers.occupied_m.sum()),
         "broken_promise_share": _mean(broken.to_numpy()[is_served]),
     }
 

@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ...common.arrays import Array, Bools, Floats, Ints
 from ..model.logbook import EN_ROUTE, OCCUPIED, OFF, REPOSITIONING, STATES
@@ -91,6 +92,12 @@ def with_batches_money(batches: pd.DataFrame, row: Ints, trips: Columns) -> pd.D
         driver_pool_cents=to_drivers,
         platform_cents=fee - to_passengers - to_drivers,
     )
+
+
+def riders(legs: pd.DataFrame) -> tuple[Ints, Ints]:
+    """Return a leg's position and a trip for each request on board. [[7], [], [7, 8]] gives [0, 2, 2], [7, 7, 8]."""
+    lists = pa.array(legs.trips_on_board, pa.list_(pa.int64()))
+    return lists.value_parent_indices().to_numpy(), lists.flatten().to_numpy()
 
 
 def cents_by_row(row: Ints, cents: Ints, table: pd.DataFrame) -> Ints:

@@ -64,12 +64,15 @@ def rides_after_warm_up(tables: Tables, periods: Periods) -> Tables:
 
 
 def _legs(legs: pd.DataFrame, trips: pd.DataFrame, periods: Periods) -> pd.DataFrame:
-    """A ride's legs stay or go with its request. Other legs lose their part in the warm-up."""
+    """A ride's legs stay if they serve or carry a request that counts. Other legs lose their part in the warm-up."""
     from_s, to_s = legs.start_s.to_numpy(), legs.end_s.to_numpy()
     is_ride = legs.trip_id.notna().to_numpy()
     start_s = np.where(is_ride, from_s, periods.after_warm_up(from_s, to_s))
     share = np.divide(to_s - start_s, to_s - from_s, out=np.ones(len(legs)), where=to_s > from_s)
     kept = np.where(is_ride, legs.trip_id.isin(trips.trip_id), start_s < to_s)
+    if "trips_on_board" in legs:
+        leg, rider = totals.riders(legs)
+        kept[leg[np.isin(rider, trips.trip_id)]] = True
     return legs.assign(start_s=start_s, distance_m=legs.distance_m * share)[kept].reset_index(drop=True)
 
 

@@ -22,6 +22,9 @@ class Driver:
         self.journeys = scene.journeys
         self.boarding_s = scene.day.scenario.fleet.boarding_s
         self.alighting_s = scene.day.scenario.fleet.alighting_s
+        self.returns_to_start = scene.day.scenario.fleet.return_to_start
+        self.start_node = car.node
+        self.is_due_at_start = False
         self.fleet = fleet
         self.car = car
         self.left_last_stop_s = 0.0
@@ -29,8 +32,10 @@ class Driver:
     def live(self) -> Life:
         """Work each shift: wait for a plan, drive to its stops in turn, and wait again."""
         world, car, shifts = self.world, self.car, self.fleet.shifts
+        fresh_starts_s = shifts.fresh_starts_s(car.number) if self.returns_to_start else ()
         for day, start_s, end_s in shifts.of(car.number):
             yield world.at(start_s)
+            self.is_due_at_start |= start_s in fresh_starts_s  # It holds over if this shift is missed.
             if world.now_s >= end_s or not shifts.came[day][car.number]:
                 continue
             self.start_shift(end_s)
@@ -102,6 +107,9 @@ class Driver:
                 self.log.is_shared[trip] = True
 
     def start_shift(self, end_s: float) -> None:
+        if self.is_due_at_start:
+            self.car.reappear_at(self.start_node)
+            self.is_due_at_start = False
         self.car.stood(OFF)
         self.car.state = IDLE
         self.fleet.idle.sign_on(self.car)

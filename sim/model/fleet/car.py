@@ -167,6 +167,11 @@ class Car:
             self._log_leg(IDLE, end_s, self.node, 0.0, -1)
         self.state = OFF
 
+    def reappear_at(self, node: int) -> None:
+        """Log the time off shift as ending at `node`. The way there is the driver's own, and counts no metres."""
+        if node != self.node:
+            self._log_leg(OFF, self._world.now_s, node, 0.0, -1)
+
     def _log_leg(self, state: int, end_s: float, node: int, metres: float, trip: int) -> None:
         self._log.legs += leg(self.since_s, end_s, metres, self.number, state, self.node, node, trip)
         self.node = node

@@ -41,6 +41,22 @@ class Shifts:
                 if start_s < end_s:
                     yield day, start_s, end_s
 
+    def fresh_starts_s(self, driver: int) -> set[float]:
+        """Return when a driver begins anew on each day after the first: with its first shift that follows a break.
+
+        So a night shift is not cut at midnight. One who works round the clock begins anew with the day.
+        """
+        first_s: dict[int, float] = {}
+        rested_s: dict[int, float] = {}
+        last_end_s = 0.0
+        for day, start_s, end_s in self.of(driver):
+            if day > 0:
+                first_s.setdefault(day, start_s)
+                if start_s > last_end_s:
+                    rested_s.setdefault(day, start_s)
+            last_end_s = end_s
+        return set((first_s | rested_s).values())
+
     def hours(self, day: int) -> Floats:
         """Return how long each driver's shifts of a day are in all."""
         return (self.end_s[day] - self.start_s[day]).clip(min=0).sum(axis=0) / 3600
