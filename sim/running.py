@@ -112,7 +112,7 @@ def record(scenario: Scenario, day: Day, played: Simulation, inputs: Hashes) -> 
         **asdict(day.account),
     }
     summary = measure(scenario, day.clock, tables)
-    manifest["warnings"] = [*day.account.warnings, *shortfalls(day.scenario, tables["trips"], summary)]
+    manifest["warnings"] = [*day.account.warnings, *shortfalls(day.scenario, tables, summary)]
     note_end(scenario)
     return Run(day.scenario, manifest, summary, tables, day.roads)
 

@@ -1,7 +1,7 @@
 """Drivers who start each day where they started the first, and the warnings of a run that serves few."""
 
 import pytest
-from support import assert_consistent, play, small_city
+from support import assert_consistent, play, small_city, staged_day
 
 from cloakride import sim
 
@@ -49,6 +49,13 @@ def test_a_run_warns_of_idle_cars_out_of_reach_and_names_only_the_cures_left():
     assert "100% of requests" in one_day and "fleet.reposition" in one_day and "return_to_start" not in one_day
     assert "return_to_start" in play(trips, [0], TWO_DAYS | {"dispatch.max_pickup_m": 500}).manifest["warnings"][-1]
     assert not play(trips, [0]).manifest["warnings"]
+
+
+def test_requests_that_vie_for_the_one_car_in_reach_count_unless_the_policy_left_it_idle():
+    trips, cars = [(30 * (number // 4), 1000, 900) for number in range(80)], [1000, 0, 0]
+    values = {"dispatch.max_pickup_m": 500, "dispatch.window_s": 30, "demand.patience_s": 1, "demand.spread_times": False}
+    assert "75% of requests" in play(trips, cars, values).manifest["warnings"][-1]
+    assert "in reach" not in str(sim.run(staged_day(trips, cars, values), policy=lambda batch: []).manifest["warnings"])
 
 
 def test_a_swamped_fleet_of_the_default_size_is_named():
