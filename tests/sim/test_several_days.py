@@ -53,7 +53,12 @@ def test_a_run_warns_of_idle_cars_out_of_reach_and_names_only_the_cures_left():
 
 def test_requests_that_vie_for_the_one_car_in_reach_count_unless_the_policy_left_it_idle():
     trips, cars = [(30 * (number // 4), 1000, 900) for number in range(80)], [1000, 0, 0]
-    values = {"dispatch.max_pickup_m": 500, "dispatch.window_s": 30, "demand.patience_s": 1, "demand.spread_times": False}
+    values = {
+        "dispatch.max_pickup_m": 500,
+        "dispatch.window_s": 30,
+        "demand.patience_s": 1,
+        "demand.spread_times": False,
+    }
     assert "75% of requests" in play(trips, cars, values).manifest["warnings"][-1]
     assert "in reach" not in str(sim.run(staged_day(trips, cars, values), policy=lambda batch: []).manifest["warnings"])
 
