@@ -4,12 +4,12 @@ Every function takes the matches of many batches at once, and `batch` says which
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, Floats, Ints, read_only
+from ..common.arrays import Array, Bools, Floats, Ints, read_only
 from ..maps import RoadMap
 from .settings import Pricing
 
@@ -28,6 +28,9 @@ class BatchMatches:
 
     A user's rule gets one batch at a time, with each agent's totals before it. The built-in rules need no totals, and
     so take many batches at once.
+
+    Where cars are shared, a passenger of an earlier batch whom this one's cloaks delay has an entry too. It has the
+    detour as its loss, and no cloak, fee or contribution. `is_matched` is false for it.
     """
 
     settings: Pricing
@@ -42,6 +45,7 @@ class BatchMatches:
     passenger_reported_loss: Array = field(default_factory=lambda: np.empty(0))
     driver_earnings_cents: Array = field(default_factory=lambda: np.empty(0))
     driver_trips: Array = field(default_factory=lambda: np.empty(0))
+    is_matched: Bools | bool = True
 
 
 Rule = Callable[[BatchMatches], Floats]
@@ -52,19 +56,21 @@ def by_loss(loss: Floats, batch: Ints) -> Floats:
     return _parts(loss, batch)
 
 
-def by_contribution(contribution: Floats, batch: Ints) -> Floats:
+def by_contribution(contribution: Floats, batch: Ints, is_matched: Bools | bool = True) -> Floats:
     """Eq. 6."""
-    return _parts(contribution, batch)
+    return _parts(contribution, batch, is_matched)
 
 
-def by_driver_contribution(driver_contribution: Floats, batch: Ints) -> Floats:
+def by_driver_contribution(driver_contribution: Floats, batch: Ints, is_matched: Bools | bool = True) -> Floats:
     """Eq. 7: each driver's part of the drivers' pool."""
-    return _parts(driver_contribution, batch)
+    return _parts(driver_contribution, batch, is_matched)
 
 
-def jointly(loss: Floats, contribution: Floats, loss_weight: float, batch: Ints) -> Floats:
+def jointly(
+    loss: Floats, contribution: Floats, loss_weight: float, batch: Ints, is_matched: Bools | bool = True
+) -> Floats:
     """Eq. 8."""
-    return loss_weight * by_loss(loss, batch) + (1 - loss_weight) * by_contribution(contribution, batch)
+    return loss_weight * by_loss(loss, batch) + (1 - loss_weight) * by_contribution(contribution, batch, is_matched)
 
 
 def to_one_level(loss: Floats, worth: Floats, batch: Ints) -> Floats:
@@ -91,9 +97,9 @@ def _level(matches: BatchMatches) -> Floats:
 
 STRATEGIES: dict[str, Rule] = {
     "loss": lambda matches: by_loss(matches.reported_loss, matches.batch),
-    "contribution": lambda matches: by_contribution(matches.contribution, matches.batch),
+    "contribution": lambda matches: by_contribution(matches.contribution, matches.batch, matches.is_matched),
     "joint": lambda matches: jointly(
-        matches.reported_loss, matches.contribution, matches.settings.loss_weight, matches.batch
+        matches.reported_loss, matches.contribution, matches.settings.loss_weight, matches.batch, matches.is_matched
     ),
     "level": _level,
 }
@@ -107,11 +113,14 @@ def settle(
     contribution: Floats,
     driver_contribution: Floats,
     rule: Rule | None = None,
+    is_matched: Bools | None = None,
 ) -> Settlement:
     """Charge the fees of each batch and share them out in whole cents (Table I). The platform keeps the rest.
 
     `rule` weighs the passengers. By default it is the built-in one that `pricing.strategy` names.
+    `is_matched` is false for the entries of delayed passengers, whose area and contributions are 0.
     """
+    is_matched = np.ones(len(batch), bool) if is_matched is None else is_matched
     _, batch = np.unique(batch, return_inverse=True)
     fee_cents = to_cents(pricing.fee_per_km2 * area_km2)
     total = np.bincount(batch, fee_cents).astype(np.int64)
@@ -123,10 +132,11 @@ def settle(
 
     known = batch, passenger_pool[batch], fee_cents, area_km2, loss, contribution, driver_contribution
     shown: list[Any] = [read_only(np.asarray(column)) for column in known]
-    matches = BatchMatches(pricing, *shown)
+    matches = replace(BatchMatches(pricing, *shown), is_matched=read_only(is_matched))
     weights = (rule or STRATEGIES[str(pricing.strategy)])(matches)
-    discount_cents = apportion(passenger_pool, _parts(weights, batch), batch)
-    driver_discount_cents = apportion(driver_pool, by_driver_contribution(driver_contribution, batch), batch)
+    discount_cents = apportion(passenger_pool, _parts(weights, batch, is_matched), batch)
+    driver_parts = by_driver_contribution(driver_contribution, batch, is_matched)
+    driver_discount_cents = apportion(driver_pool, driver_parts, batch)
     return Settlement(fee_cents, discount_cents, driver_discount_cents)
 
 
@@ -178,7 +188,7 @@ def expected_loss(roads: RoadMap, point_nodes: Ints, driver_nodes: Ints, idle_no
     return (assigned - roads.router.nearest(nodes, idle_nodes)[which]).mean(axis=1).round(3)
 
 
-def _parts(weight: Floats, batch: Ints) -> Floats:
-    """Scale weights to add up to 1 in each batch. Weights that are all zero count as equal."""
-    weight = np.where(np.bincount(batch, weight)[batch] > 0, weight, 1)
+def _parts(weight: Floats, batch: Ints, is_matched: Bools | bool = True) -> Floats:
+    """Scale weights to add up to 1 in each batch. If all are zero, the batch's matches get equal parts."""
+    weight = np.where(np.bincount(batch, weight)[batch] > 0, weight, is_matched)
     return weight / np.bincount(batch, weight)[batch]

@@ -42,6 +42,8 @@ def passenger_day(source: Source, passenger_id: str) -> pd.DataFrame:
     events = [event for trip in trips.itertuples() for event in _trip_events(trip, run)]
     if "shared" in trips:
         events += [event for trip in trips[trips.shared].itertuples() for event in _company(trip, run.trips)]
+    if "delays" in run.manifest["tables"]:
+        events += _detours(run, trips)
     return _with_ledger(run, events, "passenger", passenger_id)
 
 
@@ -81,6 +83,16 @@ def _company(trip: Any, trips: pd.DataFrame) -> Iterator[Event]:
         yield max(other.pickup_s, trip.pickup_s), trip.trip_id, f"shares the car with {other.passenger_id}"
         if other.dropoff_s < trip.dropoff_s:
             yield other.dropoff_s, trip.trip_id, f"rides on as {other.passenger_id} gets out"
+
+
+def _detours(run: Run, trips: pd.DataFrame) -> Iterator[Event]:
+    """Tell each detour that another passenger's cloak caused, at the time of that passenger's match."""
+    causes = run.trips.set_index("trip_id")
+    unit = "m" if run.scenario.map.route == "shortest" else "s"
+    for delay in run.table("delays")[lambda rows: rows.trip_id.isin(trips.trip_id) & (rows.loss > 0)].itertuples():
+        cause = causes.loc[delay.cause_trip_id]
+        detour = f"faces a detour of {delay.loss:,.0f} {unit} because of the cloak of {cause.passenger_id}"
+        yield cause.matched_s, delay.trip_id, f"{detour}, who later cancels" if delay.cause_cancelled else detour
 
 
 def _trip_events(trip: Any, run: Run) -> Iterator[Event]:

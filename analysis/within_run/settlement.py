@@ -4,13 +4,13 @@ import pandas as pd
 
 from ...common.arrays import Floats
 from ...maps import InputError
-from ...policies.discounts import STRATEGIES, fairness_sigma, settle
+from ...policies.discounts import STRATEGIES, fairness_sigma
 from ...scenarios import Scenario, load_scenario
 from ...scenarios.definition.keys import KEYS, Settings, flatten, own_functions, settle_key
 from ...sim import Run
 from ...sim.records.earlier_formats import complete_trips
 from ...sim.records.id_columns import positions
-from ...sim.records.money_tables import close_books
+from ...sim.records.money_tables import books_of, close_books
 from ...sim.records.run_folder import FORMAT_VERSION
 from ...sim.records.summary import measure
 from ..arguments import checked
@@ -90,21 +90,14 @@ def strategies(source: Source) -> pd.DataFrame:
     """
     run = one_run(source)
     pricing = run.scenario.pricing
-    matched = run.trips.dropna(subset="batch")
-    if pricing.on_cancel == "reshare":
-        matched = matched[matched.outcome == "served"]
-    counts = matched.trip_id.isin(run.measured.trips.query("outcome == 'served'").trip_id).to_numpy()
-    area_km2 = matched.cloak_area_km2.to_numpy() * (not run.is_oracle)
-    reported, contribution, driver_contribution = (
-        matched[["reported_loss", "contribution", "driver_contribution"]].to_numpy().T
-    )
-    loss = matched.loss.to_numpy()[counts]
+    names = ["trips", "passengers", "drivers", "delays"]
+    tables = {name: run.table(name) for name in names if name in run.manifest["tables"]}
+    counts = run.trips.trip_id.isin(run.measured.trips.query("outcome == 'served'").trip_id).to_numpy()
+    loss = run.trips.loss.to_numpy()[counts]
     rows = []
-    for strategy, rule in STRATEGIES.items():
-        money = settle(
-            pricing, matched.batch.to_numpy(int), area_km2, reported, contribution, driver_contribution, rule
-        )
-        discount = pd.Series(money.discount_cents[counts])
+    for strategy in STRATEGIES:
+        books = books_of(pricing.model_copy(update={"strategy": strategy}), tables, is_oracle=run.is_oracle)
+        discount = pd.Series(books.paid_discount_cents()[counts])
         sigmas = (fairness_sigma(loss, discount.to_numpy(), rho) for rho in (0, pricing.rho or 0))
         rows.append((strategy, *sigmas, (discount == 0).mean(), discount.max()))
     names = ["strategy", "sigma_before", "sigma_after", "no_discount_share", "largest_discount_cents"]

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Bools, Floats, Ints
-from ...policies.discounts import STRATEGIES, BatchMatches, Rule, Settlement, settle
+from ...common.arrays import Array, Bools, Floats, Ints
+from ...policies.discounts import STRATEGIES, BatchMatches, Settlement, settle
 from ...policies.fares import commission_cents, fare_cents
 from ...policies.settings import Pricing
 from ...scenarios.definition.plugins import Found
+from .claims import Claims, Entries
+from .logbook import BatchDelays
 from .scene import Scene
 
 
@@ -23,7 +25,7 @@ class TripFacts(NamedTuple):
     batch: Ints
     matched_s: Floats
     cloak_area_km2: Floats
-    reported_loss: Floats
+    reported_loss: Floats  # Of the match alone.
     contribution: Floats
     driver_contribution: Floats
     metered_m: Floats
@@ -33,6 +35,8 @@ class TripFacts(NamedTuple):
     back_s: Floats
     cancelled_s: Floats
     is_shared: Bools
+    is_diverted: Bools
+    delays: list[BatchDelays]
     direct_s: Callable[[Ints], Floats]  # How long some rides would have taken with no other stop.
     quoted: tuple[Floats, Floats] | None = None  # Metres and seconds, if fares are quoted.
 
@@ -89,6 +93,7 @@ class Ledger:
         self._charges = Charges(*np.zeros((len(Charges._fields), trips), np.int64))
         self._adjustments = Adjustments(*np.zeros((len(Adjustments._fields), trips), np.int64))
         self._weights = np.zeros(trips)  # Those that a user's rule gave.
+        self._claims = Claims(facts.delays, facts.batch, facts.reported_loss)
         self._totals = Totals(
             driver_earnings_cents=np.zeros(drivers, np.int64),
             driver_trips=np.zeros(drivers, np.int64),
@@ -97,6 +102,8 @@ class Ledger:
         )
         self._unbooked: list[Ints] = []
         self._under_way = np.empty(0, np.int64)
+        self._open_claims = np.empty(0, np.int64)  # Those whose passenger is under way.
+        self._open_detours = self._claims.detours  # Those that a cancellation may yet undo.
         self._to_reshare = np.empty(0, np.int64)  # Batches with a cancellation, whose other rides go on.
 
     @classmethod
@@ -128,7 +135,7 @@ class Ledger:
         starts = np.flatnonzero(np.diff(self._facts.batch[in_order], prepend=-1))
         for matched in np.split(in_order, starts)[1:]:
             self._book_endings(until_s=self._facts.matched_s[matched[0]])
-            self._book_matches(matched, partial(self._ask_own_rule, matched))
+            self._book_matches(matched)
 
     def totals(self) -> Totals:
         self._catch_up()
@@ -142,6 +149,20 @@ class Ledger:
         self._catch_up()
         return self._adjustments
 
+    def claims(self) -> Array:
+        """Return the claims of delayed passengers, whose cents are in neither `charges` nor `adjustments`."""
+        self._catch_up()
+        return self._claims.rows
+
+    def booked_discount_cents(self) -> Ints:
+        """Return each request's discounts for its match and its detours, before any cancellation."""
+        return self._by_trip(self.charges().discount_cents, "discount_cents")
+
+    def paid_discount_cents(self) -> Ints:
+        """Return all the discounts that each request is left with."""
+        adjustments = self._by_trip(self.adjustments().discount_cents, "adjustment_cents")
+        return (self.booked_discount_cents() + adjustments) * np.isnan(self._facts.cancelled_s)
+
     def fare_cents(self, trips: Ints, ride_s: Floats) -> Ints:
         """Return what these trips cost if their rides take `ride_s`."""
         facts = self._facts
@@ -151,29 +172,46 @@ class Ledger:
         return fare_cents(self._pricing, quoted_m[trips], quoted_s[trips], self._multipliers(trips))
 
     def metered_fare_cents(self, trips: Ints, ride_s: Floats) -> Ints:
-        """As `fare_cents`, by the meter. A shared ride pays for the direct trip, whatever it took."""
+        """As `fare_cents`, by the meter.
+
+        A shared ride pays for the direct trip, whatever it took. A lone one that was diverted pays for no more.
+        """
         facts = self._facts
         seconds, is_shared = ride_s.copy(), facts.is_shared[trips]
         seconds[is_shared] = facts.direct_s(trips[is_shared])
+        is_capped = facts.is_diverted[trips] & ~is_shared
+        if is_capped.any():
+            seconds[is_capped] = np.minimum(seconds[is_capped], facts.direct_s(trips[is_capped]))
         return fare_cents(self._pricing, facts.metered_m[trips], seconds, self._multipliers(trips))
+
+    def _by_trip(self, of_matches: Ints, column_of_claims: str) -> Ints:
+        cents, claims = of_matches.copy(), self._claims.rows
+        np.add.at(cents, claims["trip"], claims[column_of_claims])
+        return cents
 
     def _multipliers(self, trips: Ints) -> Floats:
         return self._facts.surge[trips] * (1 - self._pricing.shared_discount * self._facts.is_shared[trips])
 
     def _catch_up(self) -> None:
         if self._unbooked:
-            self._book_matches(np.concatenate(self._unbooked), self._built_in_rule)
+            self._book_matches(np.concatenate(self._unbooked))
             self._unbooked.clear()
         self._book_endings(until_s=np.inf)
 
-    def _book_matches(self, trips: Ints, rule: Rule) -> None:
-        charges = self._charges
-        settled = self._settle(trips, rule)
-        charges.fee_cents[trips] = settled.fee_cents
-        charges.discount_cents[trips] = settled.discount_cents
-        charges.driver_discount_cents[trips] = settled.driver_discount_cents
-        self._credit(trips, settled.discount_cents, settled.driver_discount_cents, self._facts.reported_loss[trips])
+    def _book_matches(self, trips: Ints) -> None:
+        charges, claims, matches = self._charges, self._claims, len(trips)
+        detours = claims.admit(self._facts.batch[trips].max(initial=-1))
+        entries = claims.entries(trips, detours)
+        settled = self._settle(entries, self._ask_own_rule)
+        charges.fee_cents[trips] = settled.fee_cents[:matches]
+        charges.discount_cents[trips] = settled.discount_cents[:matches]
+        charges.driver_discount_cents[trips] = settled.driver_discount_cents[:matches]
+        self._credit(entries.trips, settled.discount_cents, settled.driver_discount_cents, entries.reported_loss)
         self._under_way = np.concatenate([self._under_way, trips])
+        if len(detours):
+            claims.rows["discount_cents"][entries.claims] = settled.discount_cents[matches:]
+            self._open_claims = np.concatenate([self._open_claims, entries.claims])
+            self._open_detours = np.concatenate([self._open_detours, detours])
 
     def _book_endings(self, until_s: float) -> None:
         facts, charges, trips = self._facts, self._charges, self._under_way
@@ -185,11 +223,32 @@ class Ledger:
         self._credit(
             gone, -charges.discount_cents[gone], -charges.driver_discount_cents[gone], -facts.reported_loss[gone]
         )
+        lost_a_claim = self._end_claims(until_s)
         if self._pricing.on_cancel == "reshare":
-            self._to_reshare = np.union1d(self._to_reshare, facts.batch[gone])
-            is_over = ~np.isin(self._to_reshare, facts.batch[self._under_way])
+            self._to_reshare = np.unique(np.concatenate([self._to_reshare, facts.batch[gone], lost_a_claim]))
+            going_on = np.concatenate([facts.batch[self._under_way], self._claims.rows["batch"][self._open_claims]])
+            is_over = ~np.isin(self._to_reshare, going_on)
             self._reshare(self._to_reshare[is_over])
             self._to_reshare = self._to_reshare[~is_over]
+
+    def _end_claims(self, until_s: float) -> Ints:
+        """Take back the detours and claims that cancellations undid, and return the batches of those claims."""
+        facts, detours = self._facts, self._open_detours
+        if not len(detours) and not len(self._open_claims):
+            return np.empty(0, np.int64)
+        both = np.stack([detours["trip"], detours["cause"]])
+        is_undone = (facts.cancelled_s[both] <= until_s).any(axis=0)
+        is_final = (facts.back_s[both] <= until_s).all(axis=0)
+        self._open_detours = detours[~is_undone & ~is_final]
+        self._credit(detours["trip"][is_undone], loss=-detours["reported_loss"][is_undone])
+
+        claims = self._claims.rows[self._open_claims]
+        is_cancelled = facts.cancelled_s[claims["trip"]] <= until_s
+        has_arrived = facts.back_s[claims["trip"]] <= until_s
+        self._open_claims = self._open_claims[~is_cancelled & ~has_arrived]
+        gone = claims[is_cancelled]
+        self._credit(gone["trip"], -gone["discount_cents"])
+        return gone["batch"]
 
     def _book_fares(self, trips: Ints) -> None:
         facts = self._facts
@@ -204,21 +263,35 @@ class Ledger:
         """Settle these batches again among those who rode, so that the fees keep their stated split."""
         if not len(batches):
             return
-        trips = np.flatnonzero(np.isin(self._facts.batch, batches) & np.isnan(self._facts.cancelled_s))
-        again = self._settle(trips, self._built_in_rule if self._own_rule is None else lambda _: self._weights[trips])
-        more = again.discount_cents - self._charges.discount_cents[trips]
-        more_for_driver = again.driver_discount_cents - self._charges.driver_discount_cents[trips]
+        rode, claims, detours = np.isnan(self._facts.cancelled_s), self._claims.rows, self._claims.detours
+        trips = np.flatnonzero(np.isin(self._facts.batch, batches) & rode)
+        stands = np.isin(detours["batch"], batches) & rode[detours["trip"]] & rode[detours["cause"]]
+        entries = self._claims.entries(trips, detours[stands])
+        again = self._settle(entries, self._earlier_weights)
+        more = again.discount_cents[: len(trips)] - self._charges.discount_cents[trips]
+        more_for_driver = again.driver_discount_cents[: len(trips)] - self._charges.driver_discount_cents[trips]
         self._adjustments.discount_cents[trips] = more
         self._adjustments.driver_discount_cents[trips] = more_for_driver
-        self._credit(trips, more, more_for_driver, np.zeros(len(trips)))
+        self._credit(trips, more, more_for_driver)
 
-    def _settle(self, trips: Ints, rule: Rule) -> Settlement:
-        facts = self._facts
-        known = facts.cloak_area_km2, facts.reported_loss, facts.contribution, facts.driver_contribution
-        area_km2, loss, contribution, driver_contribution = (column[trips] for column in known)
-        return settle(self._pricing, facts.batch[trips], area_km2, loss, contribution, driver_contribution, rule)
+        # A claim whose causes all cancelled has no entry any more, and so comes down to nothing.
+        held = np.flatnonzero(np.isin(claims["batch"], batches) & rode[claims["trip"]])
+        claims["adjustment_cents"][held] = -claims["discount_cents"][held]
+        claims["adjustment_cents"][entries.claims] += again.discount_cents[len(trips) :]
+        self._credit(claims["trip"][held], claims["adjustment_cents"][held])
 
-    def _credit(self, trips: Ints, discount_cents: Ints, driver_discount_cents: Ints, loss: Floats) -> None:
+    def _settle(self, entries: Entries, own_weights: Callable[[Entries, BatchMatches], Floats]) -> Settlement:
+        """Share out the entries' pools by the built-in rule, or by `own_weights` if the rule is a user's."""
+        facts, is_matched = self._facts, entries.is_matched
+        known = facts.cloak_area_km2, facts.contribution, facts.driver_contribution
+        area_km2, contribution, of_driver = (np.where(is_matched, column[entries.trips], 0) for column in known)
+        rule = self._built_in_rule if self._own_rule is None else partial(own_weights, entries)
+        loss = entries.reported_loss
+        return settle(self._pricing, entries.batch, area_km2, loss, contribution, of_driver, rule, is_matched)
+
+    def _credit(
+        self, trips: Ints, discount_cents: Ints | int = 0, driver_discount_cents: Ints | int = 0, loss: Floats | int = 0
+    ) -> None:
         totals, passengers = self._totals, self._facts.passenger[trips]
         np.add.at(totals.passenger_discount_cents, passengers, discount_cents)
         np.add.at(totals.passenger_reported_loss, passengers, loss)
@@ -229,9 +302,13 @@ class Ledger:
         strategy = self._pricing.strategy
         return (STRATEGIES[strategy] if isinstance(strategy, str) else strategy)(matches)
 
-    def _ask_own_rule(self, trips: Ints, matches: BatchMatches) -> Floats:
+    def _earlier_weights(self, entries: Entries, _: BatchMatches) -> Floats:
+        of_matches = self._weights[entries.trips[entries.is_matched]]
+        return np.concatenate([of_matches, self._claims.rows["weight"][entries.claims]])
+
+    def _ask_own_rule(self, entries: Entries, matches: BatchMatches) -> Floats:
         assert self._own_rule is not None
-        totals, batch = self._totals, self._facts.batch[trips]
+        totals, trips, batch = self._totals, entries.trips, entries.batch
         passengers, drivers = self._facts.passenger[trips], self._facts.driver[trips]
         shown = replace(
             matches,
@@ -247,5 +324,7 @@ class Ledger:
                 raise ValueError(f"it must return a finite weight of 0 or more for each of the {len(trips)} matches")
         except (Exception, SystemExit) as error:
             raise self._own_rule.fault(f"in batch {batch[0]}", error) from error
-        self._weights[trips] = weights
+        is_matched = entries.is_matched
+        self._weights[trips[is_matched]] = weights[is_matched]
+        self._claims.rows["weight"][entries.claims] = weights[~is_matched]
         return weights

@@ -69,6 +69,16 @@ class BatchRow(NamedTuple):
         return BatchRow(*self[:4], *sums)
 
 
+class BatchDelays(NamedTuple):
+    """The detours that one batch's cloaks caused passengers who were already in a car's plan."""
+
+    batch: int
+    trips: Ints
+    causes: Ints  # The trips whose cloaks they were.
+    loss: Floats
+    reported_loss: Floats
+
+
 class Logbook:
     """Every part of the model writes here, and `sim.records` turns it into tables.
 
@@ -101,6 +111,7 @@ class Logbook:
         self.held_until_s = np.full(requests, np.nan)
         self.cancelled_s = np.full(requests, np.nan)
         self.is_shared = np.zeros(requests, bool)
+        self.is_diverted = np.zeros(requests, bool)  # Spent time on board for another request's stop.
         self.boarded_at = np.zeros(requests, np.int64)  # Where in `legs` the first leg with this ride on board starts.
         self.surge = np.ones(requests)
         self.declines = np.zeros(requests, np.int64)
@@ -109,9 +120,7 @@ class Logbook:
         # A batch, and for each of its offers the trip, the drivers listed, beta and the choice.
         self.offers: list[tuple[int, Ints, list[Ints | None], Floats, Ints]] = []
         self.idle: list[tuple[int, Ints, Ints]] = []  # Batch, drivers whose place changed, and their node or -1.
-        # A batch, and for each detour that one of its cloaks caused another passenger: their trip, the cloak's trip,
-        # the loss and what the provider learns of it. `loss` and `reported_loss` above are only those of the match.
-        self.delays: list[tuple[int, Ints, Ints, Floats, Floats]] = []
+        self.delays: list[BatchDelays] = []  # `loss` and `reported_loss` above are only those of the match.
         self._shown = np.full(drivers, -1)
         self._idle_s = np.zeros(drivers)
         self._legs_summed = 0  # In bytes.
@@ -139,7 +148,7 @@ class Logbook:
     def note_delays(self, batch: int, trips: Ints, causes: Ints, loss: Floats, reported_loss: Floats) -> None:
         counts = (loss > 0) | (reported_loss > 0)
         if counts.any():
-            self.delays.append((batch, trips[counts], causes[counts], loss[counts], reported_loss[counts]))
+            self.delays.append(BatchDelays(batch, trips[counts], causes[counts], loss[counts], reported_loss[counts]))
 
     def note_offers(self, batch: int, offers: list[Offer], trips: Ints, drivers: Ints) -> None:
         if offers:

@@ -17,6 +17,7 @@ from ..model.logbook import (
     Logbook,
 )
 from ..model.simulation import Simulation
+from .delay_table import delay_table, loss_columns
 from .id_columns import coded_labels, labels, node_ids, nullable
 from .shared_columns import leg_columns, trip_columns
 from .stop_tables import stop_tables
@@ -30,11 +31,14 @@ def tabulate(day: Day, played: Simulation) -> Tables:
     legs, drivers = _legs_and_drivers(day, log)
     passenger_ids = pd.Series(day.requests.passenger_ids, dtype=TEXT_DTYPE)
     trips = _trips(day, played.journeys, log, passenger_ids)
+    delays = {"delays": delay_table(log)} if day.shows_stops else {}
+    if delays:
+        trips = trips.assign(**loss_columns(log, delays["delays"]))
     made = np.frombuffer(log.ending, np.uint8) != Ending.STAYED_AWAY
     tables = {
         "trips": trips if made.all() else trips[made].reset_index(drop=True),
         "legs": legs,
-        "passengers": _passengers(day, played.journeys, log, passenger_ids, made),
+        "passengers": _passengers(day, trips, passenger_ids, made),
         "drivers": drivers,
         "batches": pd.DataFrame(log.batches, columns=BatchRow._fields).astype(BatchRow.__annotations__),
         "offers": _offers(day, log),
@@ -42,7 +46,7 @@ def tabulate(day: Day, played: Simulation) -> Tables:
     }
     if day.scenario.days > 1:
         tables["attendance"] = _attendance(day, played)
-    return tables | stop_tables(None if played.is_oracle else day.stops)
+    return tables | delays | stop_tables(None if played.is_oracle else day.stops)
 
 
 def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series) -> pd.DataFrame:
@@ -144,17 +148,12 @@ def _named_legs(day: Day, legs: dict[str, Array]) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def _passengers(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series, made: Array) -> pd.DataFrame:
+def _passengers(day: Day, trips: pd.DataFrame, passenger_ids: pd.Series, made: Array) -> pd.DataFrame:
     requests = day.requests
-    trips = {
-        "cloak_area_km2": requests.cloaks.area_km2,
-        "wait_s": log.pickup_s - requests.request_s,
-        "pickup_m": log.pickup_m,
-        "trip_m": journeys.trip_m,
-        "loss": log.loss,
-    }
+    columns = {name: trips[name].to_numpy() for name in ("cloak_area_km2", "pickup_m", "trip_m", "loss")}
+    columns["wait_s"] = trips.pickup_s.to_numpy() - requests.request_s  # Not rounded, as the table's is.
     passenger = np.where(made, requests.passenger, -1)
-    totals = passenger_totals(passenger, trips, ~np.isnan(log.pickup_s), len(passenger_ids))
+    totals = passenger_totals(passenger, columns, trips.pickup_s.notna().to_numpy(), len(passenger_ids))
     return pd.DataFrame({"passenger_id": passenger_ids, **totals}, copy=False)
 
 

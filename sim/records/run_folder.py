@@ -143,6 +143,7 @@ class Run:
         Args:
             name: trips, legs, ledger, passengers, drivers, batches, offers, idle or, with several days, attendance.
                 A run with a user's mechanism also has likelihoods, and one with public stops has stops and cells.
+                One with shared rides or a lookahead has delays.
 
         Returns:
             A DataFrame. Changing it leaves the run as it is.

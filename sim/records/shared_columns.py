@@ -20,6 +20,7 @@ def trip_columns(day: Day, journeys: Journeys, log: Logbook) -> dict[str, Array]
     return {
         "party_size": day.requests.party,
         "shared": log.is_shared,
+        "diverted": log.is_diverted,
         "direct_s": direct_s,
         "delay_s": delay_s,
         "wait_promise_broken": wait_s > day.promises.max_wait_s + _ROUNDING_S,

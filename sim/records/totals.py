@@ -82,9 +82,9 @@ def with_drivers_money(drivers: pd.DataFrame, row: Ints, trips: Columns) -> pd.D
     )
 
 
-def with_batches_money(batches: pd.DataFrame, row: Ints, trips: Columns) -> pd.DataFrame:
+def with_batches_money(batches: pd.DataFrame, row: Ints, trips: Columns, to_passengers: Ints) -> pd.DataFrame:
+    """`to_passengers` is given for each batch, as a delayed trip's discount comes from more than its own."""
     fee = cents_by_row(row, trips["fee_cents"], batches)
-    to_passengers = cents_by_row(row, trips["discount_cents"], batches)
     to_drivers = cents_by_row(row, trips["driver_discount_cents"], batches)
     return batches.assign(
         fee_cents=fee,

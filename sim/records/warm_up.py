@@ -48,11 +48,14 @@ def without_warm_up(tables: Tables, periods: Periods) -> Tables:
     """Drop the requests of the warm-up with their legs and money, and add up each agent's totals again."""
     rides = rides_after_warm_up(tables, periods)
     trips = rides["trips"]
+    ledger = _ledger(tables["ledger"], trips, tables["batches"])
     others = {
-        "ledger": _ledger(tables["ledger"], trips),
-        "batches": _batches(tables["batches"], trips, periods),
+        "ledger": ledger,
+        "batches": _batches(tables["batches"], trips, ledger, periods),
         "passengers": _passengers(tables["passengers"], trips),
     }
+    if "delays" in tables:
+        others["delays"] = tables["delays"][lambda rows: rows.trip_id.isin(trips.trip_id)].reset_index(drop=True)
     return tables | rides | others
 
 
@@ -76,20 +79,32 @@ def _legs(legs: pd.DataFrame, trips: pd.DataFrame, periods: Periods) -> pd.DataF
     return legs.assign(start_s=start_s, distance_m=legs.distance_m * share)[kept].reset_index(drop=True)
 
 
-def _ledger(ledger: pd.DataFrame, trips: pd.DataFrame) -> pd.DataFrame:
-    """A batch can hold requests from both sides of the line, so its fee share is cut to those that count."""
+def _ledger(ledger: pd.DataFrame, trips: pd.DataFrame, batches: pd.DataFrame) -> pd.DataFrame:
+    """A batch can pay requests on both sides of the line, so its fee share is whatever balances those that count."""
     kept = ledger[ledger.trip_id.isin(trips.trip_id)]
-    shares = ledger[ledger.kind == "fee_share"]
-    owed = -kept.groupby("batch").amount_cents.sum().reindex(shares.batch, fill_value=0).to_numpy()
-    shares = shares.assign(amount_cents=owed)[owed != 0]
-    return pd.concat([kept, shares]).sort_index().reset_index(drop=True)
+    owed = -kept.groupby("batch").amount_cents.sum()
+    owed = owed[owed != 0]
+    columns = {
+        "time_s": batches.set_index("batch").time_s[owed.index].to_numpy(),
+        "batch": owed.index.to_numpy(),
+        "agent_type": "platform",
+        "agent_id": "platform",
+        "trip_id": None,
+        "kind": "fee_share",
+        "amount_cents": owed.to_numpy(),
+    }
+    shares = pd.DataFrame(columns).astype(ledger.dtypes)
+    return pd.concat([shares, kept]).sort_values("time_s", kind="stable", ignore_index=True)
 
 
-def _batches(batches: pd.DataFrame, trips: pd.DataFrame, periods: Periods) -> pd.DataFrame:
+def _batches(batches: pd.DataFrame, trips: pd.DataFrame, ledger: pd.DataFrame, periods: Periods) -> pd.DataFrame:
     """The first batches that count may match requests of the warm-up. They keep their counts, but not those cents."""
     batches = batches[~periods.is_warm_up(batches.time_s.to_numpy())].reset_index(drop=True)
     batch = pd.Index(batches.batch).get_indexer(trips.batch.to_numpy(np.int64, na_value=-1))
-    return totals.with_batches_money(batches, batch, trips)
+    discounts = ledger[(ledger.agent_type == "passenger") & ledger.kind.str.contains("discount")]
+    paying_batch = pd.Index(batches.batch).get_indexer(discounts.batch)
+    to_passengers = totals.cents_by_row(paying_batch, discounts.amount_cents.to_numpy(), batches)
+    return totals.with_batches_money(batches, batch, trips, to_passengers)
 
 
 def _passengers(passengers: pd.DataFrame, trips: pd.DataFrame) -> pd.DataFrame:

@@ -79,7 +79,7 @@ class Attendance:
 
         people = len(requests.passenger_ids)
         asked = np.bincount(requests.passenger[trips], minlength=people)
-        paid = fare, charges.fee_cents[rides], charges.discount_cents[rides]
+        paid = fare, charges.fee_cents[rides], self._ledger.booked_discount_cents()[rides]
         lived = _sums(requests.passenger[rides], people, wait_s, np.ones(len(rides)), *paid)
         lived[1] = asked - lived[1]  # From the requests served to those not served.
         self._blend(self._passenger_past, lived, asked)

@@ -45,9 +45,12 @@ class Driver:
                     yield car.wait_for_call()
                     continue
                 car.stood(IDLE)
+                ride, set_off_s = car.plan[0].ride, car.since_s
                 stop = yield from car.drive_on()
                 if stop is not None:  # Otherwise the plan changed on the way.
                     yield from self.serve(stop)
+                if ride and car.since_s > set_off_s:
+                    self.note_diversion(ride)
             self.end_shift(shifts.close_s(day))
 
     def serve(self, stop: Stop) -> Life:
@@ -105,6 +108,12 @@ class Driver:
         if self.car.since_s > self.left_last_stop_s:
             for trip in self.car.riders:
                 self.log.is_shared[trip] = True
+
+    def note_diversion(self, ride: Ride) -> None:
+        """The car has spent time on a stop of this ride, which the others on board must not pay for."""
+        for trip in self.car.riders:
+            if trip != ride.trip:
+                self.log.is_diverted[trip] = True
 
     def start_shift(self, end_s: float) -> None:
         if self.is_due_at_start:
