@@ -57,7 +57,7 @@ def bookings(sweep: Sweep) -> None:
 def buffer(sweep: Sweep) -> None:
     for size in (850, 350):
         study = sweep(
-            str(size), "demo", {"dispatch.buffer_s": [0, 180]}, [ORACLE], {"fleet.seats": 4, "fleet.size": size}
+            str(size), "demo", {"dispatch.buffer_s": [0, 90]}, [ORACLE], {"fleet.seats": 4, "fleet.size": size}
         )
         against_first_value(str(size), study, ["broken_promise_share", "served_share", "vehicle_km_per_passenger_km"])
 

@@ -49,7 +49,7 @@ GAP = _record("car node place next_stop end free_seats", "leave_s slowness busy_
 # `pickup` and `dropoff` are rows of the look-up tables. A driver must be on shift until `booked_s`.
 REQUEST = _record("pickup dropoff party direct direct_cost", "earliest_s due_s booked_s")
 # The pick-up goes in `gap`, and the drop-off before the stop `dropoff_before`. `own_cost` is what the new passenger
-# bears: the leg to the pick-up, and all of their own lost time.
+# bears until they get in: the leg to the pick-up, and their wait for the car to start it.
 INSERTION = _record("request car gap dropoff_before cost own_cost", "arrival_s")
 
 
@@ -143,7 +143,7 @@ def best_insertions(requests: Any, gaps: Any, stops: Any, cars: int, tables: Tab
             arrival_s = gap.leave_s + leg_s
             waits_s = min(gap.busy_s, max(arrival_s - request.earliest_s, 0))  # Nobody waits before they are ready.
             to_beat = found[count - 1].cost if gap.car == last_car else _NO_COST_YET
-            cost, dropoff_before, detour_s = _best_dropoff(
+            cost, dropoff_before = _best_dropoff(
                 request, gap, leg_cost, arrival_s, waits_s * gap.wait_weight, to_beat, stops, tables, terms
             )
             if dropoff_before < 0:
@@ -153,15 +153,18 @@ def best_insertions(requests: Any, gaps: Any, stops: Any, cars: int, tables: Tab
             best = found[count - 1]
             best.request, best.car, best.gap, best.dropoff_before = number, gap.car, at, dropoff_before
             best.cost, best.arrival_s = cost, arrival_s
-            best.own_cost = leg_cost + round(terms.cost_per_s * (waits_s + detour_s))
+            best.own_cost = leg_cost + round(terms.cost_per_s * waits_s)
     return found[:count].copy()
 
 
 @compiled
-def moved_pickups(insertions: Any, gaps: Any, stops: Any, end_places: Ints, rows: Ints, tables: Tables) -> Ints:
+def moved_pickups(
+    insertions: Any, gaps: Any, stops: Any, end_places: Ints, rows: Ints, tables: Tables, counts_onward: bool
+) -> Ints:
     """Return more[point, insertion]: how much further each car would drive if its pick-up were at another point.
 
-    `rows` are rows[request, 1 + point] of the tables, after that of the pick-up as it was planned.
+    That is to the pick-up, and with `counts_onward` also from there to the next stop. `rows` are
+    rows[request, 1 + point] of the tables, after that of the pick-up as it was planned.
     """
     in_cost, out_cost = tables.in_cost, tables.out_cost
     more = np.empty((rows.shape[1] - 1, len(insertions)), np.int64)
@@ -170,10 +173,12 @@ def moved_pickups(insertions: Any, gaps: Any, stops: Any, end_places: Ints, rows
         gap, request = gaps[insertion.gap], insertion.request
         rides_along = insertion.dropoff_before > gap.next_stop
         onward = stops[gap.next_stop].place if rides_along else end_places[request]
-        planned = np.int64(in_cost[rows[request, 0], gap.place]) + out_cost[rows[request, 0], onward]
+        planned = rows[request, 0]
         for point in range(len(more)):
             row = rows[request, 1 + point]
-            more[point, at] = np.int64(in_cost[row, gap.place]) + out_cost[row, onward] - planned
+            more[point, at] = np.int64(in_cost[row, gap.place]) - in_cost[planned, gap.place]
+            if counts_onward:
+                more[point, at] += np.int64(out_cost[row, onward]) - out_cost[planned, onward]
     return more
 
 
@@ -213,11 +218,10 @@ def _best_dropoff(
     stops: Any,
     tables: Tables,
     terms: Terms,
-) -> tuple[int, int, float]:
+) -> tuple[int, int]:
     """With the pick-up in this gap, ride along the plan and try the drop-off before each stop.
 
-    Return the least cost that is at most `to_beat`, the stop that then follows the drop-off or else -1, and the new
-    passenger's detour.
+    Return the least cost that is at most `to_beat` and the stop that then follows the drop-off, or -1 for it.
     """
     pickup, dropoff = request.pickup, request.dropoff
     time_s = max(arrival_s, request.earliest_s) + terms.boarding_s
@@ -226,7 +230,7 @@ def _best_dropoff(
     free_seats = gap.free_seats - request.party
     added, lost_s = -request.direct_cost, waits_s  # Up to where the car is.
     cost, amount = request.direct_cost, request.direct  # From there to the drop-off.
-    best_before, best_detour_s = -1, 0.0
+    best_before = -1
     for at in range(gap.next_stop, gap.end + 1):
         slowness = _slowness(time_s, terms)
         dropoff_s = time_s + amount * slowness
@@ -234,7 +238,7 @@ def _best_dropoff(
         if at == gap.end:
             total = _cost(leg_cost, added + cost, lost_s + detour_s, terms)
             if total <= to_beat and dropoff_s <= due_s:
-                return total, at, detour_s
+                return total, at
             break
         stop = stops[at]
         all_added = added + cost + tables.out_cost[dropoff, stop.place] - stop.cost
@@ -244,7 +248,7 @@ def _best_dropoff(
             delays_s = _delays_from(at, onward_s, gap, stops, terms)
             total = _cost(leg_cost, all_added, lost_s + detour_s + min(delays_s, NO_LIMIT_S), terms)
             if delays_s < np.inf and total <= to_beat:
-                to_beat, best_before, best_detour_s = total, at, detour_s
+                to_beat, best_before = total, at
 
         if at == gap.next_stop:
             added += tables.out_cost[pickup, stop.place] - stop.cost
@@ -257,7 +261,7 @@ def _best_dropoff(
         if time_s > due_s or free_seats < 0 or stop.is_errand or _cost(leg_cost, added, lost_s, terms) > to_beat:
             break
         cost, amount = tables.in_cost[dropoff, stop.place], tables.in_amount[dropoff, stop.place]
-    return to_beat, best_before, best_detour_s
+    return to_beat, best_before
 
 
 @compiled_step

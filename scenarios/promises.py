@@ -63,7 +63,7 @@ def with_parties(trips: pd.DataFrame, scenario: Scenario, most_seats: int, accou
 
 def warn_of_unused_keys(scenario: Scenario, seats: Ints, has_bookings: bool, account: Account) -> None:
     dispatch, privacy = scenario.dispatch, scenario.privacy
-    shares_rides = (seats > 1).any()
+    shares_rides = bool((seats > 1).any())
     shows_stops = shares_rides or dispatch.lookahead_s > 0
     if not shows_stops and (dispatch.max_wait_s is not None or dispatch.max_delay_s is not None):
         account.warn("dispatch.max_wait_s and max_delay_s are not used, because cars have one seat and no lookahead_s.")

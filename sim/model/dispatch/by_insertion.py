@@ -1,13 +1,14 @@
 """Pairs for cars that are on offer while under way: a pair costs what its best insertion into the car's plan does."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ....common.arrays import Array, Floats, Ints
 from ....maps.routing.sparse import Sparse
 from ....policies.batch import check_size
-from ....policies.insertion_kernels import moved_pickups
+from ....policies.insertion_kernels import Tables, moved_pickups
 from ....policies.matching import Stands
 from ....policies.matching_kernels import find
 from ....policies.offers import Costs
@@ -64,6 +65,14 @@ class InsertionPlanner:
         return not shorter or not self._timetable.would_be_later(car, shorter)
 
 
+class _Points(NamedTuple):
+    """Where a round's pick-ups may be. `rows` are those in the tables of each cloak's node, and then of its points."""
+
+    tables: Tables
+    rows: Ints
+    end_places: Ints
+
+
 class Insertions:
     """One round's Options: some of a search's requests, each with its best insertion into each car that can take it."""
 
@@ -87,7 +96,7 @@ class Insertions:
         return Costs(
             stands=Stands.apart(self.nodes),  # No two cars have the same plan.
             offered=self._offered,
-            at=lambda nodes: self._cost + self._moved(nodes)[1],
+            at=lambda nodes: self._cost_at(self._points(nodes)),
             dearest=None,
             why_not="has no room in their plan",
             pickup_s=lambda rows, columns: self._pickup_s(rows, columns),
@@ -101,16 +110,15 @@ class Insertions:
         return Placements(self.drivers[columns], gaps["node"], gaps["leave_s"], pickup_at, dropoff_at)
 
     def cost_and_loss(self, rows: Ints, columns: Ints, pickups: Ints) -> tuple[Floats, Floats]:
-        _, more = self._moved(pickups)
-        entries = self._entries(rows, columns)
-        own_cost = self._best["own_cost"] + more
+        points, entries = self._points(pickups), self._entries(rows, columns)
+        own_cost = self._best["own_cost"] + self._further(points, self._best, onward=False)
         loss = own_cost[:, entries] - self._least(own_cost)[:, rows]
-        cost = self._cost[entries] + more[:, entries]
+        cost = self._cost_at(points, entries)
         return cost.mean(axis=0) / 1000, (loss.mean(axis=0) / 1000).round(3)
 
     def delays(self, rows: Ints, columns: Ints, pickups: Ints) -> Delays:
         entries = self._entries(rows, columns)
-        further, _ = self._moved(pickups, entries)
+        further = self._further(self._points(pickups), self._best[entries], onward=True)
         detour = (further.clip(min=0).mean(axis=0) / 1000).round(3)
         gaps, stops = self._search.gaps[self._best["gap"][entries]], self._search.stops
         later = [np.arange(start, end) for start, end in zip(gaps["next_stop"].tolist(), gaps["end"].tolist())]
@@ -139,17 +147,20 @@ class Insertions:
         least[..., has_offers] = np.minimum.reduceat(values, self._first[:-1][has_offers], axis=-1)
         return least
 
-    def _moved(self, nodes: Ints, entries: Ints | slice = slice(None)) -> tuple[Ints, Ints]:
-        """Say what changes if each pick-up is at node[row, point], with the stops in the order that was planned.
-
-        Return thousandths of cost[point, entry] twice: how much further the car drives, and that less what the direct
-        trip grows by.
-        """
-        search, best = self._search, self._best[entries]
+    def _points(self, nodes: Ints) -> _Points:
+        """Look up node[row, point]."""
         pickups = np.column_stack([self._scene.journeys.cloaks.node[self.trips], nodes])
-        tables, rows, end_places = search.tables_for(pickups.ravel())
-        rows, end_places = rows.reshape(pickups.shape), end_places[self._requests]
-        further = moved_pickups(best, search.gaps, search.stops, end_places, rows, tables)
-        direct = tables.out_cost[rows, end_places[:, None]].astype(np.int64)
+        tables, rows, end_places = self._search.tables_for(pickups.ravel())
+        return _Points(tables, rows.reshape(pickups.shape), end_places[self._requests])
+
+    def _further(self, points: _Points, best: Array, *, onward: bool) -> Ints:
+        """The stops keep the order that was planned on the cloak."""
+        gaps, stops = self._search.gaps, self._search.stops
+        return moved_pickups(best, gaps, stops, points.end_places, points.rows, points.tables, onward)
+
+    def _cost_at(self, points: _Points, entries: Ints | slice = slice(None)) -> Ints:
+        """Return thousandths of cost[point, entry]: as planned, plus the further driving, less the longer trip."""
+        best = self._best[entries]
+        direct = points.tables.out_cost[points.rows, points.end_places[:, None]].astype(np.int64)
         longer = (direct[:, 1:] - direct[:, :1]).T
-        return further, further - longer[:, best["request"]]
+        return self._cost[entries] + self._further(points, best, onward=True) - longer[:, best["request"]]

@@ -44,7 +44,7 @@ class Options(Protocol):
         """Take note of the policy's pairs, and say where they would go."""
 
     def cost_and_loss(self, rows: Ints, columns: Ints, pickups: Ints) -> tuple[Floats, Floats]:
-        """Return each match's cost, and what its passenger bears beyond what they would with their best car.
+        """Return each match's cost, and how much worse its pick-up is for the passenger than their best car's.
 
         `pickups` is node[row, point] for every row of the round, and both figures are means over a row's points.
         """
