@@ -16,6 +16,7 @@ from scipy.spatial import KDTree
 
 from ..common.arrays import Array, Bools, Floats, Ints
 from ..common.storage import hash_values
+from .edge_speeds import EdgeSpeeds
 from .routing.network import Route
 from .snapping import Snapping
 
@@ -61,6 +62,10 @@ class RoadMap:
     link_ids: Array | None = None  # As sorted text, with those of links that were cut.
     link_ends: Floats | None = None  # For each link: [[lon, lat] of its start, [lon, lat] of its end].
     edge_link: Ints | None = None  # For each edge, a position in `link_ids`, or -1.
+    # Only the map of a scenario with `map.speeds` has these, the parts of its `speeds`.
+    speeds_layer_ms: Ints | None = None
+    speeds_layer: Ints | None = None
+    speeds_factor: Floats | None = None
 
     def __post_init__(self) -> None:
         for array in self._arrays().values():
@@ -78,6 +83,22 @@ class RoadMap:
         from .routing.prepared_routers import pick_router  # Imports Numba, which a map alone does not need.
 
         return pick_router(self)
+
+    @property
+    def speeds(self) -> EdgeSpeeds | None:
+        """The edges' times by time of day, if a scenario gave any. `router` and `time_ms` stay those of free flow."""
+        if self.speeds_layer_ms is None or self.speeds_layer is None or self.speeds_factor is None:
+            return None
+        return EdgeSpeeds(self.speeds_layer_ms, self.speeds_layer, self.speeds_factor)
+
+    def with_speeds(self, speeds: EdgeSpeeds | None) -> RoadMap:
+        """Return the same roads with other times by time of day.
+
+        Args:
+            speeds: The times, or None for none.
+        """
+        layer_ms, layer, factor = speeds or (None, None, None)
+        return replace(self, speeds_layer_ms=layer_ms, speeds_layer=layer, speeds_factor=factor)
 
     @cached_property
     def footpaths(self) -> Router:

@@ -60,8 +60,12 @@ class Clock:
 
     def hour_of(self, seconds: Floats) -> Ints:
         """Return the hour that the local clock shows."""
+        return self.quarter_of(seconds) // 4
+
+    def quarter_of(self, seconds: Floats) -> Ints:
+        """Return which quarter of an hour of the day the local clock shows, from 0 to 95."""
         seconds = seconds % self.day_s if self.days > 1 else seconds
-        return self._hours.take(((seconds + self._into_quarter_s) // _QUARTER_S).astype(np.int64), mode="clip")
+        return self._quarters.take(((seconds + self._into_quarter_s) // _QUARTER_S).astype(np.int64), mode="clip")
 
     def quarters(self) -> tuple[float, Floats]:
         """Return how far into a quarter of an hour the run starts, and a time in each from then until well after."""
@@ -73,6 +77,6 @@ class Clock:
         return (self.origin.minute * 60 + self.origin.second) % _QUARTER_S
 
     @cached_property
-    def _hours(self) -> Ints:
+    def _quarters(self) -> Ints:
         quarters = pd.date_range(self.origin, periods=int(4 * (self.hours + 24 * 30)), freq=f"{_QUARTER_S}s")
-        return quarters.hour.to_numpy(np.int64)
+        return (4 * quarters.hour + quarters.minute // 15).to_numpy(np.int64)

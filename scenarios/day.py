@@ -23,6 +23,7 @@ from .requests import Requests as Requests
 from .requests import make_requests, with_degrees
 from .stops import Stops, check_reach, load_stops
 from .streams import stream
+from .street_speeds import coverage_note, with_street_speeds
 from .travel import Travel
 from .trip_cache import prepared_trips
 
@@ -58,7 +59,11 @@ class Day:
 
 
 def load_roads(settings: Map) -> RoadMap:
-    """Return the roads that a scenario's [map] names: a grid, a file, or a place to download."""
+    """Return the roads that a scenario's [map] names: a grid, a file or a place to download, and its speeds."""
+    return with_street_speeds(_free_flowing_roads(settings), settings)
+
+
+def _free_flowing_roads(settings: Map) -> RoadMap:
     if settings.grid_size:
         return load_grid(settings.grid_size, settings.block_m, route=settings.route, bbox=settings.bbox)
     file = settings.file or fetch_place(str(settings.place), deadline_s=settings.deadline_s)
@@ -91,6 +96,11 @@ def _load_day(scenario: Scenario, account: Account) -> Day:
     account.unused_columns |= roads.account.get("unused_columns", {})
     for warning in roads.account.get("warnings", []):
         account.warn(warning)
+    if speeds := roads.account.get("speeds"):
+        for note in (coverage_note(speeds), *speeds["notes"]):
+            account.note(note)
+        for warning in speeds["warnings"]:
+            account.warn(warning)
     if scenario.map.grid_size:
         account.note("The scenario names no map.file or map.place, so the city is a generated grid.")
     if scenario.map.speed_kph is not None and scenario.map.speed_factor != 1:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Ints
+from ...common.arrays import Floats, Ints
 from ...maps import RoadMap
 from ...policies.cloaks import side_m
 from ...scenarios.streams import stream
@@ -93,7 +93,7 @@ def replay(run: Run) -> tuple[dict[str, Any], str]:
         legs = legs[legs.driver_id.isin(drivers[stream(run.scenario.seed, "replay").random(len(drivers)) < share])]
         notes.append(f"It shows a sample of {share:.0%} of the cars.")
     source, target = positions(legs.from_node, roads.ids), positions(legs.to_node, roads.ids)
-    routes = _routes(roads, source, target)
+    routes = _routes(run, source, target, legs.start_s.to_numpy())
     drawn = np.arange(len(roads.tail))
     if len(drawn) > MAX_EDGES:
         drawn = np.unique(np.concatenate([drawn[:0], *routes]))
@@ -174,11 +174,12 @@ def _riders(legs: pd.DataFrame, trips: pd.DataFrame) -> list[list[str]] | None:
     return [[passenger_of[trip] for trip in on_board] for on_board in legs.trips_on_board]
 
 
-def _routes(roads: RoadMap, sources: Ints, targets: Ints) -> list[Ints]:
-    """Return the edges of each route. Of parallel edges, the cheapest."""
+def _routes(run: Run, sources: Ints, targets: Ints, start_s: Floats) -> list[Ints]:
+    """Return the edges of each drive's route. Of parallel edges, the cheapest at free flow."""
+    roads = run.roads
     cost = roads.length_mm if roads.route == "shortest" else roads.time_ms
     order = np.lexsort((cost, keys := roads.tail * len(roads) + roads.head))
-    first, nodes, _ = roads.router.paths(sources, targets)
+    first, nodes, *_ = run.travel.paths(sources, targets, start_s, np.ones(len(start_s)))
     # A step from one route's last node to the next route's first is no edge, and is cut out below.
     steps = np.searchsorted(keys[order], nodes[:-1] * len(roads) + nodes[1:])
     return [order[steps[start : stop - 1]] for start, stop in pairwise(first.tolist())]

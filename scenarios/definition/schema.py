@@ -128,6 +128,9 @@ class Map(Section):
     speed_factor: Annotated[float | list[float], _by_hour(0.01, 10)] = key(
         1.0, "Without speed_kph: one factor on the edges' own speeds, or 24."
     )
+    speeds: Path | None = key(
+        None, "Speeds or travel times by edge and time of day. The two keys above fill its gaps.", example="speeds.csv"
+    )
     time_noise: Number = key(0.0, "Deviation of the logarithm of a leg's time. Real trips give about 0.3.", ge=0, le=2)
     detour_noise: Number = key(0.0, "The same for a ride's metered length. Real meters give about 0.08.", ge=0, le=2)
 

@@ -47,8 +47,8 @@ class Journeys:
         self.to_door_s = scenario.fleet.alighting_s + walk_on_s  # From the drop-off.
 
         self.trip_m = travel.drives(self.pickup_node, self.dropoff_node, requests.request_s).metres
-        detours = draw_factors(scenario.map.detour_noise, len(requests), stream(scenario.seed, "detour"))
-        self.metered_m = self.trip_m * detours
+        self._detours = draw_factors(scenario.map.detour_noise, len(requests), stream(scenario.seed, "detour"))
+        self.metered_m = self.trip_m * self._detours
         self.pickup_pace = travel.paces(len(requests), "pick-up time")
         self.ride_pace = travel.paces(len(requests), "ride time")
 
@@ -71,6 +71,12 @@ class Journeys:
 
     def in_order_of_sending(self, trips: Ints) -> Ints:
         return self.by_sending[np.sort(self.place_in_line[trips])]
+
+    def note_leaving(self, trip: int, leave_s: float) -> None:
+        """Measure a trip again as its ride leaves, if the best route may have changed since the request."""
+        if self._travel.routes_change:
+            metres, _ = self._travel.drive(self.pickup_node.item(trip), self.dropoff_node.item(trip), leave_s)
+            self.trip_m[trip], self.metered_m[trip] = metres, metres * self._detours.item(trip)
 
     def direct_s(self, trips: Ints, leave_s: Floats) -> Floats:
         """Return how long each ride takes with no other stop, as planned. It is NaN where `leave_s` is."""

@@ -15,10 +15,12 @@ from ...common.storage import hash_file, hash_values
 from ...maps import InputError, RoadMap
 from ...policies.settings import Function
 from ...scenarios import Scenario, load_scenario
+from ...scenarios.clock import ANY_MONDAY, Clock
 from ...scenarios.day import load_roads
 from ...scenarios.definition.checked_mechanism import find_mechanism
 from ...scenarios.definition.keys import own_functions
 from ...scenarios.definition.plugins import pickled, reference, short_name
+from ...scenarios.travel import Travel
 from ..records.carried_state import carried_over
 from ..records.provenance import Hashes, data_files, fingerprint, hash_inputs
 from ..running import check_settings, simulate
@@ -93,10 +95,11 @@ def jobs_for(settings: Iterable[Setting], seeds: Sequence[int]) -> list[Job]:
 
 def _prepared_map(setting: Scenario, maps: dict[str, RoadMap]) -> RoadMap:
     """Return the setting's map from `maps`, and load it into there if it is new."""
-    key = repr(setting.map.model_dump(exclude={"speed_kph", "speed_factor", "time_noise", "detour_noise"}))
+    key = repr(setting.map.model_dump(exclude={"time_noise", "detour_noise"}))
     if key not in maps:
         maps[key] = load_roads(setting.map)
-        _ = maps[key].router  # Prepared here once, and not by each worker.
+        clock = Clock(setting.start or ANY_MONDAY, setting.hours, setting.days, setting.timezone)
+        Travel(maps[key], setting, clock).prepare()  # Prepared here once, and not by each worker.
     return maps[key]
 
 

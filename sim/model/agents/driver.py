@@ -82,6 +82,7 @@ class Driver:
         if self.boarding_s:
             car.stand_for(self.boarding_s, BOARDING, trip)
         log.leave_s[trip] = car.since_s
+        self.journeys.note_leaving(trip, car.since_s)
 
     def drop_off(self, ride: Ride) -> Life:
         car, log, trip = self.car, self.log, ride.trip

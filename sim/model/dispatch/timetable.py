@@ -40,10 +40,13 @@ class Timetable:
         self.longest_wait_s = max(min(scene.day.promises.max_wait_s, NO_LIMIT_S) - terms.buffer_s, 0)  # In a plan.
         self._leg_source = np.full(len(self.by_number), -1)  # The node from which a stop's leg was last looked up.
         self._position = np.full(len(self.by_number), -1)  # Scratch space.
+        self._take_up_routes(0.0)
 
     def terms_now(self) -> Terms:
-        now_s = self._scene.world.now_s
-        return self._terms._replace(now_s=now_s, cost_per_s=1000 * self._scene.travel.cost_per_s(now_s))
+        now_s, travel = self._scene.world.now_s, self._scene.travel
+        if travel.roads_at(now_s) is not self._roads:
+            self._take_up_routes(now_s)
+        return self._terms._replace(now_s=now_s, cost_per_s=1000 * travel.cost_per_s(now_s))
 
     def promise(self, trips: Ints) -> None:
         """Set when the car is due at waiting requests. A booking whose time has not yet come is to be met on time."""
@@ -80,8 +83,17 @@ class Timetable:
         busy = [car for car in cars if car.plan or car.since_s > self._scene.world.now_s]
         return self._schedules(drivers[:0], busy, [car.plan for car in busy])
 
+    def _take_up_routes(self, now_s: float) -> None:
+        """Look up again all that depends on the routes, which change with the time of day under `map.speeds`."""
+        travel, journeys = self._scene.travel, self._scene.journeys
+        self._roads = travel.roads_at(now_s)
+        slowness, into_quarter_s = travel.rates(now_s)
+        self._terms = self._terms._replace(slowness=slowness, into_quarter_s=into_quarter_s)
+        _, self.by_number["direct"][1:-1:2] = travel.legs(journeys.pickup_node, journeys.dropoff_node, now_s)
+        self._leg_source[:] = -1
+
     def _schedules(self, idle: Ints, busy: list[Car], plans: list[list[Stop]]) -> Schedules:
-        pool, now_s = self._fleet.idle, self._scene.world.now_s
+        pool, now_s, terms = self._fleet.idle, self._scene.world.now_s, self.terms_now()
         drivers = np.concatenate([idle, np.array([car.number for car in busy], np.int64)])
         cars = np.zeros(len(drivers), CAR)
         cars["seats"] = self._scene.day.drivers.seats[drivers]
@@ -96,7 +108,7 @@ class Timetable:
         busy_cars["first"] = busy_cars["end"] - lengths
         self._locate(busy, drivers[len(idle) :], plans, busy_cars)
         stops = self._stops(plans, busy_cars)
-        return Schedules(drivers, cars, stops, *timetable(cars, stops, self.terms_now()))
+        return Schedules(drivers, cars, stops, *timetable(cars, stops, terms))
 
     def _locate(self, busy: list[Car], drivers: Ints, plans: list[list[Stop]], cars: Array) -> None:
         """Fill in where and when each busy car can next turn."""
@@ -169,11 +181,10 @@ class Timetable:
 def _terms(scene: Scene) -> Terms:
     """Return the terms that hold all day. `Timetable.terms_now` fills in the rest."""
     dispatch, fleet, promises = scene.day.scenario.dispatch, scene.day.scenario.fleet, scene.day.promises
-    slowness, into_quarter_s = scene.travel.rates
     return Terms(
         now_s=0.0,
-        slowness=slowness,
-        into_quarter_s=into_quarter_s,
+        slowness=np.empty(0),
+        into_quarter_s=0.0,
         cost_per_s=0.0,
         time_weight=float(dispatch.time_weight),
         boarding_s=float(fleet.boarding_s),
@@ -199,7 +210,6 @@ def _all_stops(scene: Scene, terms: Terms) -> Array:
     pickups["stay_s"] = terms.boarding_s
     dropoffs["node"] = journeys.dropoff_node
     dropoffs["boarding"] = -requests.party
-    _, dropoffs["direct"] = scene.travel.legs(journeys.pickup_node, journeys.dropoff_node, 0.0)
     dropoffs["stay_s"] = terms.alighting_s
     errand = stops[NO_NUMBER]
     errand["is_errand"], errand["grace_s"] = True, NO_LIMIT_S
