@@ -1,6 +1,6 @@
 """Measure cloakride's speed and memory, and print a Markdown table.
 
-    python benchmarks/run.py [--repeats N] [targets manhattan policies study week delft porto metro month]
+    python benchmarks/run.py [--repeats N] [targets manhattan speeds policies study week delft porto metro month]
 
 CLOAKRIDE_DATA names the folder of public data: see docs/data.md. The works of one case take turns, so that they meet
 the same machine, and each figure is the median of the repeats.
@@ -75,6 +75,16 @@ def manhattan(repeats: int, scratch: Path) -> Iterator[Row]:
     yield from in_turns(repeats, works, {"Manhattan, `cruise`": DAY})
 
 
+def speeds(repeats: int, scratch: Path) -> Iterator[Row]:
+    table, fastest = scratch / "speeds.parquet", sets(map__route="fastest")
+    fit = cloakride("calibrate", MANHATTAN, *fastest, "--out", table)
+    yield "Manhattan, `calibrate --out`", fit._replace(output=""), ""
+    fitted = [MANHATTAN, *fastest, *sets(map__speeds=table)]
+    simulate(*fitted, *sets(demand__sample=0.001))  # Each band of the day has its own tables.
+    works = {DAY: warmed(MANHATTAN), "Manhattan, fitted speeds and fastest routes": partial(simulate, *fitted)}
+    yield from in_turns(repeats, works)
+
+
 def policies(repeats: int, _: Path) -> Iterator[Row]:
     names = ("global-cloaked", "oracle-optimal", "expected-cloaked", "shortlist-cloaked")
     yield from in_turns(repeats, {f"Manhattan, `{name}`": warmed(MANHATTAN, "--policy", name) for name in names})
@@ -133,7 +143,8 @@ def month(_: int, scratch: Path) -> Iterator[Row]:
 
 
 def main() -> None:
-    cases = {case.__name__: case for case in (targets, manhattan, policies, study, week, delft, porto, metro, month)}
+    every = (targets, manhattan, speeds, policies, study, week, delft, porto, metro, month)
+    cases = {case.__name__: case for case in every}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("cases", nargs="*", default=list(cases))
     parser.add_argument("--repeats", type=int, default=3)

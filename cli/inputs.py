@@ -48,12 +48,20 @@ def calibrate(
     scenario: Scenario,
     settings: Sets = None,
     hold_back: Annotated[float, typer.Option(metavar="SHARE", help="The share of trips kept for testing.")] = 0.2,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also fit each street, into this Parquet or CSV file.")
+    ] = None,
+    force: Force = False,
 ) -> None:
-    """Fit hourly speeds to a trip file's recorded durations."""
+    """Fit speeds by hour, or by street and hour, to recorded durations."""
     from .. import scenarios
 
+    if out is not None and out.suffix:
+        _free(out.with_suffix(".png"), force)
     with screen.progress("Fitting"):
-        fit = scenarios.calibrate(scenario, overrides=options.overrides(settings), hold_back=hold_back)
+        fit = scenarios.calibrate(
+            scenario, overrides=options.overrides(settings), hold_back=hold_back, out=out, force=force
+        )
     _describe_trips(fit.account)
     screen.say(
         f"\nFitted on {fit.fitted_trips:,} trips. Median error in duration on {fit.held_back_trips:,} held back:"
@@ -61,12 +69,34 @@ def calibrate(
     screen.say(f"  {fit.uncalibrated_error:6.1%}  the edges' own speeds")
     screen.say(f"  {fit.speed_kph_error:6.1%}  one speed for each hour (speed_kph)")
     screen.say(f"  {fit.speed_factor_error:6.1%}  an hourly factor on the edges' own speeds (speed_factor)")
+    if fit.streets is not None:
+        screen.say(f"  {fit.streets.error:6.1%}  the table, by street and hour (speeds)")
     if fit.metered_ratio is not None:
         screen.say(f"The median of metered over routed distance is {fit.metered_ratio:.2f}.")
-    screen.say(f"\nPut one of these under [map]:\nspeed_kph = {fit.speed_kph}\nspeed_factor = {fit.speed_factor}")
-    screen.say(f"\nFor trips that scatter as the recorded ones do, add:\ntime_noise = {fit.time_noise}")
-    if fit.detour_noise is not None:
-        screen.say(f"detour_noise = {fit.detour_noise}")
+    if fit.streets is None or fit.streets.speeds.smoothing is None:
+        screen.say(f"\nPut one of these under [map]:\nspeed_kph = {fit.speed_kph}\nspeed_factor = {fit.speed_factor}")
+    if fit.streets is not None:
+        _hand_over_table(fit.streets)
+    scatter = fit.streets or fit
+    screen.say(f"\nFor trips that scatter as the recorded ones do, add:\ntime_noise = {scatter.time_noise}")
+    if scatter.detour_noise is not None:
+        screen.say(f"detour_noise = {scatter.detour_noise}")
+    if fit.streets is None:
+        screen.say("\nTo fit each street's speed as well, which takes longer, add --out speeds.parquet")
+
+
+def _hand_over_table(streets: Any) -> None:
+    from ..analysis.speed_map import speed_map
+    from ..common.storage import staged
+    from ..scenarios.definition.template import toml_value
+
+    picture = streets.file.with_suffix(".png")
+    with screen.progress("Drawing"), staged(picture) as partial:
+        speed_map(streets.speeds, streets.busiest_hours).savefig(partial, dpi=150)
+    table, drawn, trips = map(screen.short, (streets.file, picture, streets.held_back_file))
+    screen.say(f"\nWrote {table}, its picture {drawn}, and the trips held back, {trips}")
+    path = screen.toml_escaped(toml_value(str(streets.file.absolute())))
+    screen.say(f"\nTo use the table, put this under [map]:\nspeeds = {path}\nroute = {toml_value(streets.route)}")
 
 
 def info(

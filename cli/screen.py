@@ -134,6 +134,11 @@ def show_log() -> Iterator[None]:
         log.removeHandler(handler)
 
 
+def toml_escaped(text: str) -> str:
+    """Escape in TOML's way whatever `say` would escape in Python's, so that a printed string can be pasted."""
+    return "".join(letter if _plain(letter) == letter else f"\\U{ord(letter):08x}" for letter in text)
+
+
 def _plain(text: str) -> str:
     """Keep control characters in users' text from acting on the terminal, and any character from failing to print."""
     shown = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)

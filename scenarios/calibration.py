@@ -1,17 +1,21 @@
-"""Fit hourly speeds to the durations that a trip file recorded."""
+"""Fit speeds, by hour or by street and hour, to the durations that a trip file recorded."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..common.arrays import Bools, Floats
-from ..common.call_checks import NUMBER, SETTINGS, checked
-from ..maps import InputError
+from ..common.call_checks import NUMBER, PATH, SETTINGS, SWITCH, checked
+from ..maps import InputError, RoadMap
 from .day import load_roads, load_trips
 from .definition.keys import Settings
 from .definition.scenario_file import SCENARIO, ScenarioLike, load_scenario
+from .fit_roads import BAND_OF_HOUR, BANDS, FitRoads, Rides
+from .fitted_files import check_free, held_back_file, write_fit
 from .readers.row_account import Account
+from .speed_fit import FittedSpeeds, fit_speeds, hourly_medians, thin_hours
 from .streams import stream
 
 _MIN_DURATION_S = 60
@@ -20,9 +24,23 @@ _MIN_SPEED_KPH = 1
 _MAX_SPEED_KPH = 130
 _MIN_ROUTE_M = 200
 _MIN_TRIPS = 50
-_MIN_TRIPS_AN_HOUR = 10
+_SAME_ERROR = 1e-4  # A map's times are rounded.
 _NORMAL_QUARTILE_SPAN = 1.349
 _METRES_PER_MILE = 1609.344
+
+
+@dataclass(frozen=True)
+class StreetFit:
+    """The table of speeds by street and hour that `calibrate` wrote."""
+
+    file: Path
+    held_back_file: Path
+    route: str  # The `map.route` that it was fitted for.
+    error: float  # As the hourly models' errors.
+    time_noise: float  # These two are as in `Calibration`, but around this table and on the trips held back.
+    detour_noise: float | None
+    busiest_hours: list[int]  # One for each band of the day that has trips.
+    speeds: FittedSpeeds
 
 
 @dataclass(frozen=True)
@@ -42,24 +60,37 @@ class Calibration:
     # lengths. The first is around the speed_kph model.
     time_noise: float = 0.0
     detour_noise: float | None = None
+    streets: StreetFit | None = None  # Only with `out`.
+    # A row for each trip held back: its time and ends, `recorded_s`, and the seconds by each model.
+    held_back: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, compare=False)
 
 
-@checked(scenario=SCENARIO, overrides=SETTINGS, hold_back=NUMBER)
-def calibrate(scenario: ScenarioLike, *, overrides: Settings | None = None, hold_back: float = 0.2) -> Calibration:
+@checked(scenario=SCENARIO, overrides=SETTINGS, hold_back=NUMBER, out=PATH, force=SWITCH)
+def calibrate(
+    scenario: ScenarioLike,
+    *,
+    overrides: Settings | None = None,
+    hold_back: float = 0.2,
+    out: str | Path | None = None,
+    force: bool = False,
+) -> Calibration:
     """Fit `map.speed_kph` and `map.speed_factor` as medians by clock hour, on all but a seeded share of the trips.
 
     Args:
         scenario: A scenario, its file, or a shipped one's name. Its `demand.file` must record durations.
         overrides: Settings to change, by dotted key.
         hold_back: The share of usable trips, between 0 and 1, kept out of the fit to measure its error.
+        out: Also fit each street's speed at each hour, and write that table for `map.speeds` to this Parquet or CSV
+            file. The list of the trips held back goes beside it.
+        force: Whether to replace those files.
 
     Returns:
         24 speeds in km/h and 24 factors on the edges' own speeds, from midnight on. Each model comes with its median
         relative error on the trips held back, where 0.1 is 10%. Values for `map.time_noise` and
-        `map.detour_noise` come with them.
+        `map.detour_noise` come with them. With `out`, `streets` says the same of the table.
 
     Raises:
-        InputError: The scenario has no recorded durations, or fewer than 50 trips are left to fit.
+        InputError: The scenario has no recorded durations, fewer than 50 trips are left to fit, or `out` exists.
     """
     scenario = load_scenario(scenario, overrides)
     account = Account()
@@ -67,7 +98,9 @@ def calibrate(scenario: ScenarioLike, *, overrides: Settings | None = None, hold
         raise InputError("Calibration needs recorded trips. Set demand.file.")
     if not 0 < hold_back < 1:
         raise InputError(f"The share to hold back must lie between 0 and 1, not {hold_back}.")
-    roads = load_roads(scenario.map)
+    if out is not None:
+        check_free(Path(out), force)
+    roads = load_roads(scenario.map.model_copy(update={"speeds": None}))
     clock, trips = load_trips(scenario, roads, account, recorded=True)
     if "duration_s" not in trips and "dropoff_s" not in trips:
         raise InputError(
@@ -90,25 +123,26 @@ def calibrate(scenario: ScenarioLike, *, overrides: Settings | None = None, hold
     free_s = routes.seconds[usable]
     duration_s = duration_s[usable]
     hour = clock.hour_of(start_s.to_numpy()[usable])
-    thin = np.bincount(hour[~held], minlength=24) < _MIN_TRIPS_AN_HOUR
+    thin = thin_hours(hour[~held])
     if thin.any():
         account.warn(f"Hours {np.flatnonzero(thin).tolist()} have too few trips, and get the median of all trips.")
 
     def fit(amount: Floats, digits: int) -> tuple[list[float], float]:
         """Return the median of `amount` a second for each hour, and the error of predicting by it."""
-        rate = pd.Series(amount / duration_s)[~held]
-        by_hour = rate.groupby(hour[~held]).median().reindex(range(24))
-        hourly = np.where(thin, rate.median(), by_hour).round(digits)
+        hourly = hourly_medians((amount / duration_s)[~held], hour[~held]).round(digits)
         return hourly.tolist(), error(amount / hourly[hour])
 
     def error(predicted_s: Floats) -> float:
-        return float(np.median(np.abs(predicted_s / duration_s - 1)[held]))
+        return _median_error(predicted_s[held], duration_s[held])
 
     speed_kph, speed_kph_error = fit(3.6 * metres, digits=1)
     speed_factor, speed_factor_error = fit(free_s, digits=3)
     predicted_s = 3.6 * metres / np.array(speed_kph)[hour]
-    metered = _metered_over_routed(trips[usable], metres)
-    return Calibration(
+    trips = trips[usable]
+    metered = _metered_over_routed(trips, metres)
+    factor_s = free_s / np.array(speed_factor)[hour]
+    listed = _listed(trips, roads).assign(recorded_s=duration_s, speed_kph_s=predicted_s, speed_factor_s=factor_s)
+    hourly = Calibration(
         speed_kph=speed_kph,
         speed_kph_error=speed_kph_error,
         speed_factor=speed_factor,
@@ -120,7 +154,73 @@ def calibrate(scenario: ScenarioLike, *, overrides: Settings | None = None, hold
         account=account,
         time_noise=_log_deviation(duration_s / predicted_s),
         detour_noise=_log_deviation(metered) if len(metered) else None,
+        held_back=listed[held].reset_index(drop=True),
     )
+    if out is None:
+        return hourly
+
+    rides = Rides(trips.origin.to_numpy(), trips.destination.to_numpy(), hour, duration_s)
+    fitted, tested = rides.only(~held), rides.only(held)
+    kph_is_better = _median_error(predicted_s[~held], fitted.seconds) < _median_error(factor_s[~held], fitted.seconds)
+    speeds = _best_table(FitRoads(roads), hourly, kph_is_better, fitted, tested, scenario.seed)
+    table_s, table_m = speeds.drives(tested)
+    metered = _metered_over_routed(trips[held], table_m)
+    streets = StreetFit(
+        file=Path(out),
+        held_back_file=held_back_file(Path(out)),
+        route=scenario.map.route,
+        error=_median_error(table_s, tested.seconds),
+        time_noise=_log_deviation(tested.seconds / table_s),
+        detour_noise=_log_deviation(metered) if len(metered) else None,
+        busiest_hours=pd.Series(hour).value_counts().groupby(BAND_OF_HOUR.take).idxmax().tolist(),
+        speeds=speeds,
+    )
+    result = replace(hourly, streets=streets, held_back=hourly.held_back.assign(speeds_s=table_s))
+    write_fit(Path(out), speeds, result.held_back)
+    return result
+
+
+def _best_table(
+    roads: FitRoads, hourly: Calibration, kph_is_better: bool, fitted: Rides, tested: Rides, seed: int
+) -> FittedSpeeds:
+    """Return speeds by street, or else the better hourly model as a table. Only this choice sees the tested rides."""
+
+    def error(speeds: FittedSpeeds) -> float:
+        return _median_error(speeds.drives(tested)[0], tested.seconds)
+
+    even_pace = np.full(len(roads.free_pace), 3.6)  # That of 1 km/h, so its factor is `speed_kph`.
+    by_street = fit_speeds(roads, even_pace if kph_is_better else roads.free_pace, fitted, stream(seed, "smoothing"))
+    hourly_error = min(hourly.speed_kph_error, hourly.speed_factor_error)
+    if by_street is not None and error(by_street) <= hourly_error:
+        return by_street
+
+    models = {"speed_kph": (even_pace, hourly.speed_kph), "speed_factor": (roads.free_pace, hourly.speed_factor)}
+    tables = {
+        name: FittedSpeeds(roads, np.tile(pace, (BANDS, 1)), np.array(factor))
+        for name, (pace, factor) in models.items()
+    }
+    errors = {name: error(table) for name, table in tables.items()}
+    name = min(errors, key=errors.__getitem__)
+    why = "do not clearly beat it on these trips" if by_street is None else "did worse on the trips held back"
+    hourly.account.warn(
+        f"The table holds the hourly model {name}, because speeds by street {why}. The trips held back chose "
+        "this model, so its error there is a little flattering."
+    )
+    if errors[name] > hourly_error + _SAME_ERROR:
+        hourly.account.warn(
+            "As a table, the hourly model takes other routes, and does worse. Use its line for [map] instead."
+        )
+    return tables[name]
+
+
+def _listed(trips: pd.DataFrame, roads: RoadMap) -> pd.DataFrame:
+    """Return what tells trips apart, under the names that a run's `trips` has."""
+    listed = trips[["request_s", "origin_lon", "origin_lat", "destination_lon", "destination_lat"]]
+    return listed.assign(origin_node=roads.ids[trips.origin], destination_node=roads.ids[trips.destination])
+
+
+def _median_error(predicted_s: Floats, recorded_s: Floats) -> float:
+    return float(np.median(np.abs(predicted_s / recorded_s - 1)))
 
 
 def _plausible(metres: Floats, duration_s: Floats) -> Bools:
