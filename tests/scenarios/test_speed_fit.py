@@ -69,10 +69,12 @@ def test_planted_speeds_are_recovered_and_five_bands_make_five_layers():
     assert list(table) == ["from_node", "to_node", "start_s", "speed_kph"] and len(table) == 24 * 4 * SIDE * (SIDE - 1)
     misses = misses_of_planted(table)
     hourly = misses_of_planted(table.assign(speed_kph=np.take(fit.speed_kph, table.start_s // 3600)))
-    print(misses.quantile([.5,.9]), hourly.quantile([.5,.9]))
     assert misses.median() < 0.08 and misses.quantile(0.9) < 0.2
     assert misses.quantile(0.9) < hourly.quantile(0.9) / 2
     assert misses[(table.from_node // SIDE == 1) & (table.to_node // SIDE == 1)].median() < 0.15  # The avenue.
+    in_the_middle = (table.from_node // SIDE).between(5, 7) & (table.from_node % SIDE).between(5, 7)
+    by_day = in_the_middle & (table.start_s // 3600).map(is_day)
+    assert misses[by_day].median() < 0.1 and hourly[by_day].median() > 0.5
     assert fit.streets.error < 0.115 < hourly_error(fit)  # The noise alone gives 0.104.
     assert fit.streets.time_noise == pytest.approx(0.155, abs=0.015)
     assert len(load_day(load_scenario(scenario, {"map.speeds": "speeds.csv"})).roads.speeds.layer_ms) == 5
@@ -82,7 +84,7 @@ def test_the_patches_of_a_large_map_still_find_the_planted_speeds(monkeypatch):
     monkeypatch.setattr(fit_roads, "MAX_PATCHES", 200)
     fit = calibrate(planted_city(6000), out="speeds.csv")
     assert 50 < fit.streets.speeds.roads.patches <= 200
-    assert misses_of_planted(pd.read_csv("speeds.csv")).median() < 0.08
+    assert misses_of_planted(pd.read_csv("speeds.csv")).quantile(0.9) < 0.25  # One speed an hour gives 0.43.
 
 
 @pytest.mark.parametrize("route", ["shortest", "fastest"])
