@@ -113,6 +113,8 @@ def info(
     with screen.progress("Reading"):
         roads = load_roads(_scenario_on(source, options.overrides(settings)).map)
     _describe_map(roads.account)
+    if "speeds" in roads.account:
+        _describe_speeds(roads.account["speeds"])
     if draw is not None:
         from ..analysis.drawing import road_map
         from ..common.storage import staged
@@ -172,6 +174,18 @@ def _describe_map(facts: dict[str, Any], *, warn: bool = True) -> None:
     for note in facts["notes"]:
         screen.say(f"Note: {note}")
     for warning in facts.get("warnings", []) if warn else []:
+        screen.complain(warning, "Warning")
+
+
+def _describe_speeds(facts: dict[str, Any]) -> None:
+    from ..scenarios.street_speeds import coverage_note
+
+    screen.say(coverage_note(facts))
+    screen.say(f"  Periods with routes of their own: {facts['layers']}")
+    screen.unused_columns(facts["unused_columns"])
+    for note in facts["notes"]:
+        screen.say(f"Note: {note}")
+    for warning in facts["warnings"]:
         screen.complain(warning, "Warning")
 
 

@@ -9,7 +9,7 @@ from ..common.arrays import Floats, Ints
 QUARTER_S = 900
 QUARTERS = 96  # Of a day.
 _SAME_RATIO = 2e-4  # A table of speeds is rounded.
-_LONGEST_EDGE_S = 7200  # A closed road. Routes must add up to less than 2 ** 31 ms.
+LONGEST_EDGE_S = 7200  # A closed road. Routes must add up to less than 2 ** 31 ms.
 
 
 class EdgeSpeeds(NamedTuple):
@@ -29,7 +29,7 @@ class EdgeSpeeds(NamedTuple):
 
         Each period runs from its time of day in `starts_s` to the next one's, and the last over midnight to the first.
         """
-        seconds = np.minimum(seconds, _LONGEST_EDGE_S)
+        seconds = np.minimum(seconds, LONGEST_EDGE_S)
         total_s = np.maximum(seconds.sum(axis=1, dtype=float), 1e-9)
         firsts: list[int] = []  # Each layer's first period.
         layer = np.empty(len(seconds), np.int64)

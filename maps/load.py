@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .readers.draft import Draft
 
 MAX_MAP_BYTES = 4e9
-_PREPARATION = 6  # Raise this when readers or cleaning change, so that cached maps are made again.
+_PREPARATION = 7  # Raise this when readers or cleaning change, so that cached maps are made again.
 _UNREADABLE = (ValueError, KeyError, TypeError, *DAMAGED)
 Box = Sequence[float] | None
 _SOURCE = Kind("a map file, or an OSMnx or NetworkX graph", lambda value: PATH.fits(value) or hasattr(value, "edges"))

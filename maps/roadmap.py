@@ -62,6 +62,8 @@ class RoadMap:
     link_ids: Array | None = None  # As sorted text, with those of links that were cut.
     link_ends: Floats | None = None  # For each link: [[lon, lat] of its start, [lon, lat] of its end].
     edge_link: Ints | None = None  # For each edge, a position in `link_ids`, or -1.
+    # Only a map from OpenStreetMap has this. It serves to match files of speeds, and is no part of `digest`.
+    bend_ids: Ints | None = None  # For each of `bends`, its node's id.
     # Only the map of a scenario with `map.speeds` has these, the parts of its `speeds`.
     speeds_layer_ms: Ints | None = None
     speeds_layer: Ints | None = None
@@ -141,8 +143,8 @@ class RoadMap:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of the map's arrays. It does not depend on `route` or `account`."""
-        return hash_values(*self._arrays().values())
+        """A hash of the map's arrays. It does not depend on `route`, `account` or `bend_ids`."""
+        return hash_values(*(array for name, array in self._arrays().items() if name != "bend_ids"))
 
     @property
     def x(self) -> Floats:

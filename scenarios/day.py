@@ -97,6 +97,7 @@ def _load_day(scenario: Scenario, account: Account) -> Day:
     for warning in roads.account.get("warnings", []):
         account.warn(warning)
     if speeds := roads.account.get("speeds"):
+        account.unused_columns |= speeds.get("unused_columns", {})
         for note in (coverage_note(speeds), *speeds["notes"]):
             account.note(note)
         for warning in speeds["warnings"]:

@@ -134,7 +134,15 @@ def clean(draft: Draft, bbox: Sequence[float] | None = None) -> RoadMap:
         link_ids=np.array(links, dtype=str) if links else None,
         link_ends=link_ends,
         edge_link=_link_positions(edges, links) if links else None,
+        bend_ids=_bend_ids(edges),
     )
+
+
+def _bend_ids(edges: list[Edge]) -> Ints | None:
+    """Return the ids of all bends, if the source gives them all."""
+    if all(edge.bend_ids is None for edge in edges) or any(len(e.bend_ids or ()) != len(e.bends) for e in edges):
+        return None
+    return np.array([node for edge in edges for node in edge.bend_ids or ()], np.int64)
 
 
 def _link_positions(edges: list[Edge], links: list[str]) -> Ints:

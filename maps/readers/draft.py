@@ -22,6 +22,7 @@ from .osm_tags import (
 MAX_NODES = 3_000_000
 MAX_EDGES = 12_000_000
 LINK_ID = "cloakride:link"  # The tag under which a reader hands on the source's own id for an edge.
+BEND_IDS = "inner_nodes"  # The tag under which a download lists the ids of an edge's bends.
 _UNUSED_CURE = "If the roads should follow one, name it `speed_kph`, `travel_time` (in seconds) or `oneway`."
 Point = tuple[float, float]
 
@@ -39,6 +40,7 @@ class Edge(NamedTuple):
     name: str = ""
     link: str | None = None  # The source's own id for it.
     believable_kph: tuple[float, float] = ANY_SPEED_KPH  # The speeds that `time_s` may give.
+    bend_ids: Sequence[int] | None = None  # OpenStreetMap's, if they are known.
 
 
 @dataclass
@@ -71,7 +73,15 @@ class Draft:
         if len(self.nodes) > MAX_NODES:
             raise InputError(f"{self.source} has more than {MAX_NODES:,} nodes. Cut an extract of the city first.")
 
-    def add_edge(self, tail: str, head: str, length_m: float | None, tags: Tags, bends: Sequence[Point] = ()) -> None:
+    def add_edge(
+        self,
+        tail: str,
+        head: str,
+        length_m: float | None,
+        tags: Tags,
+        bends: Sequence[Point] = (),
+        bend_ids: Sequence[int] | None = None,
+    ) -> None:
         classes = road_classes(tags)
         range_kph = believable_kph(tags)
         needs_time = length_m is None and not is_believable(number(tags.get("speed_kph")), range_kph)
@@ -88,6 +98,7 @@ class Draft:
             name=street_name(tags),
             link=str(tags[LINK_ID]) if LINK_ID in tags else None,
             believable_kph=range_kph,
+            bend_ids=bend_ids,
         )
         self.edges.append(edge)
         if len(self.edges) > MAX_EDGES:

@@ -1,10 +1,11 @@
 """Apply the rules of raw OpenStreetMap data to a graph's edges, as far as the tags that it kept allow."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from .draft import LINK_ID, Draft, Point
+from .draft import BEND_IDS, LINK_ID, Draft, Point
 from .osm_tags import (
     NOT_FOR_CARS,
     ROAD_CLASSES,
@@ -18,7 +19,7 @@ from .osm_tags import (
     why_not_drivable,
 )
 
-GRAPH_KEYS = ROAD_KEYS | {"osmid", "reversed", "from", "to", LINK_ID}
+GRAPH_KEYS = ROAD_KEYS | {"osmid", "reversed", "from", "to", LINK_ID, BEND_IDS}
 _CAR_KEYS = ("motorcar", "motor_vehicle", "vehicle")
 _OSMNX_FLAGS = ("True", "False")  # OSMnx writes its own verdict over the tag `oneway`, unless `all_oneway` is set.
 _FEW_TWINS = 0.2  # With one edge a street, only the halves of a ring join the same two nodes both ways.
@@ -60,11 +61,12 @@ def add_roads(draft: Draft, edges: list[GraphEdge], barriers: set[str], by_osmnx
             ways = _directed_ways(edge, doubts)
         if not ways:
             draft.edges_cut["closed in this direction"] += 1
+        ids = _bend_ids(edge)
         for is_along, tags in ways:
             if is_along:
-                draft.add_edge(edge.tail, edge.head, edge.length_m, tags, edge.bends)
+                draft.add_edge(edge.tail, edge.head, edge.length_m, tags, edge.bends, ids)
             else:
-                draft.add_edge(edge.head, edge.tail, edge.length_m, tags, edge.bends[::-1])
+                draft.add_edge(edge.head, edge.tail, edge.length_m, tags, edge.bends[::-1], ids and ids[::-1])
     for doubt, count in (+doubts).items():
         if doubt in _WARNINGS:
             draft.warnings.append(f"{count:,} {doubt}. {_WARNINGS[doubt]} {_CURE}")
@@ -80,6 +82,12 @@ def note_lost_tags(draft: Draft, edges: list[GraphEdge]) -> None:
             "The graph has no tags such as `motor_vehicle` or `oneway:motor_vehicle`, which OSMnx drops by default. "
             "A street that only such a tag closes is open here."
         )
+
+
+def _bend_ids(edge: GraphEdge) -> list[int] | None:
+    words = str(edge.tags.get(BEND_IDS, "")).split()
+    are_ids = words and all(re.fullmatch(r"-?[0-9]{1,18}", word) for word in words)
+    return [int(word) for word in words] if are_ids else None
 
 
 def _drivable(draft: Draft, edges: list[GraphEdge], barriers: set[str], doubts: Counter[str]) -> list[GraphEdge]:

@@ -32,11 +32,12 @@ def add_ways(draft: Draft, ways: list[Way], points: Mapping[int, Point], barrier
             tail, head = str(nodes[first]), str(nodes[last])
             draft.add_node(tail, points[nodes[first]])
             draft.add_node(head, points[nodes[last]])
-            bends = [points[node] for node in nodes[first + 1 : last]]
+            inner = nodes[first + 1 : last]
+            bends = [points[node] for node in inner]
             if forward:
-                draft.add_edge(tail, head, None, going(tags, "forward"), bends)
+                draft.add_edge(tail, head, None, going(tags, "forward"), bends, inner)
             if backward:
-                draft.add_edge(head, tail, None, going(tags, "backward"), bends[::-1])
+                draft.add_edge(head, tail, None, going(tags, "backward"), bends[::-1], inner[::-1])
     # A saved graph lists its edges node by node. In that order a file and a download break ties between routes alike.
     position = {name: i for i, name in enumerate(draft.nodes)}
     draft.edges.sort(key=lambda edge: (position[edge.tail], position[edge.head]))

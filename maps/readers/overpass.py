@@ -9,7 +9,7 @@ import requests
 import shapely
 from pyproj import Geod
 
-from .draft import Draft
+from .draft import BEND_IDS, Draft
 from .osm_tags import NOT_FOR_CARS, stops_cars, why_left_out
 from .osm_turns import Member, binds_cars, count_on_roads
 from .osm_ways import add_ways
@@ -90,6 +90,7 @@ def road_graph(elements: list[dict[str, Any]], area: shapely.Geometry) -> nx.Mul
                 "name": edge.name,
                 "tunnel": "yes" if edge.no_stopping and not edge.road_class.startswith("motorway") else None,
                 "geometry": course.wkt if edge.bends else None,
+                BEND_IDS: " ".join(map(str, edge.bend_ids or ())),
             }
             graph.add_edge(edge.tail, edge.head, **{key: value for key, value in tags.items() if value})
     return graph

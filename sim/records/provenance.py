@@ -20,7 +20,7 @@ _MAP_KEYS = [name for name, key in KEYS.items() if key.traits.map_source]
 
 
 def data_files(scenario: Scenario) -> dict[str, list[Path]]:
-    """Return the files behind each of the demand's and the fleet's keys. A shapefile is several."""
+    """Return the files behind each key but `map.file`. A shapefile or a folder is several."""
     values = flatten(scenario)
     files = {key: [values[key]] for key in PATH_KEYS if key in values and key != "map.file"}
     if "demand.zones" in files:
@@ -31,7 +31,16 @@ def data_files(scenario: Scenario) -> dict[str, list[Path]]:
         from ...scenarios.readers.trip_paths import trip_files
 
         files["demand.file"] = trip_files(values["demand.file"])
+    if "map.speeds" in files:
+        files["map.speeds"] = list(named_speed_files(scenario).values())
     return files
+
+
+def named_speed_files(scenario: Scenario) -> dict[str, Path]:
+    """Return the files behind `map.speeds` by their names within its folder, which may state their times."""
+    from ...maps.readers.speed_files import speed_files
+
+    return speed_files(scenario.map.speeds) if scenario.map.speeds else {}
 
 
 def hash_inputs(scenario: Scenario, roads: RoadMap, hash_one: Any = hash_file) -> Hashes:
@@ -40,6 +49,8 @@ def hash_inputs(scenario: Scenario, roads: RoadMap, hash_one: Any = hash_file) -
     for key, files in data_files(scenario).items():
         check_file(files[0], key, float("inf"))
         each = [hash_one(file) for file in files]
+        if key == "map.speeds":
+            each += [name for name in named_speed_files(scenario) if "/" in name]
         hashes[key] = each[0] if len(each) == 1 else hash_values(each)
     for key, function in own_functions(scenario).items():
         hashes[key] = function_hash(key, function)

@@ -15,7 +15,7 @@ from ...scenarios import load_scenario
 from ...scenarios.definition.keys import own_functions
 from ...scenarios.definition.plugins import source_file, with_local_imports
 from ...scenarios.readers.trip_paths import common_folder
-from ..records.provenance import code_hash, data_files
+from ..records.provenance import code_hash, data_files, named_speed_files
 from .jobs import Job, carry_out
 from .workers import DIED, Done
 
@@ -70,7 +70,10 @@ def _send_inputs(client: Any, job: Job, sent: dict[str, Any]) -> dict[str, Any]:
     for key in ("map", *paths):
         name = hash_values(job.inputs[key], [path.name for path in paths.get(key, ())])
         if name not in sent:
-            files = _read(paths[key]) if key in paths else _map_file(job)
+            if key == "map.speeds":
+                files = {name: path.read_bytes() for name, path in named_speed_files(job.scenario).items()}
+            else:
+                files = _read(paths[key]) if key in paths else _map_file(job)
             sent[name] = client.submit(cloudpickle.loads, cloudpickle.dumps(files), key=f"cloakride-input-{name}")
         inputs[key] = sent[name]
     return inputs
@@ -96,6 +99,8 @@ def _work(packed: bytes, client_code: str, inputs: dict[str, Files]) -> Files | 
         copies: dict[str, Any] = {key: _unpack(files, Path(name, key)) for key, files in inputs.items()}
         if len(inputs.get("demand.file", ())) > 1:
             copies["demand.file"] = Path(name, "demand.file")
+        if "/" in next(iter(inputs.get("map.speeds", ())), ""):
+            copies["map.speeds"] = Path(name, "map.speeds")
         for key, function in own_functions(job.scenario).items():
             if key in copies:
                 copies[key] = f"{copies[key]}:{str(function).rpartition(':')[2]}"
