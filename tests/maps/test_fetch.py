@@ -123,6 +123,20 @@ def described(roads):
     return sorted(zip(ends, kph, roads.no_stopping, roads.names[roads.edge_name], roads.length_mm))
 
 
+def test_a_download_keeps_the_ids_of_the_nodes_inside_its_edges(servers):
+    elements, _ = tagged_town()
+    nodes = {each["id"]: each for each in elements if each["type"] == "node"}
+    for way in [each for each in elements if each["type"] == "way"]:
+        first, second = (nodes[node] for node in way["nodes"][:2])
+        middle = {axis: round((first[axis] + second[axis]) / 2, 7) for axis in ("lon", "lat")}
+        elements.insert(0, {"type": "node", "id": 10**10 + way["id"], **middle})
+        way["nodes"] = [way["nodes"][0], 10**10 + way["id"], *way["nodes"][1:]]
+    servers.content = {"elements": elements}
+    Path("town.osm").write_text(as_xml(elements))
+    raw = load_map("town.osm")
+    assert len(raw.bend_ids) and np.array_equal(load_map(fetch_place("Mock")).bend_ids, raw.bend_ids)
+
+
 @pytest.mark.slow
 def test_raw_osm_a_download_and_an_osmnx_graph_give_the_same_map(servers, monkeypatch):
     elements, inner_edges = tagged_town()
