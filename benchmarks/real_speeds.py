@@ -50,12 +50,13 @@ def durations(table: Path, models: Models) -> None:
 def policies(_: Path, models: Models) -> None:
     """Compare the paper's policies from 7 to 10 o'clock. Differences are taken seed by seed."""
     morning = {"start": "2015-12-01T07:00:00", "hours": 3}
+    models = {"shipped": {}} | models  # That has hourly speeds and shortest routes.
     found = {}
     for name, seed in product(models, SEEDS):
         settings = models[name] | morning | {"seed": seed}
         found[name, seed] = measures({each: sim.run(MANHATTAN, policy=each, overrides=settings) for each in POLICIES})
     for label, values in pd.DataFrame(found).iterrows():
-        row(label, *map(interval, (values["hourly"], values["fitted"], values["fitted"] - values["hourly"])))
+        row(label, *(interval(values[name]) for name in models), interval(values["fitted"] - values["shipped"]))
 
 
 def measures(runs: dict[str, sim.Run]) -> dict[str, float]:
@@ -63,6 +64,7 @@ def measures(runs: dict[str, sim.Run]) -> dict[str, float]:
     for policy, run in runs.items():
         found[f"{policy}: served, %"] = 100 * run.summary["served_share"]
         found[f"{policy}: wait, s"] = run.summary["mean_wait_s"]
+        found[f"{policy}: wait for a match, s"] = run.summary["mean_matching_wait_s"]
     for (policy, baseline), column in product([(GLOBAL, ORACLE), (GREEDY, GLOBAL)], ["pickup_m", "wait_s"]):
         one, other = (runs[name].trips.query("outcome == 'served'")[column] for name in (policy, baseline))
         found[f"{policy} less {baseline}: {column}"] = (one - other).mean()  # On the trips that both served.

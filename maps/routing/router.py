@@ -1,5 +1,6 @@
 """Exact routes, found by searching the graph. Faster routers for maps that allow them build on this one."""
 
+import weakref
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -51,7 +52,8 @@ class Router:
         self._scratch = np.full(len(roads), FAR)
         self._previous = np.empty(len(roads), np.int64)
         # A route is asked for when it is planned, and again when a car sets off.
-        self._searched = lru_cache(_REMEMBERED_ROUTES)(lambda source, target: self._path(source, target)[1][-1])
+        me = weakref.proxy(self)  # With no circle of references, a router's arrays are freed as soon as it is dropped.
+        self._searched = lru_cache(_REMEMBERED_ROUTES)(lambda source, target: me._path(source, target)[1][-1])
 
     def between(self, sources: ArrayLike, targets: ArrayLike) -> Routes:
         """Return the route from each source to the target at the same position.

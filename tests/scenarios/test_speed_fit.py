@@ -1,6 +1,8 @@
 """`calibrate --out`, on made-up cities whose durations come from NetworkX and planted speeds."""
 
+import gc
 import tomllib
+import weakref
 from functools import cache
 from pathlib import Path
 
@@ -11,7 +13,8 @@ import pytest
 from support import open_plane, random_graph, staged_day
 
 from cloakride import sim
-from cloakride.maps import InputError
+from cloakride.maps import InputError, load_map
+from cloakride.maps.routing.router import Router
 from cloakride.scenarios import calibrate, calibration, fit_roads, load_day, load_scenario
 from cloakride.scenarios.speed_fit import FittedSpeeds
 
@@ -154,6 +157,18 @@ def test_parallel_edges_loops_and_edges_of_no_length_get_one_finite_speed(seed):
     table = pd.read_parquet("speeds.parquet").astype({"from_node": int, "to_node": int})
     assert not table.duplicated(["from_node", "to_node", "start_s"]).any() and table.speed_kph.between(0.1, 500).all()
     assert set(zip(table.from_node, table.to_node)) >= {(a, b) for a, b in graph.edges() if a != b}
+
+
+def test_a_router_is_freed_once_dropped_since_a_fit_makes_dozens():
+    router = Router(load_map(open_plane(3)))
+    router.between(0, 1)
+    watch = weakref.ref(router)
+    gc.disable()
+    try:
+        del router
+        assert watch() is None
+    finally:
+        gc.enable()
 
 
 def test_a_fit_that_cannot_be_written_leaves_no_file(monkeypatch):
