@@ -22,7 +22,7 @@ Sweep = Callable[..., sim.Study]
 
 def privacy(sweep: Sweep) -> None:
     """What each scheme costs against the oracle, with one seat and with four."""
-    fleet = {"fleet.size": 2500, "fleet.reposition": "rebalance", "demand.max_party": 4}
+    fleet = {"fleet.size": 3500, "fleet.reposition": "rebalance", "demand.max_party": 4}
     schemes = {
         "door": {},
         "cloak": {"privacy.meet": "cloak"},
@@ -57,7 +57,7 @@ def bookings(sweep: Sweep) -> None:
 def buffer(sweep: Sweep) -> None:
     for size in (850, 350):
         study = sweep(
-            str(size), "demo", {"dispatch.buffer_s": [0, 90]}, [ORACLE], {"fleet.seats": 4, "fleet.size": size}
+            str(size), "demo", {"dispatch.buffer_s": [0, 90, 180]}, [ORACLE], {"fleet.seats": 4, "fleet.size": size}
         )
         against_first_value(str(size), study, ["broken_promise_share", "served_share", "vehicle_km_per_passenger_km"])
 
