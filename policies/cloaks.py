@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -36,6 +36,16 @@ class Cloaks:
     def __getitem__(self, which: Array | slice) -> Cloaks:
         x, y, area_km2 = (read_only(array[which]) for array in (self.x, self.y, self.area_km2))
         return Cloaks(self.shape, x, y, area_km2, read_only(self.node[which]))
+
+    def opened(self, is_open: Bools, x: Floats, y: Floats, node: Ints) -> Cloaks:
+        """Return these cloaks, but for the open ones: each of those becomes its true position, with no area."""
+        return replace(
+            self,
+            x=np.where(is_open, x, self.x),
+            y=np.where(is_open, y, self.y),
+            area_km2=np.where(is_open, 0.0, self.area_km2),
+            node=np.where(is_open, node, self.node),
+        )
 
     @property
     def side_m(self) -> Floats:

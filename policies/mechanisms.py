@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..common.arrays import Array, Bools, Floats, read_only
+from ..common.arrays import Array, Bools, Floats, Ints, read_only
 from ..maps import InputError, RoadMap
 from .cloaks import QUADRATURE_POINTS, Cloaks, lattice
 from .likelihood_table import Box, LikelihoodTable, tabulate_likelihood
@@ -125,19 +125,33 @@ class MechanismCloaks(Cloaks):
     """Cloaks that are known by their likelihood. `shape` is the mechanism's name, and need not say what they cover."""
 
     likelihoods: Likelihoods
+    is_open: Bools | None = None  # Marks true positions, which the mechanism never touched. An area of 0 may not.
 
     def __getitem__(self, which: Array | slice) -> MechanismCloaks:
         x, y, area_km2 = (read_only(array[which]) for array in (self.x, self.y, self.area_km2))
-        return replace(self, x=x, y=y, area_km2=area_km2, node=read_only(self.node[which]))
+        is_open = None if self.is_open is None else read_only(self.is_open[which])
+        return replace(self, x=x, y=y, area_km2=area_km2, node=read_only(self.node[which]), is_open=is_open)
+
+    def opened(self, is_open: Bools, x: Floats, y: Floats, node: Ints) -> Cloaks:
+        plain = self._as_squares().opened(is_open, x, y, node)
+        is_open = is_open if self.is_open is None else is_open | self.is_open
+        if is_open.all():
+            return plain
+        return replace(self, x=plain.x, y=plain.y, area_km2=plain.area_km2, node=plain.node, is_open=is_open)
 
     def reports(self) -> list[Report]:
         columns = (column.tolist() for column in (self.x, self.y, self.area_km2, self.node))
         return [Report(*row) for row in zip(*columns)]
 
+    def drawn_reports(self) -> list[tuple[int, Report]]:
+        """Return the reports that the mechanism drew, each with its row."""
+        rows = enumerate(self.reports())
+        return [(row, report) for row, report in rows if self.is_open is None or not self.is_open[row]]
+
     def points(self, count: int = QUADRATURE_POINTS) -> tuple[Floats, Floats]:
         cells = _COARSE_CELLS if count <= QUADRATURE_POINTS else FINE_CELLS
-        x, y = np.empty((2, len(self), count))
-        for row, report in enumerate(self.reports()):
+        x, y = self._as_squares().points(count)
+        for row, report in self.drawn_reports():
             x[row], y[row] = self.likelihoods.table(report, cells).quantiles(*lattice(count))
         return x, y
 
@@ -148,17 +162,24 @@ class MechanismCloaks(Cloaks):
         return self._each("at", x, y) > 0
 
     def bounds(self) -> Box:
-        boxes = np.array([self.likelihoods.table(report, FINE_CELLS).bounds() for report in self.reports()])
+        each = [self.likelihoods.table(report, FINE_CELLS).bounds() for _, report in self.drawn_reports()]
+        if self.is_open is not None and self.is_open.any():
+            each.append(self._as_squares()[self.is_open].bounds())
+        boxes = np.array(each)
         west, south = boxes[:, :2].min(axis=0).tolist()
         east, north = boxes[:, 2:].max(axis=0).tolist()
         return west, south, east, north
+
+    def _as_squares(self) -> Cloaks:
+        """A square of no area is what an open passenger sends."""
+        return Cloaks("square", self.x, self.y, self.area_km2, self.node)
 
     def _each(self, method: str, x: Floats, y: Floats) -> Floats:
         """Ask each cloak about its own positions. The cloaks run along the last axis, as NumPy broadcasts them."""
         measure = getattr(self.likelihoods, method)
         x, y, _ = np.broadcast_arrays(x, y, self.x)
-        values = np.empty(x.shape)
-        for row, report in enumerate(self.reports()):
+        values = np.empty(x.shape) if self.is_open is None else self._as_squares().density(x, y)
+        for row, report in self.drawn_reports():
             own = (..., slice(None) if len(self) == 1 else slice(row, row + 1))
             values[own] = measure(report, x[own].ravel(), y[own].ravel()).reshape(x[own].shape)
         return values

@@ -138,6 +138,7 @@ class Dispatch(Section):
 class Privacy(Section):
     """How passengers hide."""
 
+    share: Share = key(1.0, "The share of passengers who hide. The others show where they are, and ride door to door.")
     shape: Annotated[Any, BeforeValidator(_shape_or_mechanism)] = key(
         "square",
         "square, circle, grid, laplace, graph-exponential, or your own mechanism as file.py:name.",

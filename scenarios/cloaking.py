@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..common.arrays import Floats, Ints
+from ..common.arrays import Bools, Floats, Ints
 from ..maps import InputError, RoadMap
 from ..policies.cloaks import Cloaks, draw_centres, draw_requirements
 from ..policies.mechanisms import ComputedLikelihoods, MechanismCloaks
@@ -35,16 +35,29 @@ class Recorded(NamedTuple):
     area_km2: Floats
 
 
+def draw_private(scenario: Scenario, passenger: Ints) -> Bools:
+    """Return whether each request's passenger hides. Whoever hides at one share also does at any higher one."""
+    share = scenario.privacy.share
+    if share in (0, 1):
+        return np.full(len(passenger), share == 1)
+    draws = stream(scenario.seed, "private").random(passenger.max(initial=-1) + 1)
+    return draws[passenger] < share
+
+
 def draw_cloaks(
     scenario: Scenario,
     roads: RoadMap,
     passenger: Ints,
+    is_private: Bools,
     pickups: Places,
     dropoffs: Places,
     recorded: Recorded,
     account: Account,
 ) -> tuple[Cloaks, Cloaks | None]:
-    """Return the cloaks of the pick-ups, and those of the drop-offs if passengers leave the car at a cloak's node."""
+    """Return the cloaks of the pick-ups, and those of the drop-offs if passengers leave the car at a cloak's node.
+
+    Everyone's cloak is drawn, so that it is the same whoever else hides. Open passengers then drop theirs.
+    """
     privacy = scenario.privacy
     asked_km2 = _areas(scenario, passenger, recorded.area_km2, account)
     ends = {"cloaks": pickups} | ({"dropoff cloaks": dropoffs} if privacy.leave == "cloak" else {})
@@ -85,7 +98,12 @@ def draw_cloaks(
         for end in range(len(ends))
     ]
 
+    if not is_private.all():
+        cloaks = [each.opened(~is_private, *end) for each, end in zip(cloaks, ends.values())]
+
+    replayed = replayed[is_private[replayed]]
     account.replayed_cloaks = len(replayed)
+    account.replayed_areas = int((is_private & ~np.isnan(recorded.area_km2)).sum())
     outside = int((~cloaks[0][replayed].allows(pickups.x[replayed], pickups.y[replayed])).sum())
     if outside:
         account.warn(
@@ -134,7 +152,6 @@ def _areas(scenario: Scenario, passenger: Ints, stated_km2: Floats, account: Acc
     people = passenger.max(initial=-1) + 1
     required_km2 = draw_requirements(privacy.mean_area_km2, people, stream(scenario.seed, "requirements"))
     unstated = np.isnan(stated_km2)
-    account.replayed_areas = int((~unstated).sum())
     step_km2 = privacy.size_step_km2
     if step_km2 > 0 and unstated.any():
         required_km2 = np.maximum(np.round(required_km2 / step_km2), 1) * step_km2

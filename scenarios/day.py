@@ -125,9 +125,10 @@ def _load_day(scenario: Scenario, account: Account) -> Day:
     most_seats = int(drivers.seats.max(initial=1))
     trips = with_parties(trips, scenario, most_seats, account)
     stops = load_stops(scenario, roads, account)
-    if stops:
-        check_reach(stops.public, scenario, trips.origin.to_numpy(), trips.destination.to_numpy(), account)
     requests = make_requests(trips, scenario, clock, roads, account, stops.public if stops else None)
+    if stops:
+        hiding = requests.is_private & (requests.day == 0)
+        check_reach(stops.public, scenario, requests.origin[hiding], requests.destination[hiding], account)
     warn_of_unused_keys(scenario, drivers.seats, requests.booked_at_s is not None, account)
     pa.default_memory_pool().release_unused()  # Arrow would keep what the reading took for the whole run.
     settled = scenario.model_copy(update={"start": clock.start, "timezone": clock.zone})

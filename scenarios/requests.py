@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Array, Floats, Ints
+from ..common.arrays import Array, Bools, Floats, Ints
 from ..maps import RoadMap
 from ..maps.public_stops import NO_STOP, PublicStops
 from ..policies.cloaks import Cloaks
 from .bookings import booked_at_s
-from .cloaking import Places, Recorded, draw_cloaks
+from .cloaking import Places, Recorded, draw_cloaks, draw_private
 from .clock import Clock
 from .definition.schema import Scenario
 from .readers.row_account import Account
@@ -35,6 +35,7 @@ class Requests:
     destination_x: Floats = field(default_factory=lambda: np.empty(0))  # The true drop-off.
     destination_y: Floats = field(default_factory=lambda: np.empty(0))
     party: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # The seats that each request needs.
+    is_private: Bools = field(default_factory=lambda: np.empty(0, bool))  # The others' cloaks are true positions.
     booked_at_s: Floats | None = None  # NaN for a request that is no booking. None if there is no booking at all.
     degrees: dict[str, Floats] = field(default_factory=dict)  # The true positions, as the table of trips has them.
 
@@ -59,9 +60,10 @@ def make_requests(
     pickups = Places(*(_daily(trips, name, days) for name in ("x", "y", "origin")))
     dropoffs = Places(*(_daily(trips, name, days) for name in ("destination_x", "destination_y", "destination")))
     recorded = Recorded(*(_daily(trips, name, days) for name in ("cloak_x", "cloak_y", "cloak_area_km2")))
-    cloaks, dropoff_cloaks = draw_cloaks(scenario, roads, passenger, pickups, dropoffs, recorded, account)
+    is_private = draw_private(scenario, passenger)
+    cloaks, dropoff_cloaks = draw_cloaks(scenario, roads, passenger, is_private, pickups, dropoffs, recorded, account)
     if stops is not None and scenario.privacy.meet == "stop":
-        cloaks = _at_stops(stops, pickups.node)
+        cloaks = _at_stops(stops, pickups.node).opened(~is_private, *pickups)
 
     request_s = _daily(trips, "request_s", days) + day * clock.day_s
     return Requests(
@@ -78,6 +80,7 @@ def make_requests(
         destination_x=dropoffs.x,
         destination_y=dropoffs.y,
         party=_daily(trips, "party_size", days).astype(np.int64) if "party_size" in trips else np.ones_like(day),
+        is_private=is_private,
         booked_at_s=booked_at_s(scenario, request_s, _daily(trips, "booked_at_s", days) + day * clock.day_s),
         degrees={name: _daily(trips, name, days) for name in _DEGREES},
     )

@@ -40,21 +40,22 @@ def load_stops(scenario: Scenario, roads: RoadMap, account: Account) -> Stops | 
 
 
 def check_reach(stops: PublicStops, scenario: Scenario, origin: Ints, destination: Ints, account: Account) -> None:
-    """Say which trips have an end with no stop in reach, or in a cell that hides little."""
+    """Say which of the private trips have an end with no stop in reach, or in a cell that hides little."""
     privacy = scenario.privacy
     ends = np.array([end for end, way in ((origin, privacy.meet), (destination, privacy.leave)) if way == "stop"])
     stop = stops.stop_of[ends]
     is_out = stop == NO_STOP
+    trips = "trips" if privacy.share == 1 else "private trips"
     if is_out.any():
         account.warn(
-            f"{is_out.any(axis=0).sum():,} of {len(origin):,} trips have an end with no stop within "
+            f"{is_out.any(axis=0).sum():,} of {len(origin):,} {trips} have an end with no stop within "
             f"{privacy.max_walk_m:g} m on foot, and are not served. Most are at {_busiest(ends[is_out], stops.roads)}. "
             "Add stops there, or raise privacy.max_walk_m."
         )
     is_exposed = ~is_out & stops.is_small[stop]
     if is_exposed.any():
         account.warn(
-            f"{is_exposed.any(axis=0).sum():,} of {len(origin):,} trips have an end in one of "
+            f"{is_exposed.any(axis=0).sum():,} of {len(origin):,} {trips} have an end in one of "
             f"{stops.is_small.sum():,} cells that are too small to hide it well, most at "
             f"{_busiest(stops.nodes[stop[is_exposed]], stops.roads)}. The run's table of stops marks them as `small`."
         )

@@ -20,8 +20,8 @@ class Journeys:
 
     A passenger wishes to leave at `request_s`, and the provider's clock for them starts at `sent_s`. It lets no ride
     begin before `earliest_s`, and the passenger can board at `ready_s`. They mind the wait for a matched car from
-    `waits_from_s`. `cloaks` are those that the provider is shown. An oracle is shown true positions, so its passengers
-    neither walk nor have their drivers held.
+    `waits_from_s`. `cloaks` are those that the provider is shown. Only a passenger who `hides` walks, calls ahead or
+    has their driver held. Under an oracle, nobody hides.
     """
 
     def __init__(self, day: Day, *, is_oracle: bool) -> None:
@@ -30,14 +30,15 @@ class Journeys:
         self._day = day
         self._travel = travel = day.travel
         self.is_oracle = is_oracle
-        self.cloaks = _true_positions(day) if is_oracle else requests.cloaks
+        self.hides = hides = requests.is_private & (not is_oracle)
+        self.cloaks = requests.cloaks.opened(~hides, requests.x, requests.y, requests.origin)
         self._meet, leave = ("door", "door") if is_oracle else (privacy.meet, privacy.leave)
         holds = privacy.hold == "cloak" and not is_oracle
         self.holds_drivers = holds and self._meet == "door" and not day.shows_stops
         self.holds_at_meeting = holds and self._meet == "cloak"
 
-        start = _end(day, self._meet, requests.origin, self.cloaks)
-        end = _end(day, leave, requests.destination, requests.dropoff_cloaks)
+        start = _end(day, self._meet, hides, requests.origin, self.cloaks)
+        end = _end(day, leave, hides, requests.destination, requests.dropoff_cloaks)
         self.pickup_node, self.dropoff_node = start.node, end.node
         self.has_no_stop = start.has_no_stop | end.has_no_stop
         self.pickup_walk_m = start.walk_m
@@ -57,11 +58,11 @@ class Journeys:
         if self._meet == "stop":
             self._send_on_the_way(walk_in_s)
             # Among equal times, the order of the wishes to leave would tell who walked further.
-            self.by_sending = np.lexsort((self.dropoff_node, self.pickup_node, self.sent_s))
+            self.by_sending = np.lexsort((self.dropoff_node * hides, self.pickup_node * hides, hides, self.sent_s))
         else:
             self.by_sending = np.arange(len(requests))
             if self.holds_at_meeting:
-                self.earliest_s = arrival_s(requests.request_s, self._slowest_walk_s())
+                self.earliest_s = arrival_s(requests.request_s, self._slowest_walk_s() * hides)
             self.ready_s = np.maximum(arrival_s(requests.request_s, walk_in_s), self.earliest_s)
         self.place_in_line = np.argsort(self.by_sending, kind="stable")
         self.last_sent_s = float(self.sent_s.max(initial=0))
@@ -113,7 +114,8 @@ class Journeys:
         A booking is for a time at the stop, so its passenger leaves before that.
         """
         walk_s = np.ceil(walk_s.round(6))  # A fraction of a second in the time of sending would measure the walk.
-        requests, ahead_s = self._day.requests, self._day.scenario.privacy.call_ahead_s
+        requests = self._day.requests
+        ahead_s = self._day.scenario.privacy.call_ahead_s * self.hides
         is_booked = np.zeros(len(requests), bool) if requests.booked_at_s is None else ~np.isnan(requests.booked_at_s)
         self.wishes_s = requests.request_s - is_booked * walk_s
         self.sent_s = arrival_s(requests.request_s, ~is_booked * (walk_s - ahead_s).clip(min=0))
@@ -136,21 +138,15 @@ class _End(NamedTuple):
     has_no_stop: Bools
 
 
-def _end(day: Day, way: str, door: Ints, cloaks: Cloaks | None) -> _End:
+def _end(day: Day, way: str, hides: Bools, door: Ints, cloaks: Cloaks | None) -> _End:
     nobody = np.zeros(len(door), bool)
     if way == "door":
         return _End(door, np.zeros(len(door)), nobody)
     if way == "cloak":
-        assert cloaks is not None
+        assert cloaks is not None  # The node of an open passenger's cloak is their door.
         return _End(cloaks.node, day.travel.walks(door, cloaks.node)[0], nobody)
     assert day.stops is not None
     stops = day.stops.public
-    is_out = stops.stop_of[door] == NO_STOP
-    node = np.where(is_out, door, stops.nodes[stops.stop_of[door]])
-    return _End(node, np.where(is_out, 0, stops.walk_m[door]), is_out)
-
-
-def _true_positions(day: Day) -> Cloaks:
-    requests = day.requests
-    shape = requests.cloaks.shape if type(requests.cloaks) is Cloaks else "square"  # No mechanism of a user's is used.
-    return Cloaks(shape, requests.x, requests.y, np.zeros(len(requests)), requests.origin)
+    walks = hides & (stops.stop_of[door] != NO_STOP)
+    node = np.where(walks, stops.nodes[stops.stop_of[door]], door)
+    return _End(node, np.where(walks, stops.walk_m[door], 0), hides & ~walks)

@@ -4,7 +4,7 @@ import pandas as pd
 
 
 def complete_trips(trips: pd.DataFrame) -> pd.DataFrame:
-    """Add the columns that an earlier format lacks."""
+    """Add the columns that an earlier format lacks, and `is_private` where everyone hides."""
     if "pickup_node" not in trips:  # In format 1, passengers never walked, and the world had no noise.
         trips = trips.assign(
             pickup_node=trips.origin_node,
@@ -16,4 +16,6 @@ def complete_trips(trips: pd.DataFrame) -> pd.DataFrame:
         )
     if "sent_s" not in trips:  # Up to format 2, a request was sent at once.
         trips = trips.assign(sent_s=trips.request_s)
+    if "is_private" not in trips:
+        trips = trips.assign(is_private=True)
     return trips

@@ -97,6 +97,8 @@ def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series)
         "warm_up": Periods(day.scenario, day.clock).is_warm_up(requests.request_s),
         "door_to_door_s": (log.dropoff_s + journeys.to_door_s - journeys.wishes_s).round(6),
     }
+    if day.scenario.privacy.share < 1:
+        columns["is_private"] = requests.is_private
     if day.shows_stops:
         columns |= trip_columns(day, journeys, log)
     if requests.booked_at_s is not None:

@@ -30,7 +30,7 @@ def likelihood_tables(day: Day, trips: pd.DataFrame) -> dict[str, pd.DataFrame]:
     cloaks = day.requests.cloaks
     if "privacy.shape" not in own_functions(day.scenario) or not isinstance(cloaks, MechanismCloaks):
         return {}
-    kept = _kept_trips(day, trips)
+    kept = _kept_trips(day, trips[day.requests.is_private[trips.trip_id]])
     _warn_if_blurred(day, cloaks, kept[:_CHECKED_REQUESTS])
 
     wanted: dict[Report, None] = {}
@@ -39,7 +39,7 @@ def likelihood_tables(day: Day, trips: pd.DataFrame) -> dict[str, pd.DataFrame]:
         senders[end] = defaultdict(list)
         if isinstance(each, MechanismCloaks):
             wanted |= dict.fromkeys(each[kept].reports())
-            for trip, report in enumerate(each.reports()):
+            for trip, report in each.drawn_reports():
                 senders[end][report].append(trip)
     rows = [
         (*(np.array(sent[report], np.int64) for sent in senders.values()), *_packed(cloaks.likelihoods, report))

@@ -56,8 +56,9 @@ class Rides:
         log.matched_s[trips] = scene.world.now_s
         log.driver[trips] = placed.drivers
         log.driver_node[trips] = placed.after
-        if scene.journeys.holds_drivers and len(trips):
-            log.held_until_s[trips] = scene.journeys.slowest_end_s(trips, placed.after, placed.leave_s)
+        if scene.journeys.holds_drivers and (hides := scene.journeys.hides[trips]).any():
+            held = trips[hides]
+            log.held_until_s[held] = scene.journeys.slowest_end_s(held, placed.after[hides], placed.leave_s[hides])
         self._fleet.idle.take(placed.drivers)
         self._hand_out(trips, placed, answers)
         return agreed
