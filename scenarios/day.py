@@ -1,6 +1,6 @@
 """Everything that a run starts from. None of it depends on the policy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from .definition.schema import MAX_REQUESTS, Map, Scenario
 from .fleet import Drivers, load_drivers
 from .population import generate_trips
 from .promises import Promises, warn_of_unused_keys, with_parties
+from .readers.kept_columns import check_kept, kept_of
 from .readers.row_account import Account
 from .requests import Requests as Requests
 from .requests import make_requests, with_degrees
@@ -39,6 +40,7 @@ class Day:
     drivers: Drivers
     account: Account
     stops: Stops | None = None
+    kept: pd.DataFrame = field(default_factory=pd.DataFrame)  # `demand.keep` for one day's trips. Only the log uses it.
 
     @cached_property
     def travel(self) -> Travel:
@@ -92,6 +94,7 @@ def load_day(scenario: ScenarioLike) -> Day:
 
 
 def _load_day(scenario: Scenario, account: Account) -> Day:
+    check_kept(scenario.demand)
     roads = load_roads(scenario.map)
     account.unused_columns |= roads.account.get("unused_columns", {})
     for warning in roads.account.get("warnings", []):
@@ -132,7 +135,7 @@ def _load_day(scenario: Scenario, account: Account) -> Day:
     warn_of_unused_keys(scenario, drivers.seats, requests.booked_at_s is not None, account)
     pa.default_memory_pool().release_unused()  # Arrow would keep what the reading took for the whole run.
     settled = scenario.model_copy(update={"start": clock.start, "timezone": clock.zone})
-    return Day(settled, roads, clock, requests, drivers, account, stops)
+    return Day(settled, roads, clock, requests, drivers, account, stops, kept_of(trips, scenario.demand))
 
 
 def load_trips(

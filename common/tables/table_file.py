@@ -62,6 +62,8 @@ class Table:
     path: Path
     header: Header
     _chunks: Chunks
+    is_typed: bool = False  # The file itself says which columns are text, as Parquet does.
+    delimiter: str = ","
 
     def chunks(self, fields: Iterable[str]) -> Iterator[Chunk]:
         """Read the file from its start. Of `fields`, only those that it has are returned."""
@@ -82,7 +84,7 @@ def open_table(path: Path, section: str, recognise: Recognise, encoding: str | N
         with path.open("rb") as file:
             magic = file.read(4)
         if magic == b"PAR1":
-            return Table(path, *_open_parquet(path, recognise))
+            return Table(path, *_open_parquet(path, recognise), is_typed=True)
         if magic == b"\xd0\xcf\x11\xe0":
             raise InputError(f"{path} is an old or a locked Excel file. Save it as .xlsx or CSV, with no password.")
         if magic == b"PK\x03\x04":
@@ -90,7 +92,9 @@ def open_table(path: Path, section: str, recognise: Recognise, encoding: str | N
                 if "xl/workbook.xml" in archive.namelist():
                     check_file(path, f"{section}.file", MAX_XLSX_BYTES)
                     return Table(path, *_open_workbook(path, recognise, account))
-        return Table(path, *_Text(path, section, encoding, account).open(recognise))
+        text = _Text(path, section, encoding, account)
+        header, chunks = text.open(recognise)
+        return Table(path, header, chunks, delimiter=text.delimiter)
 
 
 @contextmanager

@@ -98,6 +98,14 @@ def _named_or_numbered(columns: dict[str, Any]) -> dict[str, Any]:
     return columns
 
 
+def _column_names(names: Any) -> Any:
+    """Take "income, district" as a list, so that the command line needs no brackets."""
+    names = names.split(",") if isinstance(names, str) else names
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) and name.strip() for name in names):
+        raise ValueError('should be a list of column names, as ["income", "district"]')
+    return list(dict.fromkeys(name.strip() for name in names))
+
+
 class Map(Section):
     """The roads. With neither file nor place, a grid city is generated."""
 
@@ -170,6 +178,9 @@ class Demand(Section):
     )
     spread_times: bool = key(True, "Draw each request within its interval, if the file's times are rounded.")
     encoding: Encoding | None = key(None, "The file's code page, if it is not Unicode.", example="cp1252")
+    keep: Annotated[list[str], BeforeValidator(_column_names)] | None = key(
+        None, "Columns of the file to carry into the log of trips, and to group by.", example=["income", "district"]
+    )
     columns: Annotated[dict[TripField, Any], AfterValidator(_named_or_numbered)] = key(
         {}, 'Your column for each of ours, as { request_time = "when" }.'
     )

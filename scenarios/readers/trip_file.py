@@ -20,6 +20,7 @@ from ..clock import Clock
 from ..definition.schema import Scenario
 from .booked_times import BookedTimes
 from .column_account import explain_columns, list_unused
+from .kept_columns import KeptColumns, with_kept
 from .rounded_times import LONGEST_STEP_S, NOT_ROUND, RoundTimes
 from .row_account import Account
 from .simulator_tables import simulator_trips
@@ -59,10 +60,11 @@ class TripFile:
         self._account = account
         may_share = scenario.fleet.seats > 1 or scenario.fleet.file is not None
         self._skipped = () if may_share else ("party_size",)
+        self._kept = KeptColumns(demand.keep or ())
         paths = trip_files(self.path)
         simulated = simulator_trips(paths, scenario, roads, account)
         self._is_exact = simulated is not None  # A simulator means its times, however round they are.
-        self._tables = [simulated] if simulated else [self._open(path) for path in paths]
+        self._tables = [with_kept(simulated, demand.keep or ())] if simulated else [self._open(path) for path in paths]
         self._check_alike()
         header = self._tables[0].header
         self.fields = set(header.positions)
@@ -97,7 +99,8 @@ class TripFile:
             likeliest, tried = error.args
             refuse_wide_matrix(tried, path)
             raise explain_unrecognised(likeliest, demand, path) from None
-        explain_columns(table.header, self.path, self._skipped, demand, self._account)
+        table = with_kept(table, demand.keep or ())
+        explain_columns(table.header, self.path, (*self._skipped, *self._kept.fields), demand, self._account)
         return table
 
     def _check_alike(self) -> None:
@@ -113,8 +116,8 @@ class TripFile:
         if others:
             self._account.note(f"{len(self._tables)} files are read, from {first.path.name} to {others[-1].path.name}.")
 
-    def _chunks(self, fields: list[str]) -> Iterator[tuple[Path, Chunk]]:
-        return ((table.path, chunk) for table in self._tables for chunk in table.chunks(fields) if len(chunk.lines))
+    def _chunks(self, fields: list[str]) -> Iterator[tuple[Table, Chunk]]:
+        return ((table, chunk) for table in self._tables for chunk in table.chunks(fields) if len(chunk.lines))
 
     def first_full_day(self) -> datetime | None:
         """Return the first day that is not a stray: it has a quarter of a usual day's trips, and starts as early.
@@ -147,6 +150,7 @@ class TripFile:
             "polyline",
             *EXTRAS,
             *FLOW,
+            *self._kept.fields,
             *(RECORDED * recorded),
         ]
         fields += [field for field in IF_CLEAR if field not in self._skipped]
@@ -156,12 +160,12 @@ class TripFile:
         count = 0
         any_clock_time = False
         round_times = RoundTimes()
-        for path, chunk in self._chunks(fields):
+        for table, chunk in self._chunks(fields):
             times, booked_at = self._wanted_times(chunk, clock, as_asked=recorded)
             seconds = clock.seconds(times)
             shown_s = round_times.add(times if booked_at is None else times.where(booked_at.isna()))
             any_clock_time = any_clock_time or bool((times.notna() & (shown_s % LONGEST_STEP_S != 0)).any())
-            readable = self._screen(path, chunk, times)
+            readable = self._screen(table.path, chunk, times)
             # A rounded time before the start may stand for one after it.
             may_reach = (shown_s != NOT_ROUND) & (seconds > -LONGEST_STEP_S)
             may_reach |= "flow_end_time" in self.fields
@@ -173,7 +177,7 @@ class TripFile:
                 columns = chunk.columns
                 if not wanted.all():
                     columns = {name: column.filter(wanted) for name, column in columns.items()}
-                values = self._values(columns, clock, recorded)
+                values = self._values(columns, clock, recorded).assign(**self._kept.as_text(table, columns))
                 if booked_at is not None:
                     values["booked_at_s"] = clock.seconds(booked_at[wanted])
                 parts.append(values.assign(request_s=seconds[wanted], shown_s=shown_s[wanted]))
@@ -181,6 +185,7 @@ class TripFile:
             self._account.note(f"The first unreadable time is {self._unreadable}.")
         rows = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
         if parts:
+            rows = self._kept.typed(rows, self._account)
             rows = self._spreader.in_period(rows, round_times, clock, as_written=recorded or self._is_exact)
         if rows.empty:
             self._stop_if_rows_were_lost(clock)
@@ -243,7 +248,7 @@ class TripFile:
                 values["flow_end_s"] = clock.seconds(self._times.read(columns, name))
             elif name in _GROUPED:
                 values[name] = numbers(column, grouping=grouping_mark(columns, [name]))
-            elif name not in (*TIMES, *BOOKED, "polyline"):
+            elif name not in (*TIMES, *BOOKED, "polyline", *self._kept.fields):
                 values[name] = numbers(column)
                 if name in EXTRAS:  # These may be blank, so a value that is there but unreadable needs another mark.
                     values[name][np.isnan(values[name]) & ~is_blank(column)] = np.inf

@@ -7,6 +7,7 @@ import pyarrow as pa
 from ...common.arrays import Array, Ints
 from ...common.pandas_versions import TEXT_DTYPE
 from ...scenarios.day import Day
+from ...scenarios.readers.kept_columns import clash
 from ..model.journeys import Journeys
 from ..model.logbook import (
     LEG,
@@ -34,6 +35,7 @@ def tabulate(day: Day, played: Simulation) -> Tables:
     delays = {"delays": delay_table(log)} if day.shows_stops else {}
     if delays:
         trips = trips.assign(**loss_columns(log, delays["delays"]))
+    trips = _with_kept(day, trips)
     made = np.frombuffer(log.ending, np.uint8) != Ending.STAYED_AWAY
     tables = {
         "trips": trips if made.all() else trips[made].reset_index(drop=True),
@@ -116,6 +118,15 @@ def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series)
         columns["refused_node"] = node_ids(ids, log.refused_node, optional=True)
         columns["refused_set_off_s"] = log.refused_set_off_s
     return pd.DataFrame(columns, copy=False)
+
+
+def _with_kept(day: Day, trips: pd.DataFrame) -> pd.DataFrame:
+    """Add the user's own columns, which are the same on each day."""
+    for name, column in day.kept.items():
+        if name in trips:
+            raise clash(name)
+        trips[name] = pd.concat([column] * day.scenario.days, ignore_index=True)
+    return trips
 
 
 def _legs_and_drivers(day: Day, log: Logbook) -> tuple[pd.DataFrame, pd.DataFrame]:

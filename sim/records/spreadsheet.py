@@ -13,10 +13,14 @@ _FORMULA = r"^(?:\s*[=+\-@＝＋－＠]|[\t\r\n'])"  # noqa: RUF001
 
 def write_csv(table: pd.DataFrame, path: Path, *, for_excel: bool = False) -> None:
     """Put a ' before text that could start a formula. `for_excel` adds the mark that tells Excel the file is UTF-8."""
-    safe = {name: _as_text(column) for name, column in table.items() if not pd.api.types.is_numeric_dtype(column)}
+    safe = table.copy(deep=False)
+    for name, column in table.items():
+        if not pd.api.types.is_numeric_dtype(column):
+            safe[name] = _as_text(column)
+    safe.columns = _as_text(pd.Series(table.columns)).tolist()  # A user's own column brings its name.
     with staged(path) as partial:
         encoding = "utf-8-sig" if for_excel else "utf-8"
-        table.assign(**safe).to_csv(partial, index=False, encoding=encoding, lineterminator="\r\n")
+        safe.to_csv(partial, index=False, encoding=encoding, lineterminator="\r\n")
 
 
 def _as_text(column: pd.Series) -> pd.Series:
