@@ -12,6 +12,7 @@ from ...scenarios import Scenario
 from ...scenarios.bookings import ON_TIME_S
 from ...scenarios.clock import Clock
 from ...scenarios.promises import Promises
+from ..model.ledger import Charges
 from ..model.logbook import OFF, OUTCOMES, STATES
 from .earlier_formats import complete_trips
 from .id_columns import positions
@@ -38,7 +39,8 @@ def summarise(pricing: Pricing, tables: Mapping[str, pd.DataFrame]) -> Summary:
     trips, drivers = complete_trips(tables["trips"]), tables["drivers"]
     is_served = trips.pickup_s.notna().to_numpy()
     names = ("request_s", "matched_s", "pickup_s", "wait_s", "pickup_m", "loss", "surge", "walk_m", "door_to_door_s")
-    served = {name: trips[name].to_numpy()[is_served] for name in (*names, *trips.filter(like="_cents"))}
+    money = [name for name in (*Charges._fields, "metered_fare_cents") if name in trips]
+    served = {name: trips[name].to_numpy()[is_served] for name in (*names, *money)}
     measures = _passengers(trips, served) | _drivers(drivers) | _scheme(pricing, served)
     if "booked_at_s" in trips:
         measures["on_time_share"] = _mean((trips.wait_s <= ON_TIME_S)[trips.booked_at_s.notna()].to_numpy())

@@ -129,3 +129,8 @@ def test_exports_and_settling_keep_names_and_cells_as_text():
         assert {row[f"'{names[0]}"] for row in csv.DictReader(file)} == {"'=1+1", "00123"}
     with Path("out/trips.geojson").open() as file:
         assert {each["properties"][names[0]] for each in json.load(file)["features"]} == {"=1+1", "00123"}
+
+
+def test_a_kept_sum_of_money_does_not_enter_the_summary():
+    trips(tip_cents=[50], paid_cents=["none"]).to_csv("trips.csv", index=False)
+    assert sim.run(city(["tip_cents", "paid_cents"])).summary == sim.run(city(None)).summary
