@@ -113,7 +113,8 @@ def _cure(segments: Sequence[Segment], by_osm: bool, roads: RoadMap) -> str:
     if roads.bend_ids is None:
         cure += (
             " This map also lacks the ids of the nodes inside its edges, so a segment that ends at one matches only "
-            "if the file has the whole edge. To match the rest, give map.file the raw .osm or .osm.pbf file."
+            "if the file has the whole edge. To match the rest, give map.file the raw .osm or .osm.pbf file. For a "
+            "map.place that an earlier release downloaded, run `cloakride map fetch PLACE --refresh`."
         )
     return cure
 

@@ -94,6 +94,8 @@ def test_segments_inside_an_edge_add_up_by_time():
     simplified = read(text, replace(roads, bend_ids=None))
     assert_times(simplified, {0: 170}, roads, (1, 4))
     assert simplified.account["unmatched_ids"] == 1  # 3 to 2 is part of no whole chain.
+    assert "--refresh" in simplified.account["warnings"][-1]
+    assert "--refresh" not in read(f"{text}8,9,30\n", roads).account["warnings"][-1]
 
 
 def test_matsims_changes_build_on_each_other_in_the_order_of_time():
