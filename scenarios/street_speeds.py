@@ -46,9 +46,16 @@ def coverage_note(account: dict) -> str:
     """Say how much of a map's length its speeds cover, from the `speeds` of its account."""
     ever, mean = account["covered_share"], account["covered_share_of_day"]
     if mean == 1:
-        return "map.speeds covers the whole map, all day."
-    when = "all day" if mean == ever else f"at some time, and {mean:.1%} on average over the day"
-    return f"map.speeds covers {ever:.1%} of the map's length {when}. The rest has {account['filled_with']}."
+        return "map.speeds covers the whole map, all day, so map.speed_kph and map.speed_factor have no effect."
+    when = "all day" if mean == ever else f"at some time, and {_percent(mean)} on average over the day"
+    return f"map.speeds covers {_percent(ever)} of the map's length {when}. The rest has {account['filled_with']}."
+
+
+def _percent(share: float) -> str:
+    """Never round a part of the map to none or all of it."""
+    if share < 0.001:
+        return "under 0.1%"
+    return "over 99.9%" if 0.999 < share < 1 else f"{share:.1%}"
 
 
 def _usual_s(roads: RoadMap, settings: Map, hours: Ints) -> Floats:

@@ -1,5 +1,7 @@
 """Speeds by edge and time of day, against NetworkX."""
 
+from pathlib import Path
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from cloakride import analysis, sim
 from cloakride.maps import load_map
 from cloakride.maps.routing import prepared_routers
 from cloakride.scenarios import load_day
+from cloakride.scenarios.street_speeds import coverage_note
 from cloakride.sim.running import with_graph
 
 STARTS_S = [0, 7 * 3600 + 900, 7 * 3600 + 1800, 7 * 3600 + 2700, 8 * 3600]
@@ -98,6 +101,20 @@ def test_the_gaps_of_a_file_get_the_scenarios_usual_speeds_and_are_told():
     assert any("lower map.speed_kph" in warning for warning in run.manifest["warnings"])
 
 
+def test_a_file_with_no_gaps_says_that_the_usual_speeds_have_no_effect():
+    rows = [f"{a},{b},18" for i in range(10) for a, b in ((i, i + 1), (i + 1, i))]
+    Path("speeds.csv").write_text("\n".join(["u,v,speed_kph", *rows]))
+    run = play([(0, 0, 500)], [0], {"map.speeds": "speeds.csv", "map.speed_kph": 90})
+    assert run.trips.ride_s[0] == 100
+    assert any("have no effect" in note for note in run.manifest["notes"])
+
+
+@pytest.mark.parametrize(("share", "told"), [(0.0002, "under 0.1%"), (0.9998, "over 99.9%")])
+def test_coverage_is_not_rounded_to_none_or_all(share, told):
+    account = {"covered_share": share, "covered_share_of_day": share, "filled_with": "its own speeds"}
+    assert f"covers {told} of" in coverage_note(account)
+
+
 def test_a_run_folder_keeps_its_speeds_and_its_map_can_be_used_without_them(tmp_path):
     scenario = staged_day([(0, 0, 500)], [0], slow_block())
     sim.run(scenario, out="slow")
@@ -109,7 +126,16 @@ def test_a_run_folder_keeps_its_speeds_and_its_map_can_be_used_without_them(tmp_
 
 
 @pytest.mark.parametrize("route", ["shortest", "fastest"])
-@pytest.mark.parametrize("more", [{}, {"map.time_noise": 0.3}, {"privacy.hold": "cloak"}, {"fleet.seats": 3}])
+@pytest.mark.parametrize(
+    "more",
+    [
+        {},
+        {"map.time_noise": 0.3},
+        {"privacy.hold": "cloak"},
+        {"fleet.seats": 3},
+        {"fleet.seats": 4, "privacy.meet": "stop", "privacy.leave": "stop"},
+    ],
+)
 @pytest.mark.slow
 def test_a_busy_day_holds_together_and_the_attacker_knows_its_speeds(route, more):
     busy = {"behaviour.cancel_after_s": 200, "fleet.reposition": "cruise", "demand.booked_share": 0.2}
