@@ -96,7 +96,8 @@ def _hand_over_table(streets: Any) -> None:
     table, drawn, trips = map(screen.short, (streets.file, picture, streets.held_back_file))
     screen.say(f"\nWrote {table}, its picture {drawn}, and the trips held back, {trips}")
     path = screen.toml_escaped(toml_value(str(streets.file.absolute())))
-    screen.say(f"\nTo use the table, put this under [map]:\nspeeds = {path}\nroute = {toml_value(streets.route)}")
+    keys = f"speeds = {path}\nroute = {toml_value(streets.route)}"
+    screen.say(f"\nTo use the table, put this under [map], in place of any lines for the same keys:\n{keys}")
 
 
 def info(

@@ -163,6 +163,7 @@ def calibrate(
     fitted, tested = rides.only(~held), rides.only(held)
     kph_is_better = _median_error(predicted_s[~held], fitted.seconds) < _median_error(factor_s[~held], fitted.seconds)
     speeds = _best_table(FitRoads(roads), hourly, kph_is_better, fitted, tested, scenario.seed)
+    _warn_of_fast_roads(speeds, account)
     table_s, table_m = speeds.drives(tested)
     metered = _metered_over_routed(trips[held], table_m)
     streets = StreetFit(
@@ -211,6 +212,18 @@ def _best_table(
             "As a table, the hourly model takes other routes, and does worse. Use its line for [map] instead."
         )
     return tables[name]
+
+
+def _warn_of_fast_roads(speeds: FittedSpeeds, account: Account) -> None:
+    """Nothing bounds one road's fitted speed, and the error of whole trips does not show a wild one."""
+    top_kph = np.max([speeds.kph(hour) for hour in range(24)], axis=0)
+    too_fast = top_kph > np.maximum(_MAX_SPEED_KPH, 3.6 / speeds.roads.free_pace)
+    if too_fast.any():
+        account.warn(
+            f"In some hour, {too_fast.sum():,} of {len(too_fast):,} roads are fitted at over {_MAX_SPEED_KPH} km/h "
+            f"and over their own speed, up to {top_kph[too_fast].max():.0f} km/h. The fit matches whole trips, so "
+            "do not quote one road's speed. Check the durations, and whether the map lacks a road that the trips took."
+        )
 
 
 def _listed(trips: pd.DataFrame, roads: RoadMap) -> pd.DataFrame:

@@ -119,6 +119,18 @@ def test_a_fit_that_does_worse_on_the_trips_held_back_is_dropped_openly(monkeypa
     assert "did worse on the trips held back" in fit.account.warnings[-1]
 
 
+@pytest.mark.parametrize(("kph", "is_told"), [(120, False), (200, True)])
+def test_a_road_fitted_at_a_wild_speed_is_told(kph, is_told, monkeypatch):
+    def one_fast_road(roads, *_):
+        pace = np.tile(roads.free_pace, (5, 1))
+        pace[2, 7] = 3.6 / kph
+        return FittedSpeeds(roads, pace, np.ones(24), 1.0)
+
+    monkeypatch.setattr(calibration, "_best_table", one_fast_road)
+    told = [each for each in calibrate(planted_city(300), out="speeds.csv").account.warnings if "fitted at" in each]
+    assert ["1 of 528 roads" in each and "up to 200 km/h" in each for each in told] == [True] * is_told
+
+
 def test_the_durations_held_back_do_not_shape_the_table():
     scenario = planted_city(2000, hours=(8, 11))
     trips = pd.read_csv("trips.csv").drop_duplicates("request_time").query("100 < duration_s < 800")
