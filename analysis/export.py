@@ -11,6 +11,7 @@ import pandas as pd
 from ..common.storage import staged
 from ..maps import InputError
 from ..sim import Run, Study
+from ..sim.records.earlier_formats import complete_trips
 from ..sim.records.id_columns import positions
 from ..sim.records.spreadsheet import write_csv
 from .arguments import checked
@@ -90,9 +91,9 @@ def export_geojson(source: Source, out: str | Path, *, force: bool = False) -> l
 
 
 def _stop_layers(run: Run) -> dict[str, pd.DataFrame]:
-    """Return the stops, with the served trips that began and ended at each, and the nodes of their cells."""
+    """Return the stops, with the served private trips that began and ended at each, and the nodes of their cells."""
     stops, cells, privacy = run.table("stops"), run.table("cells"), run.scenario.privacy
-    served = run.measured.trips.query("outcome == 'served'")
+    served = complete_trips(run.measured.trips).query("outcome == 'served' and is_private")
     for end, way in (("pickup", privacy.meet), ("dropoff", privacy.leave)):
         if way == "stop":
             stops[f"{end}s"] = np.bincount(positions(served[f"{end}_node"], stops.node), minlength=len(stops))

@@ -74,7 +74,7 @@ def first_runs(source: Source) -> dict[str, Run]:
 
     def worth(rows: pd.DataFrame) -> tuple[int, bool]:
         privacy = results.runs[rows.run.iloc[0]].scenario.privacy
-        hides = privacy.mean_area_km2 > 0 or privacy.uses_stops
+        hides = privacy.share > 0 and (privacy.mean_area_km2 > 0 or privacy.uses_stops)
         return len(rows), hides and bool(rows.served.any())
 
     groups = finished(results).groupby([*results.varied, "seed"], sort=False)
@@ -94,12 +94,12 @@ def oracle_beside(source: Source, run: Run) -> Run | None:
 
 
 def meets_at_stops(run: Run) -> bool:
-    """Say whether a run's passengers were fetched at public stops. An oracle's never are."""
-    return run.scenario.privacy.meet == "stop" and not run.is_oracle
+    """Say whether a run's private passengers were fetched at public stops. An oracle's never are."""
+    return run.scenario.privacy.meet == "stop" and anyone_walks(run)
 
 
 def anyone_walks(run: Run) -> bool:
-    return run.scenario.privacy.has_walks and not run.is_oracle
+    return run.scenario.privacy.has_walks and run.scenario.privacy.share > 0 and not run.is_oracle
 
 
 def row_of(study: Study, run: Run) -> pd.DataFrame:

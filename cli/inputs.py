@@ -37,7 +37,8 @@ def check(scenario: Scenario, settings: Sets = None) -> None:
     if day.stops is not None:
         from ..analysis.words.stop_text import stop_counts
 
-        screen.say(stop_counts(day.stops.public, loaded.privacy, day.requests.origin, day.requests.destination))
+        ends = (nodes[day.requests.is_private] for nodes in (day.requests.origin, day.requests.destination))
+        screen.say(stop_counts(day.stops.public, loaded.privacy, *ends))
     screen.say(
         f"Ready: {len(day.requests):,} requests from {len(day.requests.passenger_ids):,} passengers, and "
         f"{len(day.drivers):,} drivers, for {loaded.hours:g} hours from {day.clock.origin}."

@@ -43,4 +43,6 @@ def tradeoff(
     screen.table(schemes_table(found.table), f"Against the {attack} attack", left=(0, 1))
     intervals = "± gives the 95% interval over the seeds." if seeds > 1 else "One seed gives no interval."
     screen.say(f"\nExtra time is against no privacy, on the trips that both served. {intervals}")
+    if loaded.privacy.share < 1:
+        screen.say("Every figure is that of the private passengers. The provider knows where the open ones are.")
     screen.say(f"Wrote {screen.short(out / 'tradeoff.png')}, tradeoff.csv, and a folder for each run.")

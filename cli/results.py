@@ -13,7 +13,9 @@ from .options import Folder, Force, Full, Jobs, NoAudit, Sets
 from .overview import overview
 
 if TYPE_CHECKING:
-    from ..analysis.run_selection import Source
+    import pandas as pd
+
+    from ..analysis.run_selection import Results, Source
 
 Which = Annotated[
     str | None, typer.Option("--run", metavar="NAME", help="In a study, only the run with this policy or folder name.")
@@ -96,12 +98,18 @@ def audit(
     attacks: Annotated[
         list[str] | None, typer.Option("--attack", metavar="FILE.py:NAME", help="Your own attack too. Repeatable.")
     ] = None,
+    by: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Group the errors by a column of trips, such as is_private."),
+    ] = None,
     jobs: Jobs = None,
 ) -> None:
     """Measure how well a curious provider can place passengers.
 
     Writes audit.parquet and audit.json into each run folder.
     """
+    from ..analysis.privacy.caveats import only_the_private
+    from ..analysis.privacy.group_errors import check_column
     from ..analysis.privacy.run_audit import coverage
     from ..analysis.privacy.study_audits import Task, audit_each
     from ..analysis.run_selection import each_run, finished, missing, one_run, open_results
@@ -112,31 +120,65 @@ def audit(
     chosen = results if which is None else one_run(results, which)
     if isinstance(chosen, Study):
         screen.say(f"This audit covers all {len(finished(chosen))} finished runs of the study, each by itself.")
+        for sentence in only_the_private(chosen.runs.values()):
+            screen.say(sentence)
         if left_out := missing(chosen):
             screen.complain(f"{len(left_out)} runs failed or are unfinished, and are left out.", "Warning")
     else:
         screen.say(coverage(results, chosen))
     for sentence in headlines.warm_up(chosen):
         screen.say(sentence)
+    if by is not None:
+        for run in each_run(chosen):
+            check_column(run, by)
     is_oracle = {run.path: run.is_oracle for run in each_run(chosen) if run.path}
     folders = list(is_oracle)
     tasks = [Task(path, sample, prior.value, tuple(attacks or ())) for path in folders]
-    summaries = {}
+    summaries, requests = {}, {}
     with screen.progress("Attacking") as advance:
         for found, path in zip(audit_each(tasks, jobs, advance), folders):
             found.save(path)
-            summaries[path] = found.summary
+            summaries[path], requests[path.name] = found.summary, found.requests
     for path, summary in summaries.items():
         name = path.name
         if is_oracle[path] and len(summaries) > 1:
             screen.say(f"\n{name}: the provider sees true positions, so every error is 0.")
             continue
+        if not summary["cloak"]["requests"]:
+            screen.say(f"\n{name}: no private request reached the provider, so there is nothing to attack.")
+            continue
         screen.table(text_tables.attacks(summary), f"{name}: {summary['cloak']['requests']:,} requests, {prior} prior")
+    if by is not None:
+        _show_group_errors(chosen, by, requests)
     screen.say(
         "\nA larger error means more privacy. combined uses the provider's books; tracking also watches the cars."
     )
     screen.say("The drop-off columns are of the destination, and all others of where the passenger set out.")
     screen.say("Wrote audit.parquet and audit.json.")
+
+
+def _show_group_errors(results: Results, by: str, requests: dict[str, pd.DataFrame]) -> None:
+    """Print a table for each setting and policy. `requests` holds each run's audit, by the name of its folder."""
+    from ..analysis.privacy.group_errors import errors_by
+    from ..analysis.run_selection import finished, setting_name
+    from ..analysis.words.question_tables import group_errors_table
+    from ..sim import Run, open_run
+
+    def show(groups: pd.DataFrame, subject: str) -> None:
+        if groups.empty:
+            return
+        over = "seeds" if (groups.seeds > 1).any() else "passengers"
+        title = f"{subject}: mean error by {by}, in m, ± its 95% interval over {over}"
+        screen.table(group_errors_table(groups, by), title)
+
+    if isinstance(results, Run):
+        show(errors_by(by, [results], requests.values()), results.policy)
+        return
+    for _, rows in finished(results).groupby([*results.varied, "policy"], sort=False):
+        if not results.runs[rows.run.iloc[0]].is_oracle:
+            runs = (open_run(results.path / name) for name in rows.run)
+            groups = errors_by(by, runs, [requests[name] for name in rows.run])
+            show(groups, " with ".join(filter(None, [rows.policy.iloc[0], setting_name(rows.iloc[0], results.varied)])))
 
 
 def settle(

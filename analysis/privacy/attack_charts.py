@@ -87,7 +87,10 @@ def frontier(table: pd.DataFrame, attack: str = "combined") -> Figure:
     if lacking:
         raise InputError(f"The table has no column {lacking[0]!r}. Give what analysis.frontier(study) returns.")
     across, xlabel = _cost_axis(table)
-    figure, axes = chart(_TITLES.get(attack, f"Against the {attack} attack"), xlabel, "Provider's mean error (m)")
+    ylabel = "Provider's mean error (m)"
+    if "private_share" in table:
+        xlabel, ylabel = f"{xlabel}, all passengers", f"{ylabel},\nprivate passengers"
+    figure, axes = chart(_TITLES.get(attack, f"Against the {attack} attack"), xlabel, ylabel)
     keys = list(table.columns[: table.columns.get_loc("policy")])
     palette = colours(table.policy)
     labels: list[Label] = []

@@ -1,11 +1,14 @@
 """Reasons for which a run's audit may not mean what it seems to."""
 
+from collections.abc import Iterable
+
 from ...sim import Run
+from ...sim.records.earlier_formats import complete_trips
 
 
 def caveats(run: Run) -> list[str]:
     """Return a sentence for each that applies."""
-    if run.is_oracle:
+    if run.is_oracle or not run.scenario.privacy.share:
         return []
     scenario, said = run.scenario, []
     replayed = run.manifest.get("replayed_cloaks")
@@ -53,6 +56,13 @@ def caveats(run: Run) -> list[str]:
     return said
 
 
+def only_the_private(runs: Iterable[Run]) -> list[str]:
+    """Say whose errors an audit gives, if in any of these runs some passengers are open."""
+    if all(run.scenario.privacy.share == 1 for run in runs):
+        return []
+    return ["The errors are those of the private passengers alone. The provider knows where the open ones are."]
+
+
 def _chose_without_a_match(run: Run) -> bool:
-    unmatched = run.trips.trip_id[run.trips.batch.isna()]
+    unmatched = run.trips.trip_id[run.trips.batch.isna() & complete_trips(run.trips).is_private]
     return bool(run.table("offers").trip_id.isin(unmatched).any())

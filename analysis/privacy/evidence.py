@@ -87,16 +87,27 @@ class Tracks(NamedTuple):
     car_waited: Bools
 
 
+class OpenDoors(NamedTuple):
+    """An entry for each pick-up and each finished ride of the passengers who do not hide."""
+
+    node: Ints
+    passenger: Ints  # Numbered as the provider tells them apart.
+
+
 def batched_trips(run: Run) -> pd.DataFrame:
-    """Return the run's trips that reached a batch, in the order in which they were sent. It is that of `Evidence`."""
+    """Return the private trips that reached a batch, in the order in which they were sent. It is that of `Evidence`."""
     trips = complete_trips(run.trips).dropna(subset="first_batch")
+    trips = trips[trips.is_private]
     if run.scenario.privacy.meet == "stop":  # The order of the wishes to travel must not even break a tie.
         trips = trips.sort_values(["sent_s", "cloak_lon", "cloak_lat", "dropoff_node"], kind="stable")
     return trips.reset_index(drop=True)
 
 
 class Evidence:
-    """A request is a position in `requests`, which holds those that reached a batch."""
+    """A request is a position in `requests`, which holds the private ones that reached a batch.
+
+    The provider knows who is open, so an open passenger is no cover for anyone. They only add their `open_doors`.
+    """
 
     def __init__(self, run: Run) -> None:
         self.roads = run.roads
@@ -119,6 +130,7 @@ class Evidence:
         self.links_by_area = privacy.pseudonyms == "per-trip" and trips.cloak_area_km2.nunique() >= _FINGERPRINT_AREAS
         self._logged_ids = trips.trip_id.to_numpy()
         self.passenger = self._who_is_who()
+        self.open_doors = _open_doors(run)
 
         self.driver_node = positions(trips.driver_node, ids)
         self.refused_node = positions(trips.refused_node, ids) if "refused_node" in trips else np.full(len(trips), -1)
@@ -199,6 +211,15 @@ def _without_wishes(requests: pd.DataFrame) -> pd.DataFrame:
         trip_id=np.arange(len(requests)),
         passenger_id="passenger-" + pd.Series(pd.factorize(requests.passenger_id)[0]).astype("str"),
     )
+
+
+def _open_doors(run: Run) -> OpenDoors:
+    trips = complete_trips(run.trips).dropna(subset="first_batch")
+    trips = trips[~trips.is_private]
+    is_served = (trips.outcome == "served").to_numpy()
+    pickups, dropoffs = (positions(trips[f"{end}_node"], run.roads.ids) for end in ("pickup", "dropoff"))
+    passenger = pd.factorize(trips.passenger_id if run.scenario.privacy.knows_passengers else trips.trip_id)[0]
+    return OpenDoors(np.r_[pickups, dropoffs[is_served]], np.r_[passenger, passenger[is_served]])
 
 
 def _read_legs(run: Run, trips: pd.DataFrame) -> tuple[Absences, Tracks]:

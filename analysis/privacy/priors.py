@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...common.arrays import Floats
+from ...common.arrays import Floats, Ints
 from .evidence import Evidence
 from .posterior import Posterior
 
@@ -14,7 +14,10 @@ _TRUSTS = np.linspace(0, 0.95, 20)[:, None]  # The weight of what is known of de
 
 
 class DemandPrior:
-    """Favours busy places. Drop-offs at stops show no doors, so then it goes by the map's population."""
+    """Favours busy places. Drop-offs at stops show no doors, so then it goes by the map's population.
+
+    In either case it learns from the doors of open passengers too.
+    """
 
     def __init__(self, seen: Evidence) -> None:
         self._seen = seen
@@ -35,6 +38,7 @@ class DemandPrior:
                 np.bincount(seen.dropoff_node[these & (seen.dropoff_node >= 0)], minlength=len(seen.roads))
                 for these in (seen.passenger % 2 == half, seen.passenger % 2 != half)
             )
+            others += np.bincount(seen.open_doors.node, minlength=len(seen.roads))
             # Few drop-offs say little of where others are, so trust them as far as they predict this half's.
             priors = np.log(_blends(self._smoothed(others)))
             logs.append(priors[(priors @ own).argmax()])
@@ -42,11 +46,27 @@ class DemandPrior:
 
     @cached_property
     def _log_people_at_nodes(self) -> Floats:
-        return np.log(_blends(self._seen.roads.population)[self._trust_in_people])
+        prior = _blends(self._seen.roads.population)[self._trust_in_people]
+        return np.log(self._with_open_doors(prior, for_each_node=True))
 
     @cached_property
     def _log_people_around(self) -> Floats:
-        return np.log(_blends(self._smoothed(self._seen.roads.population))[self._trust_in_people])
+        prior = _blends(self._smoothed(self._seen.roads.population))[self._trust_in_people]
+        return np.log(self._with_open_doors(prior, for_each_node=False))
+
+    def _with_open_doors(self, prior: Floats, *, for_each_node: bool) -> Floats:
+        """Blend in the doors of open passengers, as far as those of one half of them predict the other half's."""
+        doors, nodes = self._seen.open_doors, len(prior)
+        is_even = doors.passenger % 2 == 0
+        if is_even.all():
+            return prior
+        nodes_around = self._smoothed(np.ones(nodes)) if for_each_node else 1
+
+        def blends(known: Ints) -> Floats:
+            return _blends(self._smoothed(np.bincount(known, minlength=nodes)) / nodes_around, prior)
+
+        fits = [np.log(blends(doors.node[half])[:, doors.node[~half]]).sum(axis=1) for half in (is_even, ~is_even)]
+        return blends(doors.node)[np.sum(fits, axis=0).argmax()]
 
     @cached_property
     def _trust_in_people(self) -> int:
@@ -67,6 +87,6 @@ class DemandPrior:
         return np.bincount(near["i"], counts[nodes[near["j"]]] * nearness, tree.n).astype(float)
 
 
-def _blends(density: Floats) -> Floats:
-    """Return prior[trust, node], with a mean of 1."""
-    return _TRUSTS * density / (density.mean() or 1) + 1 - _TRUSTS
+def _blends(density: Floats, otherwise: Floats | float = 1.0) -> Floats:
+    """Return prior[trust, node], with a mean of 1. With no trust it is `otherwise`, which has that mean too."""
+    return _TRUSTS * density / (density.mean() or 1) + otherwise - _TRUSTS * otherwise

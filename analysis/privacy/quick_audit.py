@@ -4,6 +4,7 @@ import logging
 from weakref import WeakKeyDictionary
 
 from ...sim import Run
+from ...sim.records.earlier_formats import complete_trips
 from ..progress import Progress
 from .caveats import caveats
 from .run_audit import Summary, audit, saved_summary
@@ -17,8 +18,8 @@ def glance(run: Run, progress: Progress | None = None) -> Summary | None:
     """Return a saved audit of the run, or else a small new one. A run that hides nobody has none."""
     if run.is_oracle:
         return None
-    trips = run.measured.trips
-    is_hidden = (trips.cloak_area_km2 > 0) | run.scenario.privacy.uses_stops
+    trips = complete_trips(run.measured.trips)
+    is_hidden = trips.is_private & ((trips.cloak_area_km2 > 0) | run.scenario.privacy.uses_stops)
     if not (trips.first_batch.notna() & is_hidden).any():
         return None
     if saved := saved_summary(run, SAMPLE):

@@ -19,7 +19,7 @@ from ...sim.records.stored_likelihoods import TABLE, StoredLikelihoods
 def reported_cloaks(
     run: Run, trips: pd.DataFrame, end: Literal["cloak", "dropoff_cloak"] = "cloak"
 ) -> tuple[Cloaks, Bools]:
-    """Return the cloaks at one end of some rows of `run.trips`, and for which rows the likelihood is known."""
+    """Return the cloaks at one end of some private rows of `run.trips`, and for which rows the likelihood is known."""
     x, y = run.roads.project(trips[f"{end}_lon"], trips[f"{end}_lat"])
     area_km2 = trips.get(f"{end}_area_km2", trips.cloak_area_km2).to_numpy()
     node = positions(trips[f"{end}_node"], run.roads.ids)
@@ -27,6 +27,8 @@ def reported_cloaks(
     known = np.ones(len(trips), bool)
     if end == "cloak" and run.scenario.privacy.meet == "stop":
         shape = "square"  # The stop is logged as a cloak of no area, and no mechanism made it.
+    if trips.empty:
+        shape = "square"  # If nobody hides, the run keeps no likelihoods.
     if shape in SHAPES:
         return Cloaks(shape, x, y, area_km2, node), known
     if shape == GRAPH_EXPONENTIAL:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,17 +14,20 @@ from ...common.pandas_versions import TEXT_DTYPE
 from ...common.storage import staged
 from ...maps import InputError
 from ...policies.settings import Function
+from ...scenarios.definition.plugins import Found
 from ...scenarios.streams import stream
 from ...sim import Run, Study
 from ...sim.notebook import shows_progress, summary_html
 from ...sim.records.id_columns import positions
 from ...sim.records.run_folder import read_json, write_json, write_parquet
 from ..arguments import check_choice, checked
-from ..run_selection import Source, one_run, open_results
+from ..progress import Progress, part_of
+from ..run_selection import Source, finished, one_run, open_results, row_of
 from ..words.stop_text import ADVICE
 from .attacks import Attacker, Prior
-from .caveats import caveats
+from .caveats import caveats, only_the_private
 from .evidence import Evidence, batched_trips
+from .group_errors import check_column, errors_by, standard_error
 from .own_attacks import Target, carry_out, find_attacks
 from .posterior import Posterior
 
@@ -38,13 +41,16 @@ Summary = dict[str, dict[str, Any]]  # Each attack's measures.
 class Audit:
     """`requests` has a row for each request and attack. `summary` is {attack: {"mean_error_m": ..., ...}}.
 
-    `covers` says in a sentence which run was attacked.
+    `covers` says in a sentence which run was attacked. If the audit was `by` a column, `groups` has a row for each
+    `group` and `attack`: the `requests` and `seeds` behind it, `error_m` and `dropoff_error_m`. NAME_low and NAME_high
+    bound each mean's 95% interval, which is over the seeds if there are several, and else over the passengers.
     """
 
     requests: pd.DataFrame
     summary: Summary
     warnings: list[str] = field(default_factory=list)
     covers: str = ""
+    groups: pd.DataFrame | None = None
 
     def _repr_html_(self) -> str:
         table = pd.DataFrame([{"attack": attack} | scores for attack, scores in self.summary.items()])
@@ -78,9 +84,12 @@ def audit(
     sample: int = SAMPLE,
     prior: Prior = "uniform",
     attacks: Function | Iterable[Function] = (),
+    by: str | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Audit:
     """Attack a sample of a run's requests, and score the guesses against the true positions.
+
+    Only private passengers are attacked. The provider knows where the open ones are.
 
     Args:
         source: A run or its folder. Of a study, only its main run is taken, which is logged and given as `covers`.
@@ -88,6 +97,8 @@ def audit(
         prior: "uniform" over a cloak's ground or a cell's nodes, or "demand", which is learnt on other passengers'
             drop-offs. If those are at stops, it follows the map's population.
         attacks: Your own attacks, each a function or `file.py:name`, to run beside the built-in ones.
+        by: A column of `trips` by which to group the errors, such as "is_private" or one from `demand.keep`. In a
+            study, the main run's other seeds are then attacked too.
         progress: Called with the share that is done, from 0 to 1.
 
     Returns:
@@ -98,6 +109,31 @@ def audit(
     own = find_attacks(attacks)
     results = open_results(source)
     run = one_run(results)
+    if by is not None:
+        check_column(run, by)
+    runs = [run] if by is None else [run, *_other_seeds(results, run)]
+    parts = (part_of(progress, done / len(runs), (done + 1) / len(runs)) for done in range(len(runs)))
+    found, *others = (_attack(each, sample, prior, own, part) for each, part in zip(runs, parts))
+
+    covers = coverage(results, run)
+    if others:
+        covers += f" Its groups are means over {len(runs)} seeds."
+    if isinstance(results, Study) and len(results.runs) > len(runs):
+        _log.warning("%s Audit any other as study.runs[NAME], or all with analysis.frontier.", covers)
+    for warning in found.warnings:
+        _log.warning("%s", warning)
+    groups = None if by is None else errors_by(by, runs, [each.requests for each in (found, *others)])
+    return replace(found, covers=covers, groups=groups)
+
+
+def _other_seeds(results: Run | Study, run: Run) -> list[Run]:
+    if isinstance(results, Run):
+        return []
+    rows = finished(results).merge(row_of(results, run)[[*results.varied, "policy"]])
+    return [results.runs[name] for name in rows.run if results.runs[name] is not run]
+
+
+def _attack(run: Run, sample: int, prior: Prior, own: dict[str, Found], progress: Progress | None) -> Audit:
     seen = Evidence(run)
     chosen, warnings = _choose(run, seen, sample)
     trips = batched_trips(run).iloc[chosen]
@@ -123,20 +159,16 @@ def audit(
             progress(done / len(chosen))
 
     table = _table(run, trips, names, pd.DataFrame(scores, columns=_Score._fields), truths, dropoff_errors_m)
-    covers = coverage(results, run)
-    if isinstance(results, Study) and len(results.runs) > 1:
-        _log.warning("%s Audit any other as study.runs[NAME], or all with analysis.frontier.", covers)
-    for warning in warnings:
-        _log.warning("%s", warning)
-    return Audit(table, {name: _summary(table[table.attack == name], prior) for name in names}, warnings, covers)
+    return Audit(table, {name: _summary(table[table.attack == name], prior) for name in names}, warnings)
 
 
 def coverage(results: Run | Study, run: Run) -> str:
     """Say which run an audit is of."""
     subject = f"{run.policy} with seed {run.scenario.seed}"
+    runs = "one run:"
     if isinstance(results, Study) and run.path:
-        return f"This audit covers 1 of the study's {len(results.runs)} finished runs: {run.path.name}, {subject}."
-    return f"This audit covers one run: {subject}."
+        runs = f"1 of the study's {len(results.runs)} finished runs: {run.path.name},"
+    return " ".join([f"This audit covers {runs} {subject}.", *only_the_private([run])])
 
 
 def check_sample(sample: int) -> None:
@@ -234,9 +266,9 @@ def saved_or_new(run: Run, sample: int) -> Summary:
 def _summary(rows: pd.DataFrame, prior: Prior) -> dict[str, Any]:
     measures = {
         "mean_error_m": rows.error_m.mean(),
-        "standard_error_m": _standard_error(rows.error_m, rows.passenger_id),
+        "standard_error_m": standard_error(rows.error_m, rows.passenger_id),
         "dropoff_mean_error_m": rows.dropoff_error_m.mean(),
-        "dropoff_standard_error_m": _standard_error(rows.dropoff_error_m.dropna(), rows.passenger_id),
+        "dropoff_standard_error_m": standard_error(rows.dropoff_error_m.dropna(), rows.passenger_id),
         "median_error_m": rows.error_m.quantile(0.5),
         "p10_error_m": rows.error_m.quantile(0.1),
         "node_hit_share": rows.node_hit.mean(),
@@ -246,9 +278,3 @@ def _summary(rows: pd.DataFrame, prior: Prior) -> dict[str, Any]:
     }
     known = {name: None if pd.isna(value) else float(value) for name, value in measures.items()}
     return known | {"requests": len(rows), "prior": prior, "attacker_version": ATTACKER_VERSION}
-
-
-def _standard_error(error_m: pd.Series, passenger_id: pd.Series) -> float:
-    """One passenger's requests are not independent, so their residuals are added up first."""
-    residuals = (error_m - error_m.mean()).groupby(passenger_id).sum()
-    return float(residuals.std() * np.sqrt(len(residuals)) / max(len(error_m), 1))

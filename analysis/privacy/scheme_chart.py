@@ -23,13 +23,14 @@ _SERVED_GAP = 0.02  # A point whose served share is this far from that of no pri
 
 
 @styled
-def error_against_time(table: pd.DataFrame, attack: str) -> Figure:
+def error_against_time(table: pd.DataFrame, attack: str, *, only_private: bool = False) -> Figure:
     """Draw the attacker's error against the extra time, at both ends of a trip. Up and left is better."""
     figure = Figure((9.6, 4.6))
     panels = figure.subplots(1, 2, sharex=True, sharey=True)
     bars = "Bars are 95% intervals over the seeds." if table.seeds.max() > 1 else "One seed: gaps may be noise."
     served = table.served_share.iloc[0]
-    figure.suptitle(f"Up and left is better. {bars} With no privacy, {served:.0%} are served.", size=10)
+    whose = "Private passengers only. " if only_private else ""
+    figure.suptitle(f"{whose}Up and left is better. {bars} With no privacy, {served:.0%} are served.", size=10)
     for axes, (error, title) in zip(panels, _ENDS.items()):
         axes.set(title=title, xlabel="Extra time from door to door (s)")
         _draw_schemes(axes, table, error)

@@ -13,15 +13,16 @@ from ...maps import InputError
 from ...scenarios import Scenario, load_scenario
 from ...scenarios.definition.keys import Settings
 from ...scenarios.definition.scenario_file import ScenarioLike
-from ...sim import Study
+from ...sim import Study, open_run
 from ...sim.notebook import shows_progress
+from ...sim.records.earlier_formats import complete_trips
 from ...sim.records.spreadsheet import write_csv
 from ...sim.studies.completing import check_processes, complete, listed, log_each_warning_once, seed_list
 from ...sim.studies.jobs import Setting, jobs_for
 from ...sim.studies.study import study_folder
 from ...sim.studies.workers import compiling_ahead
 from ..arguments import check_choice, checked
-from ..between_runs.comparison import ORACLE, differences_where, means_by
+from ..between_runs.comparison import ORACLE, means_by
 from ..progress import Progress, part_of
 from ..run_selection import finished
 from .attacks import ATTACKS
@@ -42,7 +43,6 @@ _AT_MEETING_POINTS = _AT_THE_DOOR | {
     "privacy.hold": "cloak",
     "pricing.fare_basis": "quote",
 }
-_EXTRAS = {"extra_door_to_door_s": "like_for_like_door_to_door_s", "extra_served_share": "served_share"}
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Schemes:
     `table` has a row for each `scheme` and `size`, with means over the seeds: the attack's `error_m` at the pick-up and
     `dropoff_error_m`, `served_share`, `mean_walk_m`, and against no privacy `extra_door_to_door_s`, on the trips that
     both served, and `extra_served_share`. NAME_low and NAME_high bound each 95% interval. `figure` draws the table, and
-    `study` holds the runs.
+    `study` holds the runs. With `privacy.share` below 1, every figure is that of the private passengers.
     """
 
     table: pd.DataFrame
@@ -99,6 +99,8 @@ def compare_schemes(
     check_sample(sample)
     check_processes(jobs)
     base = load_scenario(scenario, overrides)
+    if not base.privacy.share:
+        raise InputError("With privacy.share = 0 nobody hides, so there are no schemes to compare. Raise it.")
     settings = _settings(base, listed(areas_km2, "areas_km2"), listed(walks_m, "walks_m"))
     folder, running = study_folder(out), part_of(progress, 0, 0.5)
     with compiling_ahead(jobs):
@@ -109,7 +111,7 @@ def compare_schemes(
         raise InputError(f"{len(failed)} runs failed, so the schemes cannot be compared. The first is {failed[0]}.")
 
     table = _table(study, attack, sample, jobs, part_of(progress, 0.5, 1))
-    figure = error_against_time(table, attack)
+    figure = error_against_time(table, attack, only_private=base.privacy.share < 1)
     write_csv(table, folder / "tradeoff.csv")
     with staged(folder / "tradeoff.png") as partial:
         figure.savefig(partial, dpi=130)
@@ -137,11 +139,27 @@ def _table(study: Study, attack: str, sample: int, jobs: int | None, progress: P
         error_m=[each["mean_error_m"] for each in found],
         dropoff_error_m=[each["dropoff_mean_error_m"] for each in found],
     )
-    runs["mean_walk_m"] = runs.mean_walk_m.fillna(0)
-    table = means_by(runs, _KEYS, ["error_m", "dropoff_error_m", "served_share", "mean_walk_m"])
-    extra = differences_where(study, lambda arm, baseline: baseline.policy == ORACLE)
-    for name, measure in _EXTRAS.items():
-        names = {"difference": name, "low": f"{name}_low", "high": f"{name}_high"}
-        table = table.merge(extra.loc[extra.measure == measure, [*_KEYS, *names]].rename(columns=names), how="left")
-        table.loc[table.scheme == "no privacy", list(names.values())] = 0
+    oracles = runs[runs.policy == ORACLE].set_index("seed").run
+    oracle_trips = {seed: _private_trips(study.path / name) for seed, name in oracles.items()}
+    costs = [_costs(_private_trips(study.path / name), oracle_trips[seed]) for name, seed in zip(runs.run, runs.seed)]
+    runs = runs.assign(**{name: [each[name] for each in costs] for name in costs[0]})
+    table = means_by(runs, _KEYS, ["error_m", "dropoff_error_m", *costs[0]])
+    table.loc[table.scheme == "no privacy", table.columns.str.startswith("extra_")] = 0
     return table
+
+
+def _private_trips(folder: Path) -> pd.DataFrame:
+    trips = complete_trips(open_run(folder).measured.trips).set_index("trip_id")
+    trips = trips[trips.is_private]
+    is_served = trips.outcome == "served"
+    return trips[["walk_m", "door_to_door_s"]].where(is_served).assign(is_served=is_served)
+
+
+def _costs(trips: pd.DataFrame, oracle: pd.DataFrame) -> dict[str, float]:
+    """Return what one run cost those who hide. Open passengers would water it down, and gain no privacy for it."""
+    return {
+        "served_share": trips.is_served.mean(),
+        "mean_walk_m": trips.walk_m.mean() if trips.is_served.any() else 0.0,
+        "extra_door_to_door_s": (trips.door_to_door_s - oracle.door_to_door_s).mean(),
+        "extra_served_share": trips.is_served.mean() - oracle.is_served.mean(),
+    }

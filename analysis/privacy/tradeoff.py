@@ -18,7 +18,7 @@ from .run_audit import SAMPLE, Summary, check_sample, saved_summary
 from .study_audits import Task, audit_each
 
 _Known = dict[Path | None, Summary]
-_MEANS = ("served_share", "mean_pickup_m", "mean_door_to_door_s", "sigma_after")
+_MEANS = ("served_share", "mean_pickup_m", "mean_door_to_door_s", "sigma_after", "private_share")
 _EXTRAS = {
     "extra_pickup_m": "like_for_like_pickup_m",
     "extra_door_to_door_s": "like_for_like_door_to_door_s",
@@ -46,7 +46,8 @@ def frontier(
         in metres, served_share, mean_pickup_m, mean_door_to_door_s and sigma_after. Against an oracle, extra_pickup_m
         and extra_door_to_door_s are on the trips that both served, and extra_served_share on all requests. NAME_low and
         NAME_high bound each 95% interval. `cost` names the measure that shows the price of privacy in this study:
-        "door_to_door_s" if passengers walk or share rides, and else "pickup_m".
+        "door_to_door_s" if passengers walk or share rides, and else "pickup_m". If only some hide, the errors are
+        theirs, the costs are means over everyone, and `private_share` is the share of private requests.
     """
     check_sample(sample)
     study = open_results(source)
@@ -66,6 +67,8 @@ def frontier_with(
         attack: np.array([each.get(attack, {}).get("mean_error_m") for each in summaries], float) for attack in ATTACKS
     }
     rows = rows.assign(audited=[summary["cloak"]["requests"] for summary in summaries], **errors)
+    if "private_share" in rows:  # A run in which everyone hides has no such measure.
+        rows["private_share"] = rows.private_share.fillna(1)
     table = rows.groupby(keys, sort=False).audited.sum().reset_index()
     table = table.merge(means_by(rows, keys, [*ATTACKS, *(name for name in _MEANS if name in rows)]))
     extra = against_oracle(study)

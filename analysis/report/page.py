@@ -16,6 +16,7 @@ from ...scenarios.definition.keys import plain
 from ...scenarios.definition.scenario_file import to_toml
 from ...sim import Run, Study
 from ...sim.notebook import shows_progress
+from ...sim.records.earlier_formats import complete_trips
 from ...sim.records.id_columns import positions
 from .. import figures
 from ..arguments import checked
@@ -138,7 +139,8 @@ def _pictures(results: Results, run: Run) -> dict[str, Any]:
 def _stops(run: Run) -> dict[str, Any]:
     if run.stops is None:
         return {"stop_map": None}
-    ends = (positions(run.trips[f"{end}_node"], run.roads.ids) for end in ("origin", "destination"))
+    private = complete_trips(run.trips).query("is_private")
+    ends = (positions(private[f"{end}_node"], run.roads.ids) for end in ("origin", "destination"))
     return {
         "stop_map": _picture(figures.stop_map(run), "png"),
         "stop_counts": stop_text.stop_counts(run.stops, run.scenario.privacy, *ends),

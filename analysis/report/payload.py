@@ -130,6 +130,7 @@ def replay(run: Run) -> tuple[dict[str, Any], str]:
             "request_s": np.fmin(shown.request_s, shown.matched_s).round(1),  # A booking is matched before its time.
             "matched_s": shown.matched_s.fillna(shown.left_s + 1).round(1),
             "left_s": shown.left_s.round(1),
+            "is_open": (~shown.is_private).astype(int) if "is_private" in shown and not run.is_oracle else None,
             "side_m": _whole(side_m(shown.cloak_area_km2.to_numpy()) * (not run.is_oracle)),
             **{
                 name: _whole(along)

@@ -1,12 +1,13 @@
 const COLOURS = {
   idle: "#8d97a1", en_route: "#d55e00", occupied: "#0072b2", repositioning: "#009e73",
   shared: "#111111",
-  walking: "#8c6d46", waiting: "#a23fb0", matched: "#e69f00",
+  walking: "#8c6d46", waiting: "#a23fb0", matched: "#e69f00", open: "#2aa5c9",
 };
 const DRAWN_AS = { boarding: "occupied", waiting: "en_route", held: "idle" };
 const LEGEND_OF_CARS = {
   idle: "idle", en_route: "en route", occupied: "occupied", shared: "shared", repositioning: "repositioning",
 };
+const OPEN_PIXELS = 4;  // An open passenger has no cloak, so a small mark stands in for it.
 const LEGEND_OF_CLOAKS = { waiting: "cloaked, waiting", matched: "cloaked, matched" };
 const LEGEND_AT_STOPS = { walking: "on the way to a stop", waiting: "at a stop, waiting", matched: "at a stop, matched" };
 
@@ -117,11 +118,13 @@ class Replay {
     const active = [...cloaks.trip.keys()].filter((i) => appears(i) <= time && time < cloaks.left_s[i]);
     const faint = Math.min(1, 12 / Math.sqrt(active.length + 1));
     for (const i of active) {
-      if (walks) {
+      const isOpen = cloaks.is_open?.[i];
+      if (walks && !isOpen) {
         count(this.drawWalker(i, coming.get(cloaks.trip[i]), faint));
         continue;
       }
-      const state = time < cloaks.matched_s[i] ? "waiting" : "matched", side = cloaks.side_m[i] * this.scale;
+      const state = isOpen ? "open" : time < cloaks.matched_s[i] ? "waiting" : "matched";
+      const side = isOpen ? OPEN_PIXELS : cloaks.side_m[i] * this.scale;
       const [x, y] = this.toScreen([cloaks.x[i], cloaks.y[i]]), spot = this.toScreen([cloaks.true_x[i], cloaks.true_y[i]]);
       count(state);
       pen.fillStyle = pen.strokeStyle = COLOURS[state];
@@ -149,7 +152,8 @@ class Replay {
     }
     byId("now").textContent = clockText(time);
     byId("census").replaceChildren();
-    for (const [name, words] of Object.entries({ ...LEGEND_OF_CARS, ...(walks ? LEGEND_AT_STOPS : LEGEND_OF_CLOAKS) })) {
+    const passengers = { ...(walks ? LEGEND_AT_STOPS : LEGEND_OF_CLOAKS), ...(cloaks.is_open && { open: "open, at their door" }) };
+    for (const [name, words] of Object.entries({ ...LEGEND_OF_CARS, ...passengers })) {
       if (name === "shared" && !legs.riders) continue;
       const entry = add(byId("census"), "span");
       add(entry, "i").style.background = COLOURS[name];

@@ -96,7 +96,7 @@ def _detours(run: Run, trips: pd.DataFrame) -> Iterator[Event]:
 
 
 def _trip_events(trip: Any, run: Run) -> Iterator[Event]:
-    yield from _asking_at_stop(trip, run) if meets_at_stops(run) else _asking(trip)
+    yield from _asking_at_stop(trip, run) if meets_at_stops(run) and _is_private(trip) else _asking(trip)
     if pd.notna(trip.batch):
         yield trip.matched_s, trip.trip_id, f"is matched with driver {trip.driver_id}"
     if trip.outcome == "served":
@@ -107,7 +107,8 @@ def _trip_events(trip: Any, run: Run) -> Iterator[Event]:
 
 
 def _asking(trip: Any) -> Iterator[Event]:
-    yield _request(trip, f"a ride of {trip.trip_m:,.0f} m, cloak {trip.cloak_area_km2:.2f} km²", trip.request_s)
+    shown = f"cloak {trip.cloak_area_km2:.2f} km²" if _is_private(trip) else "showing their true position"
+    yield _request(trip, f"a ride of {trip.trip_m:,.0f} m, {shown}", trip.request_s)
     if getattr(trip, "pickup_walk_m", 0) and trip.outcome != "skipped":
         yield trip.request_s, trip.trip_id, f"walks {trip.pickup_walk_m:,.0f} m to node {trip.pickup_node}"
 
@@ -136,8 +137,12 @@ def _is_booked(trip: Any) -> bool:
     return bool(pd.notna(getattr(trip, "booked_at_s", None)))
 
 
+def _is_private(trip: Any) -> bool:
+    return bool(getattr(trip, "is_private", True))
+
+
 def _arriving(trip: Any, run: Run) -> str:
-    leave = "door" if run.is_oracle else run.scenario.privacy.leave
+    leave = "door" if run.is_oracle or not _is_private(trip) else run.scenario.privacy.leave
     if leave == "door":
         return f"arrives at node {trip.destination_node}"
     place = _stop_at(trip.dropoff_node, run) if leave == "stop" else f"node {trip.dropoff_node}"

@@ -11,6 +11,7 @@ from ...sim import Run, Study
 from ...sim.records.measures import MEASURES
 from ..between_runs.comparison import against_oracle, cost_measure
 from ..between_runs.served_gap import served_gap
+from ..privacy.caveats import only_the_private
 from ..run_selection import (
     Results,
     finished,
@@ -74,6 +75,7 @@ def in_words(run: Run, audited: Summary | None) -> str:
     settings = run.scenario.privacy
     cloak, books, tracking = (_error(audited[attack]) for attack in ("cloak", "combined", "tracking"))
     said = [
+        *only_the_private([run]),
         f"From the {'stop' if meets_at_stops(run) else 'cloak'} alone, "
         f"the provider's guess at where a passenger set out is {cloak} off.",
         f"With its own books (the combined attack) it is {books} off.",
@@ -174,9 +176,10 @@ def tiles(results: Results, audited: Summary | None) -> list[tuple[str, str]]:
         net_cents = (own.fee_cents - own.discount_cents) / own.served
         shown.append((number("_cents", net_cents), "paid a trip in fees, after discounts"))
     if audited is not None:
+        whose = ", for private passengers" if run.scenario.privacy.share < 1 else ""
         for end, measure in (("pick-up", "mean_error_m"), ("drop-off", "dropoff_mean_error_m")):
             if (error_m := audited["tracking"][measure]) is not None:
-                shown.append((f"{error_m:,.0f} m", f"mean {end} error of a provider that tracks its cars"))
+                shown.append((f"{error_m:,.0f} m", f"mean {end} error of a provider that tracks its cars{whose}"))
     return shown
 
 

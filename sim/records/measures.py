@@ -97,6 +97,16 @@ OF_A_RUN = (
     Measure("p95_walk_m", "m", "Walk, 95th percentile (m)", "The 95th percentile of that walk.", Shown.IF_ANY),
     Measure("longest_walk_m", "m", "Walk, longest (m)", "The longest such walk, at both ends together.", Shown.IF_ANY),
     Measure(
+        "private_share", "share", "Private requests", "The share of requests by passengers who hide, if not all do."
+    ),
+    Measure(
+        "private_walk_m",
+        "m",
+        "Walk if private, mean (m)",
+        "The mean walk of a served private trip, if not all are private.",
+        Shown.IF_ANY,
+    ),
+    Measure(
         "shared_share",
         "share",
         "Rides shared",

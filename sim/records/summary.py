@@ -42,6 +42,10 @@ def summarise(pricing: Pricing, tables: Mapping[str, pd.DataFrame]) -> Summary:
     money = [name for name in (*Charges._fields, "metered_fare_cents") if name in trips]
     served = {name: trips[name].to_numpy()[is_served] for name in (*names, *money)}
     measures = _passengers(trips, served) | _drivers(drivers) | _scheme(pricing, served)
+    if "is_private" in tables["trips"]:
+        is_private = trips.is_private.to_numpy()
+        measures["private_share"] = _mean(is_private)
+        measures["private_walk_m"] = _mean(served["walk_m"][is_private[is_served]])
     if "booked_at_s" in trips:
         measures["on_time_share"] = _mean((trips.wait_s <= ON_TIME_S)[trips.booked_at_s.notna()].to_numpy())
     measures |= _sharing(trips, is_served, tables)

@@ -214,7 +214,7 @@ def test_an_audit_of_the_earlier_attacker_is_never_shown():
 @pytest.mark.slow
 def test_the_docs_account_for_every_column_of_the_logs():
     cures = {"privacy.meet": "cloak", "privacy.leave": "cloak", "privacy.hold": "cloak", "pricing.fare_basis": "quote"}
-    run = sim.run(small_city(cures | {"behaviour.refuse_after_s": 600, "days": 2}))
+    run = sim.run(small_city(cures | {"behaviour.refuse_after_s": 600, "days": 2, "privacy.share": 0.5}))
     shared = sim.run(small_city({"privacy.meet": "stop", "fleet.seats": 2, "demand.booked_share": 0.5}))
     page = (ROOT / "docs/privacy.md").read_text(encoding="utf-8")
     named = set(re.findall(r"`(\w+)`", page[page.index("## The logs, column by column") :]))
