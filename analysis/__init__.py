@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .report.page import write_report
     from .within_run.agent_days import driver_day, passenger_day
     from .within_run.breakdowns import by_hour, retention, who_pays
+    from .within_run.lies import lying
     from .within_run.regrets import regret
     from .within_run.settlement import resettle, strategies
 
@@ -30,6 +31,7 @@ __all__ = [
     "export_geojson",
     "figures",
     "frontier",
+    "lying",
     "means",
     "passenger_day",
     "regret",
@@ -49,6 +51,7 @@ _HOMES = {
     "export_csv": ".export",
     "export_geojson": ".export",
     "frontier": ".privacy.tradeoff",
+    "lying": ".within_run.lies",
     "means": ".between_runs.comparison",
     "passenger_day": ".within_run.agent_days",
     "regret": ".within_run.regrets",

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from . import inputs, questions, results, simulate
+from . import inputs, lies, questions, results, simulate
 from .screen import complain, show_log
 
 BAD_INPUT = 2
@@ -21,6 +21,7 @@ for command in (
     simulate.compare,
     simulate.sweep,
     questions.tradeoff,
+    lies.lying,
     inputs.init,
     inputs.check,
     inputs.calibrate,

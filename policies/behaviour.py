@@ -55,6 +55,17 @@ class Match:
 
 
 @dataclass(frozen=True)
+class Loss:
+    """What passengers have truly lost in one round: by their own match, or by a detour for someone else's."""
+
+    loss: Floats  # In units of cost, as the answer is.
+    is_detour: Bools
+    cloak_area_km2: Floats
+    cost_per_m: float  # 1 with shortest routes. With fastest, the seconds for a metre of the average road.
+    draw: Floats  # One for each passenger, for good.
+
+
+@dataclass(frozen=True)
 class PassengerPast:
     """Means for a request over the days so far, with later days weighing more."""
 
@@ -105,6 +116,16 @@ def refuse(facts: Match, settings: Behaviour) -> Bools:
 def cancel(facts: Match, settings: Behaviour) -> Floats:
     """Seconds after the match at which a passenger gives up if the driver has not come."""
     return _around(settings.cancel_after_s, settings.tolerance_spread, facts.draw)
+
+
+def report(facts: Loss, settings: Behaviour) -> Floats:
+    """The loss that a passenger claims. A liar adds overstate_m to every one, even to a loss of 0."""
+    return facts.loss + is_liar(facts.draw, settings) * settings.overstate_m * facts.cost_per_m
+
+
+def is_liar(draw: Floats, settings: Behaviour) -> Bools:
+    """Whom the built-in `report` makes lie. A higher share only adds people."""
+    return draw < settings.liar_share
 
 
 def passenger_returns(facts: PassengerPast, settings: Behaviour) -> Bools:

@@ -211,8 +211,8 @@ class Pricing(Section):
         money_only=True,
     )
     loss_weight: Share = key(0.5, "Lambda, the weight of loss in the joint strategy.", money_only=True)
-    loss_report: Literal["exact", "bucketed", "estimated"] = key(
-        "exact", "What the provider learns of a loss: exact, bucketed or estimated."
+    loss_report: Literal["exact", "bucketed", "capped", "estimated"] = key(
+        "exact", "What the provider learns of a loss: exact, bucketed, capped at what the cloak allows, or estimated."
     )
     loss_step: Number | None = key(
         None, "Width of a bucket, in metres or seconds of cost.", unset_by_route=(250, 30), ge=0.001, le=1e6
@@ -248,6 +248,8 @@ class Behaviour(Section):
     tolerance_spread: Number = key(0.4, "Deviation of the logarithm of those two times.", ge=0, le=2)
     decline_at_m: Metres | None = key(None, "Drivers decline half the pick-ups of this length.", example=2000, gt=0)
     price_sensitivity: Number = key(0.0, "A passenger books with chance surge ** -this.", ge=0, le=100)
+    liar_share: Share = key(0.0, "The share of passengers who overstate every loss that they report.")
+    overstate_m: Metres = key(1000.0, "What a liar adds. With fastest routes, the seconds that so many metres take.")
     everyone_returns: bool = key(False, "With several days: everyone comes each day, and the keys below are not used.")
     memory: Share = key(0.5, "With several days: the weight of earlier days against the latest.")
     wait_cost_per_hour: Price = key(15.0, "With several days: what an hour's wait is worth to a passenger.")
@@ -265,5 +267,6 @@ class Decisions(Section):
     decline: Function | None = key(None, "Whether a driver declines.", example="rules.py:decline")
     refuse: Function | None = key(None, "Whether a passenger refuses a match.", example="rules.py:refuse")
     cancel: Function | None = key(None, "When a waiting passenger cancels.", example="rules.py:cancel")
+    report: Function | None = key(None, "The loss that a passenger claims.", example="rules.py:report")
     passenger_returns: Function | None = key(None, "Whether a passenger comes back.", example="rules.py:returns")
     driver_returns: Function | None = key(None, "Whether a driver comes back.", example="rules.py:works")

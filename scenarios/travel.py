@@ -110,6 +110,10 @@ class Travel:
         metre = self._speeds.average_metre(period)
         return (metre.cost / self._seconds(metre, period)).item()
 
+    def cost_per_m(self, time_s: float) -> float:
+        """Return the cost of a metre of the map's average road at this time. With shortest routes it is 1."""
+        return self._speeds.average_metre(self._speeds.period(_times(time_s))).cost.item()
+
     def roads_at(self, time_s: float) -> RoadMap:
         """Return the map whose router gives the routes and costs of drives that start at this time."""
         layer, _ = self._layers_and_rates[bisect_right(self._ends_s, time_s)]

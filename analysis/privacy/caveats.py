@@ -50,7 +50,7 @@ def caveats(run: Run) -> list[str]:
                 "Some passengers chose among cars and were then not matched. The attacks do not use those choices, "
                 "so they overstate the privacy of those requests."
             )
-    own = [f"decisions.{name}" for name in ("refuse", "cancel") if getattr(scenario.decisions, name)]
+    own = [f"decisions.{name}" for name in ("refuse", "cancel", "report") if getattr(scenario.decisions, name)]
     if own:
         said.append(f"The attacks do not model your own {' or '.join(own)}, which may tell the provider more.")
     return said

@@ -7,8 +7,9 @@ provider saw, or None if that says nothing.
 import numpy as np
 from scipy.special import logsumexp, ndtr
 
-from ...common.arrays import Floats, Ints
+from ...common.arrays import Bools, Floats, Ints
 from ...policies.discounts import bucketed, loss_at
+from ...policies.loss_caps import allowed_nodes, largest_loss
 from ...policies.noise import chance_at_most
 from .evidence import Evidence
 from .posterior import log
@@ -31,7 +32,10 @@ def choice(seen: Evidence, request: int, nodes: Ints) -> Floats | None:
 
 
 def reported_loss(seen: Evidence, request: int, nodes: Ints) -> Floats | None:
-    """Only some nodes would have given the loss that was reported. An estimated one is the provider's own work."""
+    """Only some nodes would have given the loss that was reported. An estimated one is the provider's own work.
+
+    The provider knows how many lie and by how much, but not who.
+    """
     pricing = seen.scenario.pricing
     driver_node = seen.driver_node[request]
     if driver_node < 0 or pricing.loss_report == "estimated" or meets_at_cloak(seen):
@@ -39,10 +43,26 @@ def reported_loss(seen: Evidence, request: int, nodes: Ints) -> Floats | None:
     batch = int(seen.value("batch", request))
     pickup_cost = seen.travel.drives(driver_node, nodes, seen.value("matched_s", request)).cost
     loss = loss_at(seen.roads_in(batch), nodes, pickup_cost, seen.idle_nodes(batch))
-    if pricing.loss_report == "bucketed":
-        assert pricing.loss_step is not None
-        loss = bucketed(loss, pricing.loss_step)
-    return log(np.abs(loss - seen.value("reported_loss", request)) < 5e-4)
+    reported, behaviour = seen.value("reported_loss", request), seen.scenario.behaviour
+
+    def gives_the_report(claimed: Floats) -> Bools:
+        if pricing.loss_report == "bucketed":
+            assert pricing.loss_step is not None
+            claimed = bucketed(claimed, pricing.loss_step)
+        return np.abs(claimed - reported) < 5e-4
+
+    if_true = gives_the_report(loss)
+    if seen.scenario.decisions.report is not None:  # The rule is unknown: as likely as not, the report says nothing.
+        return log(if_true + if_true.mean()) if if_true.any() else None
+    if not behaviour.liar_share:
+        return log(if_true)
+    lie = (loss + behaviour.overstate_m * seen.travel.cost_per_m(seen.value("matched_s", request))).round(3)
+    if_false = gives_the_report(lie)
+    if pricing.loss_report == "capped":
+        allowed = allowed_nodes(seen.cloaks[request : request + 1], seen.roads)
+        if reported > largest_loss(seen.roads_in(batch), allowed, driver_node, seen.idle_nodes(batch)) - 5e-4:
+            if_false |= lie > reported
+    return log((1 - behaviour.liar_share) * if_true + behaviour.liar_share * if_false)
 
 
 def cancellation(seen: Evidence, request: int, nodes: Ints) -> Floats | None:

@@ -41,3 +41,28 @@ def _plus_minus(row: dict[str, Any], name: str, scale: float = 1, digits: int = 
     if pd.isna(mean):
         return "–"
     return f"{mean:,.{digits}f}" + (f" ± {reach:,.{digits}f}" if reach > 0 else "")
+
+
+def lying_tables(table: pd.DataFrame, varied: list[str]) -> list[tuple[str, pd.DataFrame, int]]:
+    """Put the table of `lying` into words: each part's title and text, and how many of its columns are labels."""
+
+    def text(rows: pd.DataFrame, labels: list[str], headings: dict[str, str]) -> pd.DataFrame:
+        return pd.DataFrame(
+            {label.rpartition(".")[2]: str(row[label]) for label in labels}
+            | {words: _plus_minus(row, name, digits=int(name.endswith("_cents"))) for name, words in headings.items()}
+            for row in rows.to_dict("records")
+        )
+
+    money = {
+        "truthful_cents": "Liar, if truthful",
+        "liar_gain_cents": "Liar gains",
+        "honest_loss_cents": "Honest loses",
+        "truthful_sigma": "σ, all true",
+        "sigma": "σ with lies",
+    }
+    leaks = {"loss_report_error_m": "loss-report", "combined_error_m": "combined"}
+    keys = [*varied, "policy"] if table.policy.nunique() > 1 or not varied else varied
+    parts = [("Discounts in cents for each served trip", text(table, [*keys, "strategy"], money), len(keys) + 1)]
+    if leaks.keys() <= set(table):
+        parts.append(("Each attack's mean error, m", text(table.drop_duplicates(keys), keys, leaks), len(keys)))
+    return parts

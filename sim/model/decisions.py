@@ -9,7 +9,7 @@ from ...scenarios import Scenario
 from ...scenarios.definition.plugins import Found
 
 # The decisions that answer with numbers, and the range of each. The others answer yes or no.
-_RANGES = {"patience": (0, 86_400), "surge": (0.01, 100), "cancel": (0, np.inf)}
+_RANGES = {"patience": (0, 86_400), "surge": (0.01, 100), "cancel": (0, np.inf), "report": (0, 1e9)}
 
 
 class Decider:
@@ -29,6 +29,7 @@ class Decider:
             "decline": settings.decline_at_m is not None,
             "refuse": settings.refuse_after_s is not None,
             "cancel": settings.cancel_after_s is not None,
+            "report": settings.liar_share > 0,
         }
         self.in_use = {name for name in functions if switches.get(name) or getattr(scenario.decisions, name)}
 

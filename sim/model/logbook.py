@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
+from ...common.arrays import Bools, Floats, Ints
 from ...policies.offers import Offer
 
 
@@ -99,6 +99,7 @@ class Logbook:
         self.reported_loss = np.full(requests, np.nan)
         self.contribution = np.full(requests, np.nan)
         self.driver_contribution = np.full(requests, np.nan)
+        self.is_liar: Bools | None = None  # For each passenger, if anyone may lie.
         # A refused match: from where and when its driver would have set off.
         self.refused_node = np.full(requests, -1)
         self.refused_set_off_s = np.full(requests, np.nan)

@@ -117,6 +117,8 @@ def _trips(day: Day, journeys: Journeys, log: Logbook, passenger_ids: pd.Series)
     if day.scenario.behaviour.refuse_after_s is not None or day.scenario.decisions.refuse:
         columns["refused_node"] = node_ids(ids, log.refused_node, optional=True)
         columns["refused_set_off_s"] = log.refused_set_off_s
+    if log.is_liar is not None:
+        columns["is_liar"] = log.is_liar[requests.passenger]
     return pd.DataFrame(columns, copy=False)
 
 

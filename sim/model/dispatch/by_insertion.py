@@ -9,6 +9,7 @@ from ....common.arrays import Array, Floats, Ints
 from ....maps.routing.sparse import Sparse
 from ....policies.batch import check_size
 from ....policies.insertion_kernels import Tables, moved_pickups
+from ....policies.loss_caps import costs_with
 from ....policies.matching import Stands
 from ....policies.matching_kernels import find
 from ....policies.offers import Costs
@@ -80,6 +81,7 @@ class Insertions:
         self._scene = scene
         self._search = search
         self._requests = requests
+        self._roads = scene.travel.roads_at(search.terms.now_s)
         self.trips: Ints = search.trips[requests]
         self.drivers: Ints = search.drivers
         self.nodes: Ints = search.cars["node"].copy()
@@ -127,6 +129,26 @@ class Insertions:
         is_dropoff = stops["boarding"][stop] < 0
         match, stop = match[is_dropoff], stop[is_dropoff]
         return Delays(stops["trip"][stop], self.trips[rows[match]], detour[match])
+
+    def largest_loss(self, row: int, column: int, nodes: Ints | None) -> float:
+        """On the whole map, the loss is largest at a node from which one of the cars would set off."""
+        best = self._best[self._first[row] : self._first[row + 1]]
+        starts = self._search.gaps["node"][best["gap"]]
+        centre = self._search.centres[self._requests[row]]
+        cost = self._roads.router.costs_to(np.append(centre, starts if nodes is None else nodes), starts)
+        own_cost = best["own_cost"] / 1000 + cost[1:] - cost[0]  # A row for each node, and a column for each car.
+        loss = own_cost[:, (best["car"] == column).argmax()] - own_cost.min(axis=1)
+        return float(loss.max().round(3))
+
+    def largest_detour(self, row: int, column: int, nodes: Ints | None) -> float:
+        search, request = self._search, self._requests[row]
+        (best,) = self._best[self._entries(np.array([row]), np.array([column]))]
+        gap = search.gaps[best["gap"]]
+        rides_along = best["dropoff_before"] > gap["next_stop"]
+        onward = search.stops["node"][gap["next_stop"]] if rides_along else search.ends[request]
+        pickups = np.append(search.centres[request], np.arange(len(self._roads)) if nodes is None else nodes)
+        by_way_of = costs_with(self._roads, gap["node"], pickups)[0] + costs_with(self._roads, onward, pickups)[1]
+        return float(np.round(by_way_of.max() - by_way_of[0], 3))
 
     def why_no_offer(self) -> Ints:
         day = self._scene.day

@@ -6,7 +6,6 @@ import numpy as np
 
 from ....common.arrays import Array, Floats, Ints
 from ....policies.batch import Batch, open_batch
-from ....policies.discounts import bucketed
 from ....policies.offers import Offer, spelled_out
 from ....scenarios.streams import stream
 from ..fleet.fleet import Fleet
@@ -15,6 +14,7 @@ from ..logbook import BatchRow, Ending
 from ..scene import Scene
 from .planner import Options, Planner
 from .quotes import Quotes
+from .reports import Reports
 from .rides import Answers, Rides
 
 _FREE_OF_PRICES = ("driver_trips", "passenger_reported_loss")  # The ledger's totals that no price can change.
@@ -36,6 +36,7 @@ class Dispatcher:
         self._rides = rides
         self._ledger = ledger
         self._quotes = Quotes(scene)
+        self._reports = Reports(scene)
         scenario = scene.day.scenario
         self._rngs = stream(scenario.seed, "policy"), stream(scenario.seed, "choices")
         self._knows_passengers = scenario.privacy.knows_passengers
@@ -119,19 +120,12 @@ class Dispatcher:
 
     def _measure(self, batch: Batch, rows: Ints, columns: Ints) -> Floats:
         """Log each match's loss, what the provider learns of it, and both agents' contributions. Return its cost."""
-        log, journeys, pricing = self._scene.log, self._scene.journeys, self._scene.day.scenario.pricing
+        log, journeys = self._scene.log, self._scene.journeys
         options, trips = self._options, self._options.trips[rows]
         true_pickups = journeys.pickup_node[options.trips, None]
         true_cost, loss = options.cost_and_loss(rows, columns, true_pickups)
         delays = options.delays(rows, columns, true_pickups)
-        reported, reported_delays = loss, delays.loss
-        if pricing.loss_report == "estimated":
-            possible_pickups = journeys.possible_pickups(options.trips)
-            _, reported = options.cost_and_loss(rows, columns, possible_pickups)
-            reported_delays = options.delays(rows, columns, possible_pickups).loss
-        elif pricing.loss_report == "bucketed":
-            assert pricing.loss_step is not None
-            reported, reported_delays = bucketed(loss, pricing.loss_step), bucketed(delays.loss, pricing.loss_step)
+        reported, reported_delays = self._reports.of(batch.index, options, rows, columns, loss, delays)
         log.loss[trips], log.reported_loss[trips] = loss, reported
         log.note_delays(batch.index, *delays, reported_delays)
         by_passenger, by_driver = batch.best.contributions()

@@ -7,6 +7,7 @@ import numpy as np
 from ....common.arrays import Bools, Floats, Ints
 from ....policies.batch import costs_from_idle
 from ....policies.discounts import expected_loss
+from ....policies.loss_caps import largest_loss
 from ....policies.offers import Costs, route_costs
 from ..fleet.car import Car
 from ..fleet.fleet import Fleet
@@ -76,6 +77,12 @@ class IdleOptions:
 
     def delays(self, rows: Ints, columns: Ints, pickups: Ints) -> Delays:
         return Delays(rows[:0], rows[:0], np.empty(0))
+
+    def largest_loss(self, row: int, column: int, nodes: Ints | None) -> float:
+        return largest_loss(self._roads, nodes, self.nodes[column], self._costs.stands.nodes)
+
+    def largest_detour(self, row: int, column: int, nodes: Ints | None) -> float:
+        return 0.0
 
     def why_no_offer(self) -> Ints:
         return np.where(self._is_in_reach, Ending.NO_ROOM, Ending.OUT_OF_REACH)

@@ -52,6 +52,12 @@ class Options(Protocol):
     def delays(self, rows: Ints, columns: Ints, pickups: Ints) -> Delays:
         """Return what the matches cost those whom their cars drop off after the new pick-up. `pickups` is as above."""
 
+    def largest_loss(self, row: int, column: int, nodes: Ints | None) -> float:
+        """Return the most that one match's passenger would lose at any of `nodes`, or with None anywhere."""
+
+    def largest_detour(self, row: int, column: int, nodes: Ints | None) -> float:
+        """As `largest_loss`, for what the match costs each of those whom it delays."""
+
     def why_no_offer(self) -> Ints:
         """Return for each row the Ending that applies if it has no pair."""
 
