@@ -8,6 +8,7 @@ from ..common.old_paths import old_attributes
 
 if TYPE_CHECKING:
     from . import figures
+    from .between_runs.break_even import break_even_fees
     from .between_runs.comparison import differences, means
     from .export import export_csv, export_geojson
     from .paper.repeat import repeat_paper
@@ -16,13 +17,15 @@ if TYPE_CHECKING:
     from .privacy.tradeoff import frontier
     from .report.page import write_report
     from .within_run.agent_days import driver_day, passenger_day
-    from .within_run.breakdowns import by_hour, retention, who_pays
+    from .within_run.breakdowns import by_hour, retention
     from .within_run.lies import lying
+    from .within_run.payers import who_pays
     from .within_run.regrets import regret
     from .within_run.settlement import resettle, strategies
 
 __all__ = [
     "audit",
+    "break_even_fees",
     "by_hour",
     "compare_schemes",
     "differences",
@@ -44,6 +47,7 @@ __all__ = [
 ]
 _HOMES = {
     "audit": ".privacy.run_audit",
+    "break_even_fees": ".between_runs.break_even",
     "by_hour": ".within_run.breakdowns",
     "compare_schemes": ".privacy.schemes",
     "differences": ".between_runs.comparison",
@@ -59,7 +63,7 @@ _HOMES = {
     "resettle": ".within_run.settlement",
     "retention": ".within_run.breakdowns",
     "strategies": ".within_run.settlement",
-    "who_pays": ".within_run.breakdowns",
+    "who_pays": ".within_run.payers",
     "write_report": ".report.page",
 }
 

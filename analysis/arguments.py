@@ -35,14 +35,14 @@ checked = call_checks.checked(
     **dict.fromkeys(("areas_km2", "walks_m"), Kind("a list of numbers", _are_numbers)),
     attacks=Kind("a function, 'file.py:name', or a list of them", _are_attacks),
     progress=FUNCTION,
-    force=SWITCH,
+    **dict.fromkeys(("force", "over_seeds", "each_value"), SWITCH),
     **dict.fromkeys(("out", "path", "folder"), PATH),
     **dict.fromkeys(("passenger_id", "driver_id"), of_type("an id from the run's tables", str, Integral)),
     **dict.fromkeys(("sample", "pairs", "draws", "seed", "trip_id", "jobs"), WHOLE),
 )
 
 
-def check_choice(name: str, value: Any, known: Iterable[str]) -> None:
+def check_choice(name: str, value: Any, known: Iterable[str], *, cure: str = "") -> None:
     """Refuse a value that is not one of some words, and offer those that it may stand for."""
     options = list(known)
     if not isinstance(value, str):
@@ -50,4 +50,4 @@ def check_choice(name: str, value: Any, known: Iterable[str]) -> None:
     if value not in options:
         holding = [option for option in options if value and value.lower() in option]
         hint = f"Did you mean {' or '.join(map(repr, holding[:3]))}?" if holding else suggest(value, options)
-        raise InputError(f"{name} cannot be {value!r}. {hint}")
+        raise InputError(f"{name} cannot be {value!r}. {hint} {cure}".rstrip())

@@ -1,6 +1,7 @@
 """Results for other programs: CSV for spreadsheets, and GeoJSON for QGIS."""
 
 import json
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,8 @@ from ..sim.records.spreadsheet import write_csv
 from .arguments import checked
 from .between_runs.comparison import differences, means
 from .run_selection import Source, one_run, open_results, oracle_beside
-from .within_run.breakdowns import area_side_m, groupings, who_pays
+from .within_run.groups import area_side_m, groupings, telling_columns
+from .within_run.payers import who_pays
 
 _LOGS = ("trips", "legs", "ledger", "passengers", "drivers", "batches")
 _CORNERS = np.array([[0, 1, 1, 0, 0], [0, 0, 1, 1, 0]])
@@ -27,12 +29,22 @@ def csv_tables(source: Source) -> dict[str, pd.DataFrame]:
     """Return a run's logs, or a study's results and differences, with the summary and who pays."""
     results = open_results(source)
     tables = {"summary": means(results)} | {f"by_{by}": who_pays(results, by) for by in groupings(one_run(results))}
+    for by in telling_columns(one_run(results)):
+        tables[table_name(by, tables)] = who_pays(results, by)
     if isinstance(results, Study):
         if results.varied:
             tables["setting_differences"] = differences(results, between="settings")
         return tables | {"runs": results.results, "differences": differences(results)}
     of_stops = () if results.stops is None else ("stops", "cells")
     return tables | {name: results.table(name) for name in (*_LOGS, *of_stops)}
+
+
+def table_name(by: str, taken: Iterable[str] = ()) -> str:
+    """Return a name for the file of one grouping, which is safe whatever a user's column is called."""
+    name = "by_" + re.sub(r"\W", "_", by.lower())[:50]
+    while name in taken:
+        name += "_"
+    return name
 
 
 @checked

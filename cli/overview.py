@@ -39,7 +39,7 @@ def overview(results: Results, *, full: bool = False, with_audit: bool = False, 
 def _details(results: Results, run: Run) -> None:
     from ..analysis import who_pays
     from ..analysis.run_selection import oracle_beside
-    from ..analysis.within_run.breakdowns import groupings
+    from ..analysis.within_run.groups import groupings
     from ..analysis.words import text_tables, verdicts
 
     for title, differences, note in verdicts.paired_tables(results):

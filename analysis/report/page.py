@@ -38,7 +38,8 @@ from ..run_selection import (
     oracle_beside,
     varied,
 )
-from ..within_run.breakdowns import area_side_m, busiest_areas, groupings, who_pays
+from ..within_run.breakdowns import busiest_areas, who_pays
+from ..within_run.groups import area_side_m, groupings
 from ..within_run.settlement import strategies
 from ..words import headlines, stop_text, text_tables, verdicts
 from ..words.text_tables import short_table

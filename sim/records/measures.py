@@ -253,6 +253,8 @@ OF_TWO_RUNS = (
 OF_PAYERS = (
     Measure("net_cents", "cents", "Net", "The mean discount less fee of a served trip."),
     Measure("gains_share", "share", "Come out ahead", "Of served trips, those whose discount exceeded their fee."),
+    Measure("pool_share", "share", "Part of all discounts", "A group's discounts, over those of all passengers."),
+    Measure("extra_loss", COST, "Extra loss", "The like-for-like loss against the oracle."),
     Measure("no_discount_share", "share", "Get none", "Of served trips, those with no discount."),
     Measure("largest_discount_cents", "cents", "Largest discount", "The largest discount on any trip."),
 )
