@@ -15,11 +15,13 @@ from .arguments import check_choice, checked
 from .between_runs.comparison import means, measure_names, over_seeds
 from .drawing import BLUE, GREEN, ORANGE, PALETTE, chart, colours, draw_roads, legend_below, map_figure, styled
 from .export import waits_by_node
+from .payer_charts import who_pays
 from .privacy.attack_charts import frontier, posterior
 from .run_selection import Source, finished, first_runs, meets_at_stops, one_run, open_results, setting_name, varied
 from .stop_map import stop_map
 from .within_run import breakdowns
 from .within_run.breakdowns import busiest_areas
+from .within_run.payers import payers_under
 from .words.text_tables import MEASURES
 
 __all__ = [
@@ -33,6 +35,7 @@ __all__ = [
     "stop_map",
     "sweep",
     "wait_map",
+    "who_pays",
 ]
 _DISTRIBUTIONS = {
     "pickup_m": ("trips", "Pick-up distance", "metres", 1),
@@ -147,12 +150,13 @@ def fees(source: Source) -> Figure:
         A Matplotlib Figure.
     """
     run = one_run(source)
-    groups = breakdowns.who_pays(run)
+    groups = payers_under(run, run, "requirement")
     figure, axes = chart("Fee and discount, by size of cloak", "Cloak (km²)", "For each served trip")
     places = np.arange(len(groups))
     for shift, (name, colour) in enumerate((("fee", ORANGE), ("discount", GREEN), ("net", BLUE)), -1):
         axes.bar(places + shift * 0.27, groups[f"{name}_cents"] / 100, 0.27, color=colour, label=name)
-    axes.set_xticks(places, [f"{low:.2f}–\n{high:.2f}" for low, high in zip(groups.from_km2, groups.to_km2)])
+    sizes = pd.Series([f"{low:.2f}–\n{high:.2f}" for low, high in zip(groups.from_km2, groups.to_km2)], dtype=object)
+    axes.set_xticks(places, sizes.where(groups.is_private, "open") if "is_private" in groups else sizes)
     figure.legend(loc="outside lower center", ncols=3)
     _say_if_free(axes, run)
     return figure

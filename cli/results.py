@@ -10,7 +10,7 @@ import typer
 
 from . import options, screen
 from .options import Folder, Force, Full, Jobs, NoAudit, Sets
-from .overview import overview
+from .overview import overview, show_payers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,6 +31,17 @@ def analyze(
     folder: Folder,
     to: Annotated[Path | None, typer.Argument(metavar="OUT", help="Where exports go. Default: DIR/export.")] = None,
     which: Which = None,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="Say who pays by is_private, is_liar, a column of demand.keep, requirement, hour, area or walk. "
+            "Repeatable.",
+        ),
+    ] = None,
+    each_value: Annotated[
+        bool, typer.Option("--each-value", help="With --by, a group for each number, and not for each fifth.")
+    ] = False,
     passenger: Annotated[str | None, typer.Option(metavar="ID", help="Tell this passenger's day.")] = None,
     driver: Annotated[str | None, typer.Option(metavar="ID", help="Tell this driver's day.")] = None,
     regret: Annotated[bool, typer.Option("--regret", help="Set each batch against the oracle and the bound.")] = False,
@@ -40,7 +51,7 @@ def analyze(
     full: Full = False,
     no_audit: NoAudit = False,
 ) -> None:
-    """Summarise results, tell an agent's day, or export tables."""
+    """Summarise results, say who pays, tell an agent's day, or export tables."""
     from .. import analysis
     from ..analysis import export
     from ..analysis.run_selection import one_run, open_results
@@ -48,9 +59,14 @@ def analyze(
 
     if to is not None and not (csv or geojson):
         raise typer.BadParameter("a second folder is for exports, so add --csv or --geojson", param_hint="OUT")
+    if each_value and not by:
+        raise typer.BadParameter("it says how to group, so add --by COLUMN", param_hint="--each-value")
     whole = open_results(folder)
     results = whole if which is None else one_run(whole, which)
-    run, tables = one_run(results), {}
+    run = one_run(results)
+    tables: dict[str, pd.DataFrame] = {}
+    for column in by or ():
+        tables[export.table_name(column, tables)] = show_payers(whole, run, column, each_value=each_value)
     for kind, agent, tell in (
         ("passenger", passenger, analysis.passenger_day),
         ("driver", driver, analysis.driver_day),

@@ -20,7 +20,9 @@ from ...sim.records.earlier_formats import complete_trips
 from ...sim.records.id_columns import positions
 from .. import figures
 from ..arguments import checked
+from ..between_runs.break_even import fees_under
 from ..drawing import STYLE
+from ..payer_charts import payer_charts
 from ..privacy import quick_audit
 from ..privacy.caveats import caveats
 from ..privacy.run_audit import Summary
@@ -38,10 +40,11 @@ from ..run_selection import (
     oracle_beside,
     varied,
 )
-from ..within_run.breakdowns import busiest_areas, who_pays
-from ..within_run.groups import area_side_m, groupings
+from ..within_run.breakdowns import busiest_areas
+from ..within_run.groups import area_side_m, groupings, telling_columns
+from ..within_run.payers import payers_under
 from ..within_run.settlement import strategies
-from ..words import headlines, stop_text, text_tables, verdicts
+from ..words import headlines, payer_tables, stop_text, text_tables, verdicts
 from ..words.text_tables import short_table
 from . import payload
 
@@ -74,7 +77,7 @@ def write_report(source: Source, path: str | Path | None = None, *, progress: Pr
     run = one_run(results)
     advance = part_of(progress, 0, 1)
     audited = quick_audit.glance(run, part_of(progress, 0, 0.2))
-    content = _overview(results, run, audited) | _payers(results, run)
+    content = _overview(results, run, audited) | _payers(results, run) | _ledgers(results, run)
     advance(0.25)
     content |= _pictures(results, run) | _stops(run)
     advance(0.5)
@@ -149,12 +152,34 @@ def _stops(run: Run) -> dict[str, Any]:
 
 
 def _payers(results: Results, run: Run) -> dict[str, Any]:
-    oracle, table = oracle_beside(results, run), text_tables.payers
+    """The groups of passengers, over all seeds. Those that the scenario itself tells apart come first, with charts."""
+    own = telling_columns(run)
+    tables = {by: payers_under(results, run, by) for by in (*own, *groupings(run)) if by != "area"}
+    shown = [
+        {
+            "title": payer_tables.title(by),
+            "table": payer_tables.payers(groups, by),
+            "note": payer_tables.note(groups),
+            "charts": [_picture(chart) for chart in payer_charts(groups, by)] if by in own else [],
+            "is_folded": by == "hour",
+        }
+        for by, groups in tables.items()
+    ]
+    fees = fees_under(results, run)
+    return {
+        "payers": shown,
+        "payers_subject": " with ".join(filter(None, [run.policy, headlines.setting_of(results, run)])),
+        "enough_fees": payer_tables.fees(fees),
+        "fee_assumptions": payer_tables.fee_assumptions(run, fees),
+    }
+
+
+def _ledgers(results: Results, run: Run) -> dict[str, Any]:
+    oracle, table = oracle_beside(results, run), payer_tables.payers
     entries = run.measured.ledger.groupby(["agent_type", "kind"])
     books = entries.amount_cents.agg(entries="size", amount_cents="sum").reset_index()
     areas = busiest_areas(run, oracle)
     return {
-        "payers": {by: table(who_pays(run, by, oracle=oracle)) for by in groupings(run) if by != "area"},
         "no_fees": stop_text.NO_FEES,
         "by_area": table(areas.drop(columns=["lon", "lat"]) if "streets" in areas else areas),
         "area_side_m": area_side_m(run),

@@ -23,10 +23,10 @@ from ..run_selection import (
     setting_name,
     varied,
 )
-from ..within_run.breakdowns import who_pays
 from .number_text import ONE_SEED, interval, number
+from .payer_text import enough_fee, who_paid
 from .served_text import why_more
-from .stop_text import ADVICE, NO_FEES, walks
+from .stop_text import ADVICE, walks
 from .verdicts import Cells, cells_of, on_shared_trips, tile, verdict
 
 if TYPE_CHECKING:  # A run that is not audited need not import the attacks.
@@ -50,10 +50,10 @@ def answer(results: Results, run: Run | None = None) -> list[tuple[str, str]]:
         return [(_COST, f"Nothing, because {run.policy} sees true positions. Compare it with a cloaked policy.")]
     cost = [*_cost(results, run, subject), *_across_settings(results, run), *_sharing(results, run, own)]
     cost += _bookings(results, run, own)
-    paid = _payers(run, own)
+    paid = who_paid(results, run, own)
     if own.get("mean_walk_m", 0) > 0:
         paid.append(walks(own, len(_own_rows(results, run))))
-    return [(_COST, " ".join(cost)), ("Who paid", " ".join(paid)), *_why_more(results, run)]
+    return [(_COST, " ".join(cost)), ("Who paid", " ".join(paid)), *enough_fee(results, run), *_why_more(results, run)]
 
 
 def _why_more(results: Results, run: Run) -> list[tuple[str, str]]:
@@ -174,7 +174,8 @@ def tiles(results: Results, audited: Summary | None) -> list[tuple[str, str]]:
         shown = [*changes, *shown]
     if own.served and own.fee_cents:
         net_cents = (own.fee_cents - own.discount_cents) / own.served
-        shown.append((number("_cents", net_cents), "paid a trip in fees, after discounts"))
+        over_all = ", over open and private trips alike" if run.scenario.privacy.share < 1 else ""
+        shown.append((number("_cents", net_cents), f"paid a trip in fees, after discounts{over_all}"))
     if audited is not None:
         whose = ", for private passengers" if run.scenario.privacy.share < 1 else ""
         for end, measure in (("pick-up", "mean_error_m"), ("drop-off", "dropoff_mean_error_m")):
@@ -249,33 +250,6 @@ def _bookings(results: Results, run: Run, own: pd.Series) -> list[str]:
     on_time = f"{own.on_time_share:.1%} of bookings were met on time."
     cell = _against_oracle(results, run).get("on_time_share")
     return [on_time, f"Against the oracle, {verdict('privacy', [cell])}."] if cell else [on_time]
-
-
-def _payers(run: Run, own: pd.Series) -> list[str]:
-    if not own.fee_cents:
-        return [NO_FEES if meets_at_stops(run) else "No privacy fees were paid."]
-    fee, discount, to_driver, kept = (
-        number("_cents", own[f"{name}_cents"] / own.served)
-        for name in ("fee", "discount", "driver_discount", "platform_fee")
-    )
-    said = [
-        f"On an average trip the passenger paid a fee of {fee} and got {discount} back, "
-        f"the driver got {to_driver}, and the platform kept {kept}."
-    ]
-    net_cents = who_pays(run).net_cents.dropna()
-    if len(net_cents) > 1:
-        least = _paid_or_gained(net_cents.iloc[0])
-        most = _paid_or_gained(net_cents.iloc[-1])
-        said.append(
-            f"After discounts, those with the largest cloaks {most} and those with the smallest {least} "
-            f"(seed {run.scenario.seed})."
-        )
-    return said
-
-
-def _paid_or_gained(net_cents: float) -> str:
-    verb = "paid" if net_cents < 0 else "gained"
-    return f"{verb} {abs(net_cents) / 100:.2f}"
 
 
 def setting_of(results: Results, run: Run) -> str:

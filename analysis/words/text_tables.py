@@ -14,6 +14,7 @@ from . import verdicts
 from .number_text import ONE_SEED as ONE_SEED
 from .number_text import interval as interval
 from .number_text import number as number
+from .payer_tables import payers as payers
 from .stop_text import WALKS
 from .verdicts import between_policies
 
@@ -25,10 +26,6 @@ _COLUMNS = {name: measure.label for name, measure in measures.MEASURES.items()} 
     "discount_cents": "Discount",
     "amount_cents": "Amount",
     "balance_cents": "Balance",
-    "from_km2": "Cloak from (km²)",
-    "to_km2": "to (km²)",
-    "from_m": "Walk from (m)",
-    "to_m": "to (m)",
     "trip_id": "Trip",
 }
 
@@ -73,14 +70,6 @@ def _has_a_row(measure: measures.Measure, table: pd.DataFrame, brief: bool) -> b
 def paired(results: Results) -> tuple[pd.DataFrame, str]:
     """Return the differences between policies in the headline measures, and a note on how to read them."""
     return between_policies(results)
-
-
-def payers(groups: pd.DataFrame) -> pd.DataFrame:
-    """Return the telling columns of `who_pays`. Where walking is the only price, those of money are left out."""
-    dull = ["mean_pickup_m", "mean_loss"]
-    if "mean_walk_m" in groups and not groups.fee_cents.any():
-        dull += ["fee_cents", "discount_cents", "net_cents", "gains_share"]
-    return readable(groups.drop(columns=dull))
 
 
 def story(day: pd.DataFrame) -> pd.DataFrame:
