@@ -10,10 +10,10 @@ from ...sim import Run
 from ...sim.records.earlier_formats import complete_trips
 from ..arguments import check_choice
 from ..between_runs.comparison import over_seeds
+from ..within_run.groups import MOST_VALUES
 
 _ERRORS = ("error_m", "dropoff_error_m")
 _COLUMNS = ["group", "attack", "requests", "seeds", *(name + end for name in _ERRORS for end in ("", "_low", "_high"))]
-_MOST_VALUES = 24  # A column of numbers with more values than this is cut into fifths.
 _MISSING = "(none)"
 
 
@@ -56,7 +56,7 @@ def _rows(by: str, run: Run, requests: pd.DataFrame) -> pd.DataFrame:
 def _grouped(values: pd.Series) -> pd.Categorical:
     """Return each value's group, in order. Missing values come last."""
     known = values.dropna()
-    if values.dtype.kind in "iuf" and known.nunique() > _MOST_VALUES:
+    if values.dtype.kind in "iuf" and known.nunique() > MOST_VALUES:
         fifth = (known.rank(method="min") - 1) * 5 // len(known)
         names = {number: f"{own.min():.7g} to {own.max():.7g}" for number, own in known.groupby(fifth)}
         labels, order = fifth.map(names), list(names.values())

@@ -49,6 +49,7 @@ def who_pays(
     results = open_results(source)
     if over_seeds and oracle is not None:
         raise InputError("oracle= is one seed's run, so it cannot go with over_seeds. A study supplies its own.")
+    check_grouping(one_run(results), by)
     over_seeds = by not in BUILT_IN if over_seeds is None else over_seeds
     return payers_under(results, one_run(results), by, oracle=oracle, over_seeds=over_seeds, each_value=each_value)
 
