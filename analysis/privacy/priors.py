@@ -38,10 +38,10 @@ class DemandPrior:
                 np.bincount(seen.dropoff_node[these & (seen.dropoff_node >= 0)], minlength=len(seen.roads))
                 for these in (seen.passenger % 2 == half, seen.passenger % 2 != half)
             )
-            others += np.bincount(seen.open_doors.node, minlength=len(seen.roads))
             # Few drop-offs say little of where others are, so trust them as far as they predict this half's.
-            priors = np.log(_blends(self._smoothed(others)))
-            logs.append(priors[(priors @ own).argmax()])
+            priors = _blends(self._smoothed(others))
+            best = priors[(np.log(priors) @ own).argmax()]
+            logs.append(np.log(self._with_open_doors(best, for_each_node=False)))
         return logs
 
     @cached_property

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
-from support import small_city
+from support import open_plane, small_city, staged_day
 
 from cloakride import analysis, sim
 from cloakride.analysis.privacy.evidence import Evidence
@@ -67,6 +67,27 @@ def test_the_attacker_is_given_the_doors_of_open_passengers_and_no_others():
     shown = run.trips.query("not is_private and first_batch.notna()")
     doors = [*shown.origin_node, *shown.query("outcome == 'served'").destination_node]
     assert sorted(run.roads.ids[Evidence(run).open_doors.node]) == sorted(doors)
+
+
+@pytest.mark.parametrize("values", [{}, STOPS])
+def test_open_passengers_give_away_the_few_places_from_which_everyone_leaves(values):
+    homes = np.random.default_rng(0).integers(5, 26, (6, 2)) * 100
+    trips = [(2 * n, homes[n % 6], (0, 0)) for n in range(240)]
+
+    def error_m(share):
+        scenario = staged_day(trips, [], values | {"privacy.share": share}, open_plane(), cloak_area_km2=0.16)
+        return analysis.audit(sim.run(scenario), sample=40, prior="demand").summary["cloak"]["mean_error_m"]
+
+    assert error_m(0.5) < 0.3 * error_m(1)
+
+
+def test_errors_are_grouped_by_a_column_of_the_trip_file():
+    trips = [(10 * n, (1500, 1500), (0, 0)) for n in range(40)]
+    columns = {"district": ["north", "south"] * 20, "cloak_area_km2": [0.01, 1] * 20}
+    run = sim.run(staged_day(trips, [], {"demand.keep": ["district"]}, open_plane(), **columns))
+    north, south = analysis.audit(run, by="district").groups.query("attack == 'cloak'").itertuples()
+    assert (north.group, south.group) == ("north", "south")
+    assert north.error_m_low < 38.3 < north.error_m_high and south.error_m_low < 383 < south.error_m_high
 
 
 @pytest.mark.parametrize("share", [0, 0.5])

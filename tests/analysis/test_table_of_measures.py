@@ -7,7 +7,8 @@ from cloakride.sim.records import measures
 
 
 def test_the_table_lists_exactly_what_a_summary_and_an_audit_hold():
-    everything_on = {"days": 2, "fleet.seats": 4, "pricing.fare_basis": "quote"}
+    everything_on = {"days": 2, "fleet.seats": 4, "pricing.fare_basis": "quote", "privacy.share": 0.5}
+    everything_on["demand.booked_share"] = 0.2
     run = sim.run(small_city(everything_on))
     assert set(run.summary) == {measure.name for measure in measures.OF_A_RUN}
     scores = set(analysis.audit(run, sample=2).summary["cloak"]) - {"requests", "prior", "attacker_version"}

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import assert_consistent, small_city
+from support import assert_consistent, degrees, play, small_city
 
 from cloakride import sim
 from cloakride.scenarios import load_day
@@ -15,6 +15,7 @@ WAYS = {
     "shared stops": {"privacy.meet": "stop", "privacy.leave": "stop", "fleet.seats": 4, "demand.booked_share": 0.3},
     "a mechanism": {"privacy.shape": "graph-exponential", "pricing.loss_report": "estimated", "demand.trips": 40},
 }
+pytestmark = pytest.mark.slow
 each_way = pytest.mark.parametrize("values", WAYS.values(), ids=WAYS)
 
 
@@ -59,3 +60,23 @@ def test_a_higher_share_only_adds_people_and_moves_no_cloak(shape):
         assert (some.dropoff_cloaks.y[hides] == everyone.dropoff_cloaks.y[hides]).all()
         assert (some.cloaks[~hides].points()[0] == some.x[~hides, None]).all()
         assert some.cloaks[:20].allows(some.x[:20], some.y[:20]).all()
+
+
+def test_only_a_private_passenger_is_skipped_for_want_of_a_stop():
+    lon, lat = degrees([0], [0])
+    pd.DataFrame({"id": ["far"], "lon": lon, "lat": lat}).to_csv("stops.csv", index=False)
+    values = {"privacy.meet": "stop", "privacy.stops": "stops.csv", "privacy.max_walk_m": 100, "privacy.share": 0.5}
+    run = play([(60 * n, 900, 1000) for n in range(10)], [900], values)
+    private = run.trips.is_private.sum()
+    assert 0 < private < 10 and ((run.trips.outcome == "skipped") == run.trips.is_private).all()
+    assert any(f"{private} of {private} private trips" in warning for warning in run.manifest["warnings"])
+
+
+def test_an_open_passengers_recorded_cloak_is_not_sent():
+    lon, lat = degrees([500] * 10, [0] * 10)
+    recorded = {"cloak_lon": lon, "cloak_lat": lat, "cloak_area_km2": 0.25}
+    run = play([(60 * n, 400, 500) for n in range(10)], [400], {"privacy.share": 0.5}, **recorded)
+    trips = run.trips
+    assert np.allclose(trips.cloak_lon, np.where(trips.is_private, lon, trips.origin_lon), rtol=0, atol=1e-7)
+    assert (trips.fee_cents == 50 * trips.is_private).all()
+    assert 0 < run.manifest["replayed_cloaks"] == trips.is_private.sum() < 10
