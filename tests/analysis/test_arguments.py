@@ -16,7 +16,8 @@ ARGUMENTS = [(name, each) for name, function in PUBLIC.items() for each in inspe
 def good():
     study = sim.sweep(small_city({"demand.trips": 20}), {"fleet.size": [5, 9]}, policies=["global-cloaked"], jobs=1)
     table = analysis.frontier(study, sample=2)
-    return {"source": study, "table": table, "out": "out", "overrides": {}, "passenger_id": "p1", "driver_id": "d1"}
+    ids = {"passenger_id": "p1", "driver_id": "d1"}
+    return {"source": study, "scenario": small_city(), "table": table, "out": "out", "overrides": {}} | ids
 
 
 @pytest.mark.parametrize(("name", "argument"), ARGUMENTS)
