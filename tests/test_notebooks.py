@@ -9,7 +9,7 @@ from nbclient import NotebookClient
 from support import ROOT
 
 
-@pytest.mark.parametrize("name", ["privacy_cost", "own_policy", "own_mechanism"])
+@pytest.mark.parametrize("name", ["privacy_cost", "own_policy", "own_mechanism", "lying"])
 @pytest.mark.slow
 def test_an_example_shows_its_figures_summaries_and_progress(name, tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
