@@ -25,7 +25,7 @@ def lying(
         typer.Option("--strategy", metavar="NAME", help="A discount rule, or FILE.py:NAME. Repeatable. Default: all."),
     ] = None,
     seeds: Seeds = 3,
-    sample: Annotated[int, typer.Option(metavar="N", help="Requests to attack in each run; 0 for none.")] = 100,
+    sample: Annotated[int, typer.Option(metavar="N", min=0, help="Requests to attack in each run; 0 for none.")] = 100,
     settings: Sets = None,
     out: Out = None,
     jobs: Jobs = None,
