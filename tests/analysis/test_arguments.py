@@ -25,7 +25,9 @@ def test_a_wrong_argument_is_an_input_error(good, name, argument):
     function = PUBLIC[name]
     required = [key for key, each in inspect.signature(function).parameters.items() if each.default is each.empty]
     given = {key: good[key] for key in required}
-    wrong = [object(), 1.5, [3], {1: 2}, pd.DataFrame({"a": [1, 2]})]
+    wrong = [object(), 1.5, pd.DataFrame({"a": [1, 2]})]
+    if argument not in ("areas_km2", "seeds"):  # These take any collection of numbers.
+        wrong += [[3], {1: 2}]
     if argument not in ("out", "path"):
         wrong.append("10")
     for value in wrong:
