@@ -197,8 +197,9 @@ class Travel:
 
     def _paths(self, sources: Ints, targets: Ints, layers: Ints) -> tuple[Ints, Ints, Routes]:
         """As a router's `paths`, with a layer for each route."""
-        if (layers == layers[0]).all():
-            return self._speeds.roads(layers[0]).router.paths(sources, targets)
+        first_layer = layers[0] if len(layers) else 0
+        if (layers == first_layer).all():
+            return self._speeds.roads(first_layer).router.paths(sources, targets)
         parts = []
         for layer in np.unique(layers).tolist():
             own = np.flatnonzero(layers == layer)

@@ -158,7 +158,7 @@ def _payers(results: Results, run: Run) -> dict[str, Any]:
     shown = [
         {
             "title": payer_tables.title(by),
-            "table": payer_tables.payers(groups, by),
+            "table": payer_tables.payers(groups, by, stacked=True),
             "note": payer_tables.note(groups),
             "charts": [_picture(chart) for chart in payer_charts(groups, by)] if by in own else [],
             "is_folded": by == "hour",

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...policies.discounts import STRATEGIES
 from ...sim import Run
 from ...sim.records.measures import MEASURES
 from .number_text import ONE_SEED, number
@@ -40,10 +41,11 @@ def title(by: str) -> str:
     return _TITLES.get(by, f"By {by}")
 
 
-def payers(groups: pd.DataFrame, by: str | None = None) -> pd.DataFrame:
+def payers(groups: pd.DataFrame, by: str | None = None, *, stacked: bool = False) -> pd.DataFrame:
     """Return the telling columns of `who_pays`. Where walking is the only price, those of money are left out.
 
     `by` names the user's own column, if the groups are of one. Of many groups, only the largest are shown.
+    `stacked` puts each interval below its mean.
     """
     groups = groups.nlargest(MAX_GROUPS, "requests").sort_index()
     shown = ["requests", *_EXTRAS, "served_share", "mean_wait_s", "mean_walk_m"]
@@ -51,21 +53,25 @@ def payers(groups: pd.DataFrame, by: str | None = None) -> pd.DataFrame:
         shown += _MONEY
     rows = groups.to_dict("records")
     columns = [
-        pd.Series([_figure(row, name) for row in rows], name=_HEADINGS.get(name) or MEASURES[name].label, dtype=object)
+        pd.Series(
+            [_figure(row, name, stacked) for row in rows],
+            name=_HEADINGS.get(name) or MEASURES[name].label,
+            dtype=object,
+        )
         for name in shown
         if name in groups
     ]
     return pd.concat([*_labels(groups, by), *columns], axis=1)
 
 
-def _figure(row: dict[Any, Any], name: str) -> str:
+def _figure(row: dict[Any, Any], name: str, stacked: bool) -> str:
     """Format a mean. The differences from the oracle and the net payment come with their intervals."""
     signed = name in _EXTRAS
     mean, low, high = (number(name, row.get(name + end), signed=signed) for end in ("", "_low", "_high"))
     if low == "–" or not (signed or name == "net_cents") or low == high:
         return mean
     is_noise = signed and row[f"{name}_low"] <= 0 <= row[f"{name}_high"]
-    return f"{'~ ' * is_noise}{mean} [{low}, {high}]"
+    return ("\n" if stacked else " ").join([f"~ {mean}" if is_noise else mean, f"[{low}, {high}]"])
 
 
 def _labels(groups: pd.DataFrame, by: str | None) -> list[pd.Series]:
@@ -148,6 +154,10 @@ def fee_assumptions(run: Run, table: pd.DataFrame) -> str:
     if "repay_open" in given:
         unit = "m" if run.scenario.map.route == "shortest" else "s"
         assumed.append(f"a cent makes up for {pricing.rho:g} {unit} (pricing.rho)")
+        if unit == "m" and run.manifest.get("shows_stops"):
+            assumed.append("lost time counts as metres at the rides' mean speed")
+        if pricing.strategy not in STRATEGIES:
+            assumed.append("your own rule would share out any pool as it did this one")
     if "cover_driving" in given:
         assumed.append(f"all of the fee pays for driving, at {pricing.fare_per_km:.2f} a km (pricing.fare_per_km)")
     return f"This assumes that {', that '.join(assumed[:-1])}, and that {assumed[-1]}."

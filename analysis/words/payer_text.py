@@ -123,7 +123,7 @@ def enough_fee(results: Results, run: Run) -> list[tuple[str, str]]:
     said = [_fee_sentence(fee) for fee in table.itertuples()]
     said.append(f"The fee here was {run.scenario.pricing.fee_per_km2:,.2f}.")
     if (table.seeds == 1).any():
-        said.append("One seed gives these no interval, and they vary much between seeds.")
+        said.append("These fees rest on one seed, and may be far off.")
     return [("What fee would be enough", " ".join([*said, fee_assumptions(run, table)]).rstrip())]
 
 

@@ -99,8 +99,8 @@ def test_a_trip_that_the_oracles_passenger_cancelled_is_not_compared():
     run, oracle = pair({"behaviour.cancel_after_s": 40})
     assert (oracle.trips.outcome == "cancelled").any()
     both = both_served(run, oracle)
-    expected = (both.pickup_m - both.pickup_m_oracle).groupby(both.is_private).mean()
-    assert analysis.who_pays(run, "is_private", oracle=oracle).extra_pickup_m.tolist() == pytest.approx(list(expected))
+    expected = (both.loss - both.loss_oracle).groupby(both.is_private).mean()
+    assert analysis.who_pays(run, "is_private", oracle=oracle).extra_loss.tolist() == pytest.approx(list(expected))
 
 
 def test_an_unknown_column_is_refused_with_the_known_ones(study):
@@ -182,3 +182,10 @@ def test_the_chart_shows_the_tables_means(study):
     axes = analysis.figures.who_pays(study, "district").axes[0]
     assert axes.containers[0][0].get_xdata() == pytest.approx(analysis.who_pays(study, "district").extra_pickup_m)
     assert [label.get_text() for label in axes.get_yticklabels()] == ["00123", "=1+1", "(blank)"]
+
+
+@pytest.mark.parametrize("values", [{"fleet.size": 0, "demand.trips": 20}, {"demand.trips": 0}, {"demand.trips": 2}])
+@pytest.mark.slow
+def test_a_day_with_next_to_no_rides_still_has_a_report(values):
+    study = sim.compare(small_city(MIXED | values), policies=POLICIES, seeds=2, jobs=1)
+    assert "Repay the open passengers" in analysis.write_report(study).read_text(encoding="utf-8")
