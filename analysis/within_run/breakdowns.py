@@ -10,6 +10,7 @@ from ...sim.records.id_columns import positions
 from ..arguments import checked
 from ..run_selection import Source, one_run
 from .groups import area_of_trips
+from .groups import area_side_m as area_side_m
 from .payers import who_pays as who_pays
 
 _AREAS = 10
