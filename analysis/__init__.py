@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .between_runs.comparison import differences, means
     from .export import export_csv, export_geojson
     from .paper.repeat import repeat_paper
+    from .privacy.attack_measures import attack_measure
     from .privacy.run_audit import audit
     from .privacy.schemes import compare_schemes
     from .privacy.tradeoff import frontier
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from .within_run.settlement import resettle, strategies
 
 __all__ = [
+    "attack_measure",
     "audit",
     "break_even_fees",
     "by_hour",
@@ -46,6 +48,7 @@ __all__ = [
     "write_report",
 ]
 _HOMES = {
+    "attack_measure": ".privacy.attack_measures",
     "audit": ".privacy.run_audit",
     "break_even_fees": ".between_runs.break_even",
     "by_hour": ".within_run.breakdowns",

@@ -13,6 +13,7 @@ from ..sim import Run, Study
 from ..sim.records.earlier_formats import complete_trips
 from .arguments import check_choice, checked
 from .between_runs.comparison import means, measure_names, over_seeds
+from .between_runs.solution_chart import solution
 from .drawing import BLUE, GREEN, ORANGE, PALETTE, chart, colours, draw_roads, legend_below, map_figure, styled
 from .export import waits_by_node
 from .payer_charts import who_pays
@@ -32,6 +33,7 @@ __all__ = [
     "frontier",
     "posterior",
     "retention",
+    "solution",
     "stop_map",
     "sweep",
     "wait_map",

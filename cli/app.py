@@ -20,6 +20,7 @@ for command in (
     simulate.run,
     simulate.compare,
     simulate.sweep,
+    questions.solve,
     questions.tradeoff,
     lies.lying,
     inputs.init,

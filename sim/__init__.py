@@ -5,8 +5,21 @@ from ..maps import InputError
 from .records.run_folder import Run, open_run
 from .running import run
 from .stepping import SteppedRun, start
+from .studies.solving import solve
 from .studies.study import Study, open_study
 from .studies.sweeping import compare, sweep
 
-__all__ = ["InputError", "Run", "SteppedRun", "Study", "compare", "open_run", "open_study", "run", "start", "sweep"]
+__all__ = [
+    "InputError",
+    "Run",
+    "SteppedRun",
+    "Study",
+    "compare",
+    "open_run",
+    "open_study",
+    "run",
+    "solve",
+    "start",
+    "sweep",
+]
 __getattr__ = old_attributes(__name__)

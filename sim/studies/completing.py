@@ -9,7 +9,7 @@ from typing import Any
 from ...maps import InputError
 from ...scenarios import Scenario
 from .jobs import MAX_RUNS, Job
-from .study import Study, is_finished, set_aside, write_index
+from .study import Index, Study, is_finished, set_aside, write_index
 from .workers import on_this_machine
 
 _ALIKE_LETTERS = 70
@@ -25,27 +25,34 @@ def complete(
     scheduler: str | None,
     progress: Callable[[int, int], None] | None,
 ) -> Study:
-    """Do the runs that the folder lacks. Its index is written before and after, even if they are interrupted."""
-    report = progress or (lambda done, total: None)
-    to_do = _still_to_do(folder, planned)
-    errors: dict[str, str] = {}
-    try:
-        set_aside(folder, to_do)
-        write_index(folder, base, varied, planned, errors)
-    except OSError as error:
-        raise InputError(f"Cannot write {folder}: {error.strerror or error}.") from error
+    """Do the runs that the folder lacks."""
+    to_do = [job for job in planned if not is_finished(folder / job.folder, job.fingerprint)]
+    say_what_is_kept(folder, planned, len(planned) - len(to_do))
+    index = Index(folder, base, varied, planned, {})
+    return do_runs(index, to_do, processes, scheduler, progress or (lambda done, total: None))
 
-    done = len(planned) - len(to_do)
+
+def do_runs(
+    index: Index, to_do: list[Job], processes: int | None, scheduler: str | None, report: Callable[[int, int], None]
+) -> Study:
+    """Do some of an index's runs, and add their errors to it. It is written before and after, even if interrupted."""
     try:
-        report(done, len(planned))
-        for job, failure in _carry_out(to_do, folder, processes, scheduler):
+        set_aside(index.folder, to_do)
+        write_index(index)
+    except OSError as error:
+        raise InputError(f"Cannot write {index.folder}: {error.strerror or error}.") from error
+
+    done = len(index.jobs) - len(to_do)
+    try:
+        report(done, len(index.jobs))
+        for job, failure in _carry_out(to_do, index.folder, processes, scheduler):
             if failure:
-                errors[job.folder] = failure
+                index.errors[job.folder] = failure
                 _log.error("The run %s failed: %s", job.folder, failure)
             done += 1
-            report(done, len(planned))
+            report(done, len(index.jobs))
     finally:
-        study = write_index(folder, base, varied, planned, errors)
+        study = write_index(index)
     return study
 
 
@@ -59,10 +66,8 @@ def _carry_out(
     return on_cluster(jobs, out, scheduler)
 
 
-def _still_to_do(folder: Path, planned: list[Job]) -> list[Job]:
-    """Return the jobs that have no finished run in the folder, and say what else is there."""
-    to_do = [job for job in planned if not is_finished(folder / job.folder, job.fingerprint)]
-    kept = len(planned) - len(to_do)
+def say_what_is_kept(folder: Path, planned: list[Job], kept: int) -> None:
+    """Say how many of the planned runs the folder already had, and what else is there."""
     if kept:
         _log.info("%d of %d runs are finished already, and are kept.", kept, len(planned))
     present = {file.parent.name for file in folder.glob("*/manifest.json")}
@@ -71,20 +76,23 @@ def _still_to_do(folder: Path, planned: list[Job]) -> list[Job]:
         _log.warning(
             "%d earlier runs in %s are not asked for now. They stay, but leave results.csv.", len(others), folder
         )
-    return to_do
 
 
 def log_each_warning_once(study: Study) -> None:
-    """Log the runs' warnings. Of those that begin alike but for their numbers, the first stands for the rest."""
+    warnings = {name: run.manifest["warnings"] for name, run in study.runs.items()}
+    log_alike_once(warnings, "Other runs have such a warning in their manifest.json.")
+
+
+def log_alike_once(by_run: dict[str, list[str]], of_others: str) -> None:
+    """Log runs' warnings. Of those that begin alike but for their numbers, the first stands for the rest."""
     alike: dict[str, dict[str, str]] = {}  # For each kind, its different texts and a run that has each.
-    for name, run in study.runs.items():
-        for text in run.manifest["warnings"]:
+    for name, warnings in by_run.items():
+        for text in warnings:
             kind = re.sub(r"\d[\d,.]*", "", text)[:_ALIKE_LETTERS]
             alike.setdefault(kind, {}).setdefault(text, name)
     for texts in alike.values():
         text, name = next(iter(texts.items()))
-        others = f" That is in {name}. Other runs have such a warning in their manifest.json." if len(texts) > 1 else ""
-        _log.warning("%s%s", text, others)
+        _log.warning("%s%s", text, f" That is in {name}. {of_others}" if len(texts) > 1 else "")
 
 
 def seed_list(seeds: int | Iterable[int], first: int) -> list[int]:

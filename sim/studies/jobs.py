@@ -51,6 +51,7 @@ class Setting(NamedTuple):
     labels: dict[str, Any]
     scenario: Scenario
     policies: Sequence[Function]
+    policy_names: Sequence[str] = ()  # Needed only where settings differ in their policies, and two share a name.
 
 
 def _every_combination(
@@ -79,13 +80,13 @@ def jobs_for(settings: Iterable[Setting], seeds: Sequence[int]) -> list[Job]:
     maps: dict[str, RoadMap] = {}
     jobs: dict[str, Job] = {}  # By folder, so that a policy or seed that is given twice runs once.
     hash_once = cache(hash_file)
-    for labels, setting, policies in settings:
+    for labels, setting, policies, given_names in settings:
         variants = [load_scenario(setting, {"dispatch.policy": policy}) for policy in policies]
         for variant in variants:
             check_settings(variant)
         find_mechanism(setting.privacy.shape)
         roads = _prepared_map(setting, maps)
-        names = _function_names(variant.dispatch.policy for variant in variants)
+        names = given_names or function_names(variant.dispatch.policy for variant in variants)
         for variant, policy in zip(variants, names):
             inputs = hash_inputs(variant, roads, hash_once)
             for job in _job_for_each_seed(variant, labels, policy, seeds, roads, inputs):
@@ -148,7 +149,7 @@ def _labelled(values: Sequence[Any]) -> dict[Any, Any]:
     kinds = {type(value) for value in values}
     if kinds <= {int, float} or kinds == {bool}:
         return {value: value for value in values}
-    names = iter(_function_names(value for value in values if _is_code(value)))
+    names = iter(function_names(value for value in values if _is_code(value)))
     labelled = {}
     for value in values:
         if _is_code(value):
@@ -165,7 +166,7 @@ def _is_code(value: Any) -> bool:
     return callable(value) or hasattr(value, "likelihood")
 
 
-def _function_names(functions: Iterable[Function]) -> list[str]:
+def function_names(functions: Iterable[Function]) -> list[str]:
     """Give different functions different names, even if they share one."""
     names = []
     seen: dict[str, list[object]] = {}

@@ -7,7 +7,7 @@ import tempfile
 from functools import cached_property
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -19,13 +19,19 @@ from ...scenarios import Scenario
 from ..notebook import HEADLINES, summary_html
 from ..records.run_folder import FORMAT_VERSION, Run, open_run, read_json, write_json
 from ..records.spreadsheet import write_csv
+from .answer import Answer
 from .jobs import Job
 
+_OF_AN_ANSWER = ("solution.csv", "solution_differences.csv", "solution.png")
 _log = logging.getLogger("cloakride")
 
 
 class _NoSuchRun(InputError, KeyError):
     __str__ = InputError.__str__  # A KeyError would put the message in quotes.
+
+
+class _NotSolved(InputError, AttributeError):
+    """So that `hasattr`, and tools that list an object's members, take it as a missing attribute."""
 
 
 class _Runs(dict[str, Run]):
@@ -34,10 +40,10 @@ class _Runs(dict[str, Run]):
 
 
 class Study:
-    """The runs of a comparison or a sweep.
+    """The runs of a comparison, a sweep, or a search by `solve`.
 
     `runs` holds the finished runs, and `results` a row for each run. `name` is the scenario's. `varied` names the keys
-    of a sweep, and is empty for a comparison.
+    of a sweep, and is empty for a comparison. `answer` is None unless `solve` made the study.
 
     Args:
         path: The study's folder.
@@ -51,11 +57,15 @@ class Study:
         self.name = str(index["name"])
         self.varied: list[str] = list(index["varied"])
         self._entries: list[dict[str, Any]] = index["runs"]
+        self.answer = Answer(index["answer"]) if "answer" in index else None
 
     def __repr__(self) -> str:
         return f"Study({self.name!r}, {len(self._entries)} runs, path={self.path})"
 
     def _repr_html_(self) -> str:
+        if self.answer:
+            notes = [" ".join(self.answer.findings()), *self.answer.cautions(), f"Folder: {self.path}"]
+            return summary_html(self.answer.title, self.solution.drop(columns="note"), notes)
         results = self.results
         keys = [*self.varied, "policy"]
         measures = [name for name in HEADLINES if name in results]
@@ -86,6 +96,26 @@ class Study:
         for column in ("run", "error"):
             table[column] = pd.array([entry.get(column) for entry in self._entries], TEXT_DTYPE)
         return table
+
+    @cached_property
+    def solution(self) -> pd.DataFrame:
+        """What `solve` found: a row for each `policy`, with its `value` and the 95% interval from `low` to `high`.
+
+        An end that the bounds do not contain is infinite, and one seed gives none. `steps` counts the values tried.
+        `status` is "found", or else there is no value and `note` says why: the target is "outside" the bounds, the
+        measure is "flat" or "turns", or the search "failed".
+        """
+        return self._solved().solution()
+
+    @cached_property
+    def solution_differences(self) -> pd.DataFrame:
+        """For each two policies that have a value: `policy` less `baseline`, paired by seed, with its 95% interval."""
+        return self._solved().differences()
+
+    def _solved(self) -> Answer:
+        if self.answer is None:
+            raise _NotSolved(f"{self.path} holds no solution. Only a finished call of sim.solve makes one.")
+        return self.answer
 
     def _row(self, entry: dict[str, Any]) -> dict[str, Any]:
         run = self.runs.get(entry["run"])
@@ -144,16 +174,34 @@ def set_aside(out: Path, jobs: list[Job]) -> None:
         )
 
 
-def write_index(out: Path, base: Scenario, varied: list[str], jobs: list[Job], errors: dict[str, str]) -> Study:
-    """Write study.json and results.csv for the runs as they now stand."""
+class Index(NamedTuple):
+    """What a study's study.json lists."""
+
+    folder: Path
+    base: Scenario
+    varied: list[str]
+    jobs: list[Job]
+    errors: dict[str, str]  # By the name of the run's folder.
+
+
+def write_index(index: Index, answer: dict[str, Any] | None = None) -> Study:
+    """Write study.json and results.csv for the runs as they now stand, and the tables of any answer."""
+    out, base, varied, jobs, errors = index
     runs = [
         {"run": job.folder, "labels": job.labels, "fingerprint": job.fingerprint, "error": errors.get(job.folder)}
         for job in jobs
     ]
-    index = {"format_version": FORMAT_VERSION, "name": base.name, "varied": varied, "runs": runs}
-    if (out / "study.json").exists() and read_json(out / "study.json") != index:
-        (out / "report.html").unlink(missing_ok=True)  # It would show other runs than the index lists.
-    write_json(index, out / "study.json")
+    content = {"format_version": FORMAT_VERSION, "name": base.name, "varied": varied, "runs": runs}
+    if answer:
+        content["answer"] = answer
+    earlier = read_json(out / "study.json") if (out / "study.json").exists() else content
+    if earlier != content:  # These would show other runs than the index lists.
+        for name in ("report.html", *(_OF_AN_ANSWER if "answer" in earlier else ())):
+            (out / name).unlink(missing_ok=True)
+    write_json(content, out / "study.json")
     study = Study(out)
     write_csv(study.results, out / "results.csv")
+    if answer:
+        write_csv(study.solution, out / "solution.csv")
+        write_csv(study.solution_differences, out / "solution_differences.csv")
     return study

@@ -27,18 +27,18 @@ _AREA_KEYS = ("privacy.mean_area_km2", "privacy.area_step_km2")
 _CENTRE_KEYS = ("privacy.shape", "privacy.reuse_cloaks", "privacy.place_radius_m", *_AREA_KEYS)
 
 
-_checked = checked(
-    vary=SETTINGS,
-    scenario=SCENARIO,
-    overrides=SETTINGS,
-    trips=TRIPS,
-    drivers=DRIVERS,
-    seeds=COUNT_OR_LIST,
-    out=PATH,
-    jobs=WHOLE,
-    scheduler=TEXT,
-    progress=FUNCTION,
-)
+STUDY_ARGUMENTS = {
+    "scenario": SCENARIO,
+    "overrides": SETTINGS,
+    "trips": TRIPS,
+    "drivers": DRIVERS,
+    "seeds": COUNT_OR_LIST,
+    "out": PATH,
+    "jobs": WHOLE,
+    "scheduler": TEXT,
+    "progress": FUNCTION,
+}
+_checked = checked(**STUDY_ARGUMENTS, vary=SETTINGS)
 
 
 @_checked
@@ -138,7 +138,7 @@ def sweep(
         planned = plan(base, grid, listed(policies, "policies"), listed(seeds, "seeds"))
         study = complete(folder, base, list(grid), planned, jobs, scheduler, progress)
     log_each_warning_once(study)
-    _warn_of_replayed_cloaks(study)
+    warn_of_replayed_cloaks(study)
     return study
 
 
@@ -155,7 +155,7 @@ def _grid(
     return grid
 
 
-def _warn_of_replayed_cloaks(study: Study) -> None:
+def warn_of_replayed_cloaks(study: Study) -> None:
     """Say so if a varied key has no hold on cloaks because the trip file recorded them."""
     for count_key, keys, part, columns in (
         ("replayed_cloaks", _CENTRE_KEYS, "centres", "cloak_lon and cloak_lat"),
