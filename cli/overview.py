@@ -17,10 +17,11 @@ def overview(results: Results, *, full: bool = False, with_audit: bool = False, 
     """`which` names the run of a study that the sentences are about."""
     from ..analysis.run_selection import missing, one_run
     from ..analysis.words import headlines
+    from ..analysis.words.question_tables import solved
     from ..analysis.words.text_tables import short_table
 
     run = one_run(results, which)
-    for heading, text in headlines.answer(results, run):
+    for heading, text in [*solved(results), *headlines.answer(results, run)]:
         screen.paragraph(heading, text)
     if with_audit:
         from ..analysis.privacy.quick_audit import glance

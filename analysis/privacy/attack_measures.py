@@ -1,5 +1,6 @@
 """An attacker's score as a measure of a run, which `sim.solve` can search on."""
 
+import logging
 from dataclasses import dataclass
 
 from ...maps import InputError
@@ -7,10 +8,12 @@ from ...sim import Run
 from ...sim.records.measures import OF_AN_ATTACK
 from ..arguments import check_choice, checked
 from .attacks import ATTACKS
+from .caveats import caveats
 from .evidence import batched_trips
 from .run_audit import audit, check_sample, saved_summary
 
 SAMPLE = 300
+_log = logging.getLogger("cloakride")
 
 
 @checked
@@ -50,6 +53,9 @@ class AttackMeasure:
             summary = found.summary
             if run.path and not (run.path / "audit.json").exists():
                 found.save(run.path)
+        else:
+            for caveat in caveats(run):  # A new audit warns of these by itself.
+                _log.warning("%s", caveat)
         if self.attack not in summary:
             raise InputError(f"The {self.attack} attack does not apply to this run. Choose from: {', '.join(summary)}.")
         score: float | None = summary[self.attack][self.measure]

@@ -45,6 +45,7 @@ from ..within_run.groups import area_side_m, groupings, telling_columns
 from ..within_run.payers import payers_under
 from ..within_run.settlement import strategies
 from ..words import headlines, payer_tables, stop_text, text_tables, verdicts
+from ..words.question_tables import solved
 from ..words.text_tables import short_table
 from . import payload
 
@@ -106,7 +107,7 @@ def _overview(results: Results, run: Run, audited: Summary | None) -> dict[str, 
         "at_stops": meets_at_stops(run),
         "seeds": rows.seed.nunique(),
         "subject": ", ".join(filter(None, [run.policy, setting, f"seed {run.scenario.seed}"])),
-        "answer": [*headlines.answer(results), headlines.privacy(run, audited)],
+        "answer": [*solved(results), *headlines.answer(results), headlines.privacy(run, audited)],
         "small_print": headlines.small_print(results),
         "tiles": headlines.tiles(results, audited),
         "short_table": short_table(results),

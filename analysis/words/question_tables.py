@@ -1,10 +1,25 @@
-"""The answers of studies that ask one question, as tables of text."""
+"""The answers of studies that ask one question, as text."""
 
 from typing import Any
 
 import pandas as pd
 
+from ...sim import Study
+from ..run_selection import Results
+
 _SINGLE_CLUES = ("voronoi", "loss-report", "repeat", "fare", "timing", "history")
+
+
+def solved(results: Results) -> list[tuple[str, str]]:
+    """Return the paragraph, with its heading, that opens any account of a study by `solve`."""
+    if not isinstance(results, Study) or results.answer is None:
+        return []
+    answer = results.answer
+    caution = (
+        f"What follows takes the search's runs as a sweep. It compares two policies only at a {answer.question.key} "
+        "that both tried, which need not be the answer for either."
+    )
+    return [(answer.title, " ".join([*answer.findings(), *answer.cautions(), caution]))]
 
 
 def schemes_table(table: pd.DataFrame) -> pd.DataFrame:
