@@ -9,7 +9,7 @@ from nbclient import NotebookClient
 from support import ROOT
 
 
-@pytest.mark.parametrize("name", ["privacy_cost", "own_policy", "own_mechanism", "lying"])
+@pytest.mark.parametrize("name", ["privacy_cost", "own_policy", "own_mechanism", "lying", "fleet_size"])
 @pytest.mark.slow
 def test_an_example_shows_its_figures_summaries_and_progress(name, tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
@@ -25,7 +25,7 @@ def test_an_example_shows_its_figures_summaries_and_progress(name, tmp_path, mon
         is_figure = "figures." in cell.source
         assert sum("image/png" in data for data in shown) == is_figure
         assert is_figure or "<table" in shown[-1]["text/html"]
-        if re.search(r"sim\.(run|compare|sweep)|analysis\.(audit|frontier)", cell.source):
+        if re.search(r"sim\.(run|compare|sweep|solve)|analysis\.(audit|frontier)", cell.source):
             assert re.match(r'<progress value="1.000">.*done', shown[0]["text/html"])
 
 

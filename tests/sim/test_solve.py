@@ -110,7 +110,7 @@ def test_workers_take_a_measure_of_ones_own():
         ("fleet.size", "drivers", 50, "outside", "drivers is 2 at 2 and 10 at 10. Raise the upper bound"),
         ("fleet.size", "drivers", 1, "outside", "Lower the first bound"),
         ("privacy.walk_kph", "served_share", 0.5, "flat", "does not change with privacy.walk_kph"),
-        ("fleet.size", lambda run: abs(len(run.drivers) - 6), 2, "turns", "It is 4 at 2, then 0 at 6, then 4 at 10"),
+        ("fleet.size", lambda run: abs(len(run.drivers) - 6), 2, "turns", "It is 4 at 2, then 1 at 7, then 4 at 10"),
     ],
 )
 def test_a_question_with_no_answer_says_why(key, measure, target, status, words, caplog):
