@@ -97,6 +97,8 @@ def log_alike_once(by_run: dict[str, list[str]], of_others: str) -> None:
 
 def seed_list(seeds: int | Iterable[int], first: int) -> list[int]:
     """Turn a number of seeds into the seeds themselves."""
+    if isinstance(seeds, str):
+        raise InputError(f"seeds must be a count or a list of seeds, not the text {seeds!r}.")
     if isinstance(seeds, Iterable):
         return listed(seeds, "seeds")
     if not 1 <= seeds <= MAX_RUNS or seeds % 1:

@@ -28,7 +28,7 @@ def test_a_wrong_argument_is_an_input_error(good, name, argument):
     wrong = [object(), 1.5, pd.DataFrame({"a": [1, 2]})]
     if argument not in ("areas_km2", "seeds"):  # These take any collection of numbers.
         wrong += [[3], {1: 2}]
-    if argument not in ("out", "path", "seeds"):  # As text, that is seed 10.
+    if argument not in ("out", "path"):
         wrong.append("10")
     for value in wrong:
         with pytest.raises(sim.InputError):
