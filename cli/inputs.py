@@ -74,11 +74,13 @@ def calibrate(
         screen.say(f"  {fit.streets.error:6.1%}  the table, by street and hour (speeds)")
     if fit.metered_ratio is not None:
         screen.say(f"The median of metered over routed distance is {fit.metered_ratio:.2f}.")
-    if fit.streets is None or fit.streets.speeds.smoothing is None:
+    if key := fit.better_hourly_key:
+        screen.say(f"\nPut this under [map], since it beats the table:\n{key} = {getattr(fit, key)}")
+    elif fit.streets is None or fit.streets.speeds.smoothing is None:
         screen.say(f"\nPut one of these under [map]:\nspeed_kph = {fit.speed_kph}\nspeed_factor = {fit.speed_factor}")
     if fit.streets is not None:
-        _hand_over_table(fit.streets)
-    scatter = fit.streets or fit
+        _hand_over_table(fit.streets, is_best=not key)
+    scatter = fit if key else fit.streets or fit
     screen.say(f"\nFor trips that scatter as the recorded ones do, add:\ntime_noise = {scatter.time_noise}")
     if scatter.detour_noise is not None:
         screen.say(f"detour_noise = {scatter.detour_noise}")
@@ -86,7 +88,7 @@ def calibrate(
         screen.say("\nTo fit each street's speed as well, which takes longer, add --out speeds.parquet")
 
 
-def _hand_over_table(streets: Any) -> None:
+def _hand_over_table(streets: Any, is_best: bool) -> None:
     from ..analysis.speed_map import speed_map
     from ..common.storage import staged
     from ..scenarios.definition.template import toml_value
@@ -96,6 +98,8 @@ def _hand_over_table(streets: Any) -> None:
         speed_map(streets.speeds, streets.busiest_hours).savefig(partial, dpi=150)
     table, drawn, trips = map(screen.short, (streets.file, picture, streets.held_back_file))
     screen.say(f"\nWrote {table}, its picture {drawn}, and the trips held back, {trips}")
+    if not is_best:
+        return
     path = screen.toml_escaped(toml_value(str(streets.file.absolute())))
     keys = f"speeds = {path}\nroute = {toml_value(streets.route)}"
     screen.say(f"\nTo use the table, put this under [map], in place of any lines for the same keys:\n{keys}")

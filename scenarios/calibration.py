@@ -64,6 +64,13 @@ class Calibration:
     # A row for each trip held back: its time and ends, `recorded_s`, and the seconds by each model.
     held_back: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, compare=False)
 
+    @property
+    def better_hourly_key(self) -> str | None:
+        """The key of the hourly model that beats the table, if one does."""
+        errors = {"speed_kph": self.speed_kph_error, "speed_factor": self.speed_factor_error}
+        best = min(errors, key=errors.__getitem__)
+        return best if self.streets and self.streets.error > errors[best] + _SAME_ERROR else None
+
 
 @checked(scenario=SCENARIO, overrides=SETTINGS, hold_back=NUMBER, out=PATH, force=SWITCH)
 def calibrate(

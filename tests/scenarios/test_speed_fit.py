@@ -196,6 +196,18 @@ def test_a_fit_that_cannot_be_written_leaves_no_file(monkeypatch):
         calibrate(scenario, out="speeds.xlsx")
 
 
+def test_where_the_table_does_worse_the_command_gives_the_hourly_line_alone(command, monkeypatch):
+    def wrong(roads, *_):
+        return FittedSpeeds(roads, np.tile(9 * roads.free_pace, (5, 1)), np.ones(24))
+
+    monkeypatch.setattr(calibration, "_best_table", wrong)
+    planted_city(300, hours=(8, 10))
+    Path("city.toml").write_text('[demand]\nfile = "trips.csv"\n[map]\nfile = "roads.graphml"\n')
+    status, printed = command("calibrate", "city.toml", "--out", "speeds.csv")
+    keys = {line.split(" = ")[0] for line in printed.split("\n") if " = " in line}
+    assert status == 0 and keys in ({"speed_kph", "time_noise"}, {"speed_factor", "time_noise"})
+
+
 def test_the_command_prints_keys_that_can_be_pasted_and_replaces_nothing_unasked(command):
     planted_city(600, hours=(8, 10))
     Path("city.toml").write_text('[demand]\nfile = "trips.csv"\n[map]\nfile = "roads.graphml"\n')
