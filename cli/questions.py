@@ -17,6 +17,12 @@ def solve(
     measure: Annotated[
         str | None, typer.Option(metavar="NAME", help="Default: served_share, or with --attack mean_error_m.")
     ] = None,
+    at_most: Annotated[
+        bool | None,
+        typer.Option(
+            "--at-most/--at-least", help="Which side meets the target. Default: at most for a cost, such as a wait."
+        ),
+    ] = None,
     attack: Annotated[
         str | None, typer.Option(metavar="NAME", help="Measure this attacker's score, as in --attack tracking.")
     ] = None,
@@ -57,6 +63,7 @@ def solve(
             [parse_value(key, bound) for bound in (low, high)],
             measure=wanted,
             target=target,
+            at_most=at_most,
             policies=policies,
             seeds=seeds,
             steps=steps,

@@ -28,7 +28,7 @@ class Answer:
         # For each policy and value, the measure under each seed.
         self.tried: dict[str, dict[float, list[float]]] = {name: dict(own) for name, own in kept["tried"].items()}
         self._crossings = {
-            policy: Crossing(tried, self.question.target, self.question.is_whole)
+            policy: Crossing(tried, self.question.target, self.question.is_whole, self.question.at_most)
             for policy, tried in self.tried.items()
             if policy not in self._failures
         }
@@ -68,6 +68,10 @@ class Answer:
         """Return a sentence for each value that was found, and for each difference."""
         found = self.solution().query("status == 'found'")
         said = [f"Under {row.policy}, it is {self._text(row.value, row.low, row.high)}." for row in found.itertuples()]
+        sides = {self._crossings[policy].is_met_below for policy in found.policy}
+        if self.question.is_whole and len(sides) == 1:
+            end, limit = "largest" if sides.pop() else "smallest", "most" if self.question.at_most else "least"
+            said.append(f"That is the {end} value at which the mean is at {limit} the target.")
         for row in self.differences().itertuples():
             gap = self._text(row.difference, row.low, row.high, sign="+")
             doubt = ", which may be noise" if row.low <= 0 <= row.high else ""
@@ -87,7 +91,7 @@ class Answer:
     def _text(self, value: float, low: float, high: float, sign: str = "") -> str:
         def text(each: float) -> str:
             if isinf(each):
-                return "open"
+                return "no limit"
             return (sign if each > 0 else "") + number(each, digits=1 if self.question.is_whole else 4)
 
         return text(value) if isnan(low) else f"{text(value)} [{text(low)}, {text(high)}]"

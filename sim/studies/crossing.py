@@ -36,13 +36,15 @@ class Crossing:
         tried: For each value of the key, the measure under each seed.
         target: The measure's wanted mean.
         is_whole: Whether the key takes only whole numbers.
+        at_most: Whether a measure below the target meets it, and not one above. A whole answer meets the target.
     """
 
-    def __init__(self, tried: dict[float, list[float]], target: float, is_whole: bool) -> None:
+    def __init__(self, tried: dict[float, list[float]], target: float, is_whole: bool, at_most: bool) -> None:
         self.values = np.array(sorted(tried), float)
         measured = np.array([tried[value] for value in sorted(tried)], float)  # A row a value, and a column a seed.
         self.means = measured.mean(axis=1)
         self.rises = bool(self.means[-1] >= self.means[0])
+        self.is_met_below = self.rises == at_most  # Whether it is the key's lower values that meet the target.
         self._is_whole = is_whole
         # From here on, the curve is turned so that it rises, and shifted so that the target is 0.
         self._excess = (measured - target) * (1 if self.rises else -1)
@@ -55,9 +57,10 @@ class Crossing:
         if np.ptp(self.means) == 0:
             return "flat"
         excess = self._excess.mean(axis=1)
-        if any(excess[earlier] >= 0 > excess[later] for earlier, later in self._steps_back):
+        is_past = excess > 0 if self.is_met_below else excess >= 0
+        if any(is_past[earlier] and not is_past[later] for earlier, later in self._steps_back):
             return "turns"
-        if self._curve[0] < 0 <= self._curve[-1]:
+        if 0 < self._first_at(0) < len(self.values):
             return "found"
         return "turns" if self._steps_back else "outside"
 
@@ -69,7 +72,7 @@ class Crossing:
     @property
     def lies_above(self) -> bool:
         """Whether the curve is still short of the target at the highest value."""
-        return bool(self._curve[-1] < 0)
+        return self._first_at(0) == len(self.values)
 
     @property
     def has_direction(self) -> bool:
@@ -85,7 +88,7 @@ class Crossing:
         margin = _margin(self._deviations())
         found = Estimate(self._passing(0).value, self._passing(-margin).low, self._passing(margin).high)
         if self._is_whole:
-            found = Estimate(*(_whole(each, ceil) for each in found))
+            found = Estimate(*(_whole(each, floor if self.is_met_below else ceil) for each in found))
         return found if self._has_spread else Estimate(found.value)
 
     def less(self, other: "Crossing") -> Estimate:
@@ -109,7 +112,8 @@ class Crossing:
         return [(self.values[each - 1], self.values[each]) for each in after if 0 < each < len(self.values)]
 
     def _first_at(self, level: float) -> int:
-        return int(np.searchsorted(self._curve, level))
+        """A value that is exactly at the level counts to the side on which the target is met."""
+        return int(np.searchsorted(self._curve, level, side="right" if self.is_met_below else "left"))
 
     def _passing(self, level: float) -> Estimate:
         """Return where the curve passes a level, and how far off that may be for want of more values.

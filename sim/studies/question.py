@@ -13,6 +13,12 @@ from ..records.measures import OF_A_RUN, OF_AN_ATTACK
 from ..records.run_folder import Run
 
 OwnMeasure = Callable[[Run], float | None]
+# How the names of costs end. A target for one of these is the most that is wanted, and any other target the least.
+_COSTS = (
+    *("_s", "_m", "_km", "_loss", "_surge", "_gini", "sigma_before", "sigma_after"),
+    *("expired", "refused", "cancelled", "priced_out", "skipped"),
+    *("broken_promise_share", "over_limit_share", "node_hit_share"),
+)
 
 
 class Question(NamedTuple):
@@ -23,6 +29,7 @@ class Question(NamedTuple):
     is_whole: bool
     measure: str  # Its name, which ends in its unit.
     target: float
+    at_most: bool = False  # Whether a measure below the target meets it, and not one above.
 
     @property
     def is_share(self) -> bool:
@@ -38,7 +45,7 @@ def number(value: float, digits: int = 6) -> str:
     return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:,.{digits}g}"
 
 
-def ask(key: str, bounds: Iterable[float], measure: str | OwnMeasure, target: float) -> Question:
+def ask(key: str, bounds: Iterable[float], measure: str | OwnMeasure, target: float, at_most: bool | None) -> Question:
     """Check the parts of a question, before anything runs."""
     key = settle_key(key)
     _check_key(key)
@@ -54,7 +61,9 @@ def ask(key: str, bounds: Iterable[float], measure: str | OwnMeasure, target: fl
         hint = f" For {target:g}%, give {target / 100:g}." if 1 < target <= 100 else ""
         raise InputError(f"{name} runs from 0 to 1, so the target cannot be {target:g}.{hint}")
     kind = int if is_whole else float
-    return Question(key, (kind(ends[0]), kind(ends[1])), is_whole, name, float(target))
+    if at_most is None:
+        at_most = name.endswith(_COSTS) and not name.endswith("error_m")
+    return Question(key, (kind(ends[0]), kind(ends[1])), is_whole, name, float(target), at_most)
 
 
 def _checked_bounds(bounds: Iterable[Any]) -> list[Any]:

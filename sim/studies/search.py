@@ -16,16 +16,17 @@ class Search:
     so noise cannot throw it far. Policies with like answers also try the same values, where their runs pair up.
     """
 
-    def __init__(self, bounds: tuple[float, float], target: float, is_whole: bool, steps: int) -> None:
+    def __init__(self, bounds: tuple[float, float], target: float, is_whole: bool, steps: int, at_most: bool) -> None:
         self.tried: dict[float, list[float]] = {}  # For each value, the measure under each seed.
         self._bounds = bounds
         self._target = target
         self._is_whole = is_whole
         self._steps = steps
+        self._at_most = at_most
 
     @property
     def crossing(self) -> Crossing:
-        return Crossing(self.tried, self._target, self._is_whole)
+        return Crossing(self.tried, self._target, self._is_whole, self._at_most)
 
     def next_values(self) -> list[float]:
         if not self.tried:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...common.call_checks import NUMBER, TEXT, WHOLE, Kind, checked, of_type
+from ...common.call_checks import NUMBER, SWITCH, TEXT, WHOLE, Kind, checked, of_type
 from ...maps import InputError
 from ...policies.dispatch import PAPER_POLICIES
 from ...policies.settings import Function
@@ -45,6 +45,7 @@ _log = logging.getLogger("cloakride")
     bounds=of_type("two numbers, as in (100, 400)", Iterable),
     measure=Kind("a measure's name, or a function of a run", lambda value: isinstance(value, str) or callable(value)),
     target=NUMBER,
+    at_most=SWITCH,
     steps=WHOLE,
 )
 @shows_progress("Runs")
@@ -55,6 +56,7 @@ def solve(
     *,
     measure: str | OwnMeasure = "served_share",
     target: float,
+    at_most: bool | None = None,
     policies: Iterable[Function] | None = None,
     seeds: int | Iterable[int] = 3,
     steps: int = 10,
@@ -71,12 +73,14 @@ def solve(
 
     Args:
         scenario: A TOML file, the name of a shipped scenario, a dict of keys, or a Scenario.
-        key: A numeric key, such as "fleet.size". For a whole one, the answer is the first value that reaches the
-            target, counting up. A policy's own option is whole if both bounds are of type int.
+        key: A numeric key, such as "fleet.size". For a whole one, the answer is the value next to the crossing that
+            meets the target. A policy's own option is whole if both bounds are of type int.
         bounds: The lowest and the highest value to try.
         measure: A measure of a run's summary, or a function from a Run to a number, such as
             `analysis.attack_measure("tracking")`. A function runs on this machine, even with a scheduler.
         target: In the measure's unit. A share runs from 0 to 1, and money is in cents.
+        at_most: Whether the measure should be at most the target, or else at least. By default it is at most for
+            costs, such as times, distances and unserved requests. The answer says which it took.
         policies: Each is a name, `file.py:name` or a function. Default: the paper's three and the scenario's own.
         seeds: The seeds, or how many, counting up from the scenario's. One seed gives no interval.
         steps: The most values to try for each policy, and so the most runs for each policy and seed.
@@ -92,12 +96,13 @@ def solve(
 
     Returns:
         The Study, with its `solution` and `solution_differences`. A policy with no answer is logged, and its `note`
-        says why. A run that fails ends the search of its policy alone.
+        says why. A run that fails ends the search of its policy alone. `analysis.figures.solution(study)` draws the
+        picture that the command saves.
 
     Raises:
         InputError: The question is at fault, or the search of every policy failed.
     """
-    question = ask(key, bounds, measure, target)
+    question = ask(key, bounds, measure, target, at_most)
     check_processes(jobs)
     base = with_graph(load_scenario(scenario, with_frames(overrides, trips, drivers)), graph)
     chosen = listed([*PAPER_POLICIES, base.dispatch.policy] if policies is None else policies, "policies")
@@ -141,7 +146,10 @@ class _Solver:
         self._seeds = seeds
         self._steps = steps
         self._folder = folder
-        self._searches = {name: Search(question.bounds, question.target, question.is_whole, steps) for name in policies}
+        self._searches = {
+            name: Search(question.bounds, question.target, question.is_whole, steps, question.at_most)
+            for name in policies
+        }
         self._failures: dict[str, str] = {}  # Why a policy's search ended early.
         self._planned: list[Job] = []
         self._errors: dict[str, str] = {}  # By run.

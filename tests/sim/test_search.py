@@ -1,6 +1,6 @@
 """The search of `solve`, on made-up curves whose roots are known."""
 
-from math import ceil, inf, isnan
+from math import ceil, floor, inf, isnan
 
 import numpy as np
 import pytest
@@ -16,9 +16,9 @@ SHAPES = {  # Each is 0 at its root, and there it rises by 1 a unit.
 }
 
 
-def searched(curve, bounds=BOUNDS, target=0, is_whole=False, steps=10):
+def searched(curve, bounds=BOUNDS, target=0, is_whole=False, steps=10, at_most=False):
     """`curve` gives the measure under each seed."""
-    search = Search(bounds, target, is_whole, steps)
+    search = Search(bounds, target, is_whole, steps, at_most)
     while values := search.next_values():
         for value in values:
             assert value not in search.tried and bounds[0] <= value <= bounds[1]
@@ -41,11 +41,19 @@ def test_without_noise_the_root_is_found_closely(shape, root):
     assert value == pytest.approx(root, abs=0.05)
 
 
-@pytest.mark.parametrize("root", [1.01, 2, 2.5, 17.99, 40])
+@pytest.mark.parametrize("root", [1.01, 2, 2.5, 17.99, 39])
 @pytest.mark.parametrize("sign", [1, -1])
-def test_a_whole_key_gets_the_first_value_that_reaches_the_target(root, sign):
-    found = searched(lambda value: [sign * (value**3 - root**3)] * 2, (1, 40), is_whole=True)
-    assert found.estimate == (ceil(root),) * 3
+def test_a_whole_key_gets_the_nearest_value_that_meets_the_target(root, sign):
+    def curve(value):
+        return [sign * (value**3 - root**3)] * 2
+
+    smallest, largest = (searched(curve, (1, 40), is_whole=True, at_most=side) for side in (sign < 0, sign > 0))
+    assert smallest.estimate == (ceil(root),) * 3 and largest.estimate == (floor(root),) * 3
+
+
+def test_the_most_demand_that_serves_everyone_is_the_end_of_the_level_stretch():
+    found = searched(lambda trips: [min(1, 23 / trips)] * 2, (1, 40), target=1, is_whole=True)
+    assert found.estimate == (23, 23, 23)
 
 
 @pytest.mark.parametrize("root", [601, 777.7, 1000.01, 1390])

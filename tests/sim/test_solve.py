@@ -38,6 +38,21 @@ def test_the_fleet_is_the_smallest_that_a_sweep_of_every_size_finds(solved):
     assert gap.low <= gap.difference == smallest[gap.policy] - smallest[gap.baseline] <= gap.high
 
 
+@pytest.mark.parametrize(
+    ("measure", "at_most", "answer"),
+    [("served_share", None, 6), ("mean_wait_s", None, 7), ("error_m", None, 6), ("mean_wait_s", False, 6)],
+)
+def test_a_whole_answer_is_at_most_the_target_for_a_cost_and_else_at_least(measure, at_most, answer):
+    def falling(run):
+        return 1 - run.scenario.fleet.size / 13
+
+    falling.__name__ = measure
+    town = TOWN | {"demand.trips": 3}
+    study = sim.solve(town, "fleet.size", (5, 8), measure=falling, target=0.5, at_most=at_most, **QUICK | {"seeds": 1})
+    assert study.solution.value.item() == answer
+    assert ("largest" if answer == 6 else "smallest") in " ".join(study.answer.findings())
+
+
 @pytest.mark.slow
 def test_started_again_it_runs_only_what_is_missing(solved, caplog):
     folder = Path(shutil.copytree(solved.path, "again"))
