@@ -132,6 +132,7 @@ def _pictures(results: Results, run: Run) -> dict[str, Any]:
         "distributions": [_picture(figures.distribution(results, name)) for name in spread],
         "wait_map": _picture(figures.wait_map(run), "png"),
         "money": [] if meets_at_stops(run) else [_picture(figures.fees(run)), _picture(figures.balances(run))],
+        "solution": [_picture(figures.solution(results))] if solved(results) else [],
         "curves": [
             _picture(figures.sweep(results, measure, key))
             for key in varied(results)

@@ -110,6 +110,7 @@ def replay(run: Run) -> tuple[dict[str, Any], str]:
     return {
         "start_s": float(start_s),
         "end_s": float(end_s),
+        "has_cloaks": not run.is_oracle,
         "round": run.scenario.privacy.shape not in ("square", "grid"),
         "roads": _courses(roads, drawn),
         "states": STATES,

@@ -9,6 +9,7 @@ const LEGEND_OF_CARS = {
 };
 const OPEN_PIXELS = 4;  // An open passenger has no cloak, so a small mark stands in for it.
 const LEGEND_OF_CLOAKS = { waiting: "cloaked, waiting", matched: "cloaked, matched" };
+const LEGEND_IN_THE_OPEN = { waiting: "waiting", matched: "matched" };
 const LEGEND_AT_STOPS = { walking: "on the way to a stop", waiting: "at a stop, waiting", matched: "at a stop, matched" };
 
 class Replay {
@@ -100,7 +101,7 @@ class Replay {
   }
 
   draw() {
-    const { pen, time, day: { legs, cloaks, states, round, walks } } = this;
+    const { pen, time, day: { legs, cloaks, states, round, walks, has_cloaks } } = this;
     const counts = {}, cars = [], coming = new Map();
     const count = (name) => (counts[name] = (counts[name] ?? 0) + 1);
     legs.state.forEach((state, leg) => {
@@ -152,7 +153,8 @@ class Replay {
     }
     byId("now").textContent = clockText(time);
     byId("census").replaceChildren();
-    const passengers = { ...(walks ? LEGEND_AT_STOPS : LEGEND_OF_CLOAKS), ...(cloaks.is_open && { open: "open, at their door" }) };
+    const atDoors = has_cloaks ? LEGEND_OF_CLOAKS : LEGEND_IN_THE_OPEN;
+    const passengers = { ...(walks ? LEGEND_AT_STOPS : atDoors), ...(cloaks.is_open && { open: "open, at their door" }) };
     for (const [name, words] of Object.entries({ ...LEGEND_OF_CARS, ...passengers })) {
       if (name === "shared" && !legs.riders) continue;
       const entry = add(byId("census"), "span");
@@ -169,7 +171,9 @@ unpack("replay-data").then((day) => {
     replay.draw();
   };
   Object.assign(slider, { min: Math.ceil(day.start_s), max: Math.ceil(day.end_s) });
-  show(Math.round((day.start_s + day.end_s) / 2));
+  // It opens at the middle request, since the middle of several days may be an empty night.
+  const times_s = day.cloaks.request_s.filter((time) => time >= day.start_s);
+  show(Math.ceil(times_s[times_s.length >> 1] ?? (day.start_s + day.end_s) / 2));
   slider.addEventListener("input", () => show(Number(slider.value)));
 
   let playing = null;

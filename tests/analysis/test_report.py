@@ -87,6 +87,15 @@ def test_in_the_replay_a_car_follows_the_road_and_a_cloak_is_matched(show):
 
 
 @pytest.mark.slow
+def test_an_oracles_replay_of_two_days_opens_on_a_request_and_speaks_of_no_cloak(show):
+    town = {"map.grid_size": 8, "hours": 0.5, "days": 2, "demand.trips": 20, "fleet.size": 5}
+    page = show(sim.run(town | {"dispatch.policy": "oracle-optimal"}))
+    census = page.inner_text("#census")
+    assert "0 waiting" not in census or "0 matched" not in census
+    assert "cloak" not in page.inner_text("#replay")
+
+
+@pytest.mark.slow
 def test_ids_and_names_stay_text(show):
     def policy(batch):
         return batch.best.pairs()
