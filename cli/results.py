@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 
     from ..analysis.run_selection import Results, Source
 
+EachValue = Annotated[
+    bool, typer.Option("--each-value", help="With --by, a group for each number, and not for each fifth.")
+]
 Which = Annotated[
     str | None, typer.Option("--run", metavar="NAME", help="In a study, only the run with this policy or folder name.")
 ]
@@ -39,9 +42,7 @@ def analyze(
             "Repeatable.",
         ),
     ] = None,
-    each_value: Annotated[
-        bool, typer.Option("--each-value", help="With --by, a group for each number, and not for each fifth.")
-    ] = False,
+    each_value: EachValue = False,
     passenger: Annotated[str | None, typer.Option(metavar="ID", help="Tell this passenger's day.")] = None,
     driver: Annotated[str | None, typer.Option(metavar="ID", help="Tell this driver's day.")] = None,
     regret: Annotated[bool, typer.Option("--regret", help="Set each batch against the oracle and the bound.")] = False,
@@ -59,8 +60,7 @@ def analyze(
 
     if to is not None and not (csv or geojson):
         raise typer.BadParameter("a second folder is for exports, so add --csv or --geojson", param_hint="OUT")
-    if each_value and not by:
-        raise typer.BadParameter("it says how to group, so add --by COLUMN", param_hint="--each-value")
+    _check_each_value(each_value, by)
     whole = open_results(folder)
     results = whole if which is None else one_run(whole, which)
     run = one_run(results)
@@ -118,6 +118,7 @@ def audit(
         str | None,
         typer.Option(metavar="COLUMN", help="Group the errors by a column of trips, such as is_private."),
     ] = None,
+    each_value: EachValue = False,
     jobs: Jobs = None,
 ) -> None:
     """Measure how well a curious provider can place passengers.
@@ -134,6 +135,7 @@ def audit(
 
     results = open_results(folder)
     chosen = results if which is None else one_run(results, which)
+    _check_each_value(each_value, by)
     if isinstance(chosen, Study):
         screen.say(f"This audit covers all {len(finished(chosen))} finished runs of the study, each by itself.")
         for sentence in only_the_private(chosen.runs.values()):
@@ -165,7 +167,7 @@ def audit(
             continue
         screen.table(text_tables.attacks(summary), f"{name}: {summary['cloak']['requests']:,} requests, {prior} prior")
     if by is not None:
-        _show_group_errors(chosen, by, requests)
+        _show_group_errors(chosen, by, each_value, requests)
     screen.say(
         "\nA larger error means more privacy. combined uses the provider's books; tracking also watches the cars."
     )
@@ -173,7 +175,12 @@ def audit(
     screen.say("Wrote audit.parquet and audit.json.")
 
 
-def _show_group_errors(results: Results, by: str, requests: dict[str, pd.DataFrame]) -> None:
+def _check_each_value(each_value: bool, by: str | list[str] | None) -> None:
+    if each_value and not by:
+        raise typer.BadParameter("it says how to group, so add --by COLUMN", param_hint="--each-value")
+
+
+def _show_group_errors(results: Results, by: str, each_value: bool, requests: dict[str, pd.DataFrame]) -> None:
     """Print a table for each setting and policy. `requests` holds each run's audit, by the name of its folder."""
     from ..analysis.privacy.group_errors import errors_by
     from ..analysis.run_selection import finished, setting_name
@@ -188,12 +195,12 @@ def _show_group_errors(results: Results, by: str, requests: dict[str, pd.DataFra
         screen.table(group_errors_table(groups, by), title)
 
     if isinstance(results, Run):
-        show(errors_by(by, [results], requests.values()), results.policy)
+        show(errors_by(by, [results], requests.values(), each_value=each_value), results.policy)
         return
     for _, rows in finished(results).groupby([*results.varied, "policy"], sort=False):
         if not results.runs[rows.run.iloc[0]].is_oracle:
             runs = (open_run(results.path / name) for name in rows.run)
-            groups = errors_by(by, runs, [requests[name] for name in rows.run])
+            groups = errors_by(by, runs, [requests[name] for name in rows.run], each_value=each_value)
             show(groups, " with ".join(filter(None, [rows.policy.iloc[0], setting_name(rows.iloc[0], results.varied)])))
 
 

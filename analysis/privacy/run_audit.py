@@ -85,6 +85,7 @@ def audit(
     prior: Prior = "uniform",
     attacks: Function | Iterable[Function] = (),
     by: str | None = None,
+    each_value: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> Audit:
     """Attack a sample of a run's requests, and score the guesses against the true positions.
@@ -99,6 +100,7 @@ def audit(
         attacks: Your own attacks, each a function or `file.py:name`, to run beside the built-in ones.
         by: A column of `trips` by which to group the errors, such as "is_private" or one from `demand.keep`. In a
             study, the main run's other seeds are then attacked too.
+        each_value: With `by`, make a group of each value, however many numbers the column has.
         progress: Called with the share that is done, from 0 to 1.
 
     Returns:
@@ -122,7 +124,9 @@ def audit(
         _log.warning("%s Audit any other as study.runs[NAME], or all with analysis.frontier.", covers)
     for warning in found.warnings:
         _log.warning("%s", warning)
-    groups = None if by is None else errors_by(by, runs, [each.requests for each in (found, *others)])
+    groups = (
+        None if by is None else errors_by(by, runs, [each.requests for each in (found, *others)], each_value=each_value)
+    )
     return replace(found, covers=covers, groups=groups)
 
 

@@ -1,6 +1,6 @@
 """Sort requests into groups: by hour, area, privacy requirement or walk, or by a column of the log."""
 
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from ..run_selection import anyone_walks, meets_at_stops
 
 Grouping = Literal["requirement", "hour", "area", "walk"]
 BUILT_IN = get_args(Grouping)
-MOST_VALUES = 24  # A column of numbers with more values than this is cut into fifths.
+_MOST_VALUES = 24  # A column of numbers with more values than this is cut into fifths.
 _FLAGS = ("is_private", "is_liar")
 _UNITS = {"requirement": "km2", "walk": "m"}
 _AREAS_ALONG_MAP = 16
@@ -62,8 +62,15 @@ def group_labels(values: pd.DataFrame, by: str, *, each_value: bool = False) -> 
         return _fifths(values[by], _UNITS[by])
     if by in BUILT_IN or each_value:
         return values
-    is_many_numbers = values[by].dtype.kind in "iuf" and values[by].nunique() > MOST_VALUES
+    is_many_numbers = values[by].dtype.kind in "iuf" and values[by].nunique() > _MOST_VALUES
     return _fifths(values[by], by) if is_many_numbers else values
+
+
+def value_text(value: Any) -> str:
+    """Return a value of a column as it names a group."""
+    if pd.isna(value):
+        return "(blank)"
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
 def _fifths(values: pd.Series, name: str) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import pandas as pd
 from ...policies.discounts import STRATEGIES
 from ...sim import Run
 from ...sim.records.measures import MEASURES
+from ..within_run.groups import value_text
 from .number_text import ONE_SEED, number
 
 MAX_GROUPS = 30
@@ -102,11 +103,8 @@ def group_names(groups: pd.DataFrame) -> list[str]:
 
 
 def _value(name: str, value: Any) -> str:
-    if pd.isna(value):
-        return "(blank)"
-    if name in ("from_km2", "to_km2", "from_m", "to_m"):
-        return number(name, value)
-    return f"{value:.15g}" if isinstance(value, float) else str(value)
+    has_unit = name in ("from_km2", "to_km2", "from_m", "to_m") and pd.notna(value)
+    return number(name, value) if has_unit else value_text(value)
 
 
 def note(groups: pd.DataFrame) -> str:

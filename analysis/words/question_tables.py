@@ -6,6 +6,7 @@ import pandas as pd
 
 from ...sim import Study
 from ..run_selection import Results
+from ..within_run.groups import value_text
 
 _SINGLE_CLUES = ("voronoi", "loss-report", "repeat", "fare", "timing", "history")
 
@@ -47,7 +48,7 @@ def group_errors_table(groups: pd.DataFrame, by: str) -> pd.DataFrame:
         cells = {attack: _plus_minus(row, "error_m") for attack, row in errors.items()}
         if "tracking" in errors:
             cells["tracking, drop-off"] = _plus_minus(errors["tracking"], "dropoff_error_m")
-        rows.append({"Group": str(group), "Requests": f"{own.requests.iloc[0]:,}"} | cells)
+        rows.append({"Group": value_text(group), "Requests": f"{own.requests.iloc[0]:,}"} | cells)
     return pd.DataFrame(rows).rename(columns={"Group": f"By {by}"})
 
 

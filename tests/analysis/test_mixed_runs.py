@@ -109,7 +109,11 @@ def test_errors_are_grouped_by_a_column():
     fifths = analysis.audit(run, by="request_s").groups.query("attack == 'cloak'")
     errors = found.requests.query("attack == 'cloak'").merge(run.trips, on="trip_id").sort_values("request_s").error_m
     assert len(fifths) == 5 and fifths.error_m.iloc[0] == pytest.approx(errors[: fifths.requests.iloc[0]].mean())
-    assert analysis.audit(run, sample=5, by="cancelled_s").groups.group.unique().tolist() == ["(none)"]
+    assert analysis.audit(run, sample=5, by="cancelled_s").groups.group.unique().tolist() == ["(blank)"]
+    times_s = np.sort(run.trips.request_s)  # The fifths are of all requests, and not of the attacked ones.
+    assert fifths.group.iloc[0] == f"{times_s[0]:.15g} to {times_s[19]:.15g}"
+    each = analysis.audit(run, by="request_s", each_value=True).groups
+    assert set(each.group) == set(run.trips.query("is_private and first_batch.notna()").request_s)
     with pytest.raises(InputError, match=r"by cannot be 'is_privat'.*is_private"):
         analysis.audit(run, by="is_privat")
 
