@@ -1,4 +1,8 @@
-"""Each edge's travel time at each time of day, in the form that routing needs."""
+"""Each edge's travel time at each time of day, in the form that routing needs.
+
+Periods that differ only by a common factor share their routes. With `map.route = "fastest"`, a route's cost is its
+seconds at the mean of those periods. Each other period needs its own table of routes, which takes time and cache.
+"""
 
 from typing import NamedTuple
 

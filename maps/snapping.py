@@ -1,7 +1,8 @@
 """The one rule that puts a position on the map.
 
-A position snaps to the nearest node at which a car may stop. It is on the map if any road is near enough, however far
-that node is.
+A position snaps to the nearest node at which a car may stop. Such a node has a road that is no motorway, no
+motorway ramp and no tunnel. A passage through a building is no tunnel. A position is on the map if any road passes
+within `demand.max_snap_m`, however far that node is.
 """
 
 from __future__ import annotations

@@ -1,4 +1,12 @@
-"""Fit speeds, by hour or by street and hour, to the durations that a trip file recorded."""
+"""Fit speeds, by hour or by street and hour, to the durations that a trip file recorded.
+
+`calibrate` leaves out trips under a minute or 200 m, over four hours, or outside 1 to 130 km/h. It does not read
+the scenario's own `map.speeds`. Its hourly models are medians by clock hour. An hour with under 10 trips gets the
+median of all trips.
+
+`map.time_noise` is the deviation of the logarithm of recorded over predicted duration. `map.detour_noise` is the
+same for metered over routed length. Both are taken from the quartiles, since real records hold wild values.
+"""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path

@@ -1,4 +1,8 @@
-"""The local clock of a run."""
+"""The local clock of a run.
+
+`hours` counts on the local clock, so on the day of a clock change 24 hours last 23 or 25. The logs count real
+seconds. A local time that occurs twice means the first, and one that is skipped moves on an hour.
+"""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta

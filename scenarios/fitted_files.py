@@ -1,4 +1,10 @@
-"""The files of `calibrate --out`: the table of speeds, and the list of the trips held back."""
+"""The files of `calibrate --out`: the table of speeds, and the list of the trips held back.
+
+- `speeds.parquet`, or `.csv`, has `from_node`, `to_node`, `start_s` and `speed_kph` for every edge and hour.
+  Parallel edges have one speed.
+- `speeds.held-back.csv` has the trips held back, with `recorded_s` and the seconds by each model. Its `request_s`,
+  `origin_node` and `destination_node` match a run's `trips`, unless the run spreads rounded times.
+"""
 
 from pathlib import Path
 

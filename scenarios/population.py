@@ -1,4 +1,8 @@
-"""Generated demand: people with homes and workplaces, who make a round of trips each day."""
+"""Generated demand: people with homes and workplaces, who make a round of trips each day.
+
+With no trip file, `demand.trips` requests come from people with a home, a workplace and up to five trips a day. The
+peaks are near 8:00 and 17:30. Homes follow the nodes' `population` attribute if the map has one.
+"""
 
 import numpy as np
 import pandas as pd

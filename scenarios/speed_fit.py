@@ -1,4 +1,14 @@
-"""Fit each road's speed at each hour to trips' ends and durations. Nothing here sees the held-back trips."""
+"""Fit each road's speed at each hour to trips' ends and durations. Nothing here sees the held-back trips.
+
+The fit by street starts from the better hourly model, and corrects the logarithm of each edge's pace. A correction
+has a part for the whole day, and one for each of five bands, which start at 0, 7, 10, 16 and 20 o'clock. Within a
+band, hours differ by one factor. Each edge is drawn towards its neighbours, most of all the one straight ahead.
+Wild durations count little (Cauchy's loss). The trips are then routed by the new speeds and fitted again, twice.
+
+The strength of smoothing is chosen on a quarter of the fitted trips, and at most 10,000. If streets gain less than
+one standard error there, the table is the hourly model. Beyond 40,000 edges, those of a small square with about the
+same bearing and free-flow speed share a correction.
+"""
 
 from dataclasses import dataclass
 

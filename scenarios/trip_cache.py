@@ -1,7 +1,11 @@
 """Read a trip file's day once, and keep it in the cache for other runs.
 
-A reading that drew nothing by chance serves every seed. One that did, as when times are spread, serves only its own.
-An entry is a checksum and then an Arrow stream of the trips, whose metadata holds the clock and the account.
+A trip file is read and put on the map once. The result serves later runs with any policy, cloaks or fleet size. It
+serves other seeds too, unless the reading drew something, such as a place within a zone. The file is read again
+when its content or path changes, or the zones, the map, the period, a key that says how to read it, or cloakride
+itself.
+
+When the cache of trips is full, those that were used longest ago are dropped first.
 """
 
 import json
@@ -94,7 +98,10 @@ def _read(scenario: Scenario, clock: Clock, roads: RoadMap, recorded: bool) -> _
 
 
 class _Entries:
-    """The two files in which a reading may be kept."""
+    """The two files in which a reading may be kept.
+
+    Each is a checksum and then an Arrow stream of the trips, whose metadata holds the clock and the account.
+    """
 
     def __init__(self, key: str, seed: int) -> None:
         self._key = key

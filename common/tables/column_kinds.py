@@ -1,4 +1,8 @@
-"""Tell from a column's name whether leaving it unread may change results."""
+"""Tell from a column's name whether leaving it unread may change results.
+
+`cloakride check` lists the columns that were not used, and so does a run's manifest, under `unused_columns`. One
+whose name suggests a time, a speed or a direction gets a warning, unless it is known to record how a ride went.
+"""
 
 import re
 from collections.abc import Collection, Iterable

@@ -1,4 +1,11 @@
-"""Read the wanted columns of a CSV, Parquet or xlsx file in chunks, wherever its header stands."""
+"""Read the wanted columns of a CSV, Parquet or xlsx file in chunks, wherever its header stands.
+
+A table is CSV, Parquet or xlsx, and CSV may be gzipped or zipped. Titles above the header and empty rows are
+skipped. Cells may be separated by commas, semicolons, tabs or bars, and numbers may have decimal commas. Ids such
+as `007` stay as typed. Text may be UTF-8 or UTF-16, and a legacy code page is guessed with a warning.
+
+Only the letters and digits of a column's name count, so `Node ID`, `node_id` and `nodeid` are one name.
+"""
 
 import csv
 import io

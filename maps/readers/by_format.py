@@ -1,4 +1,8 @@
-"""Hand a map's files, or a graph, to the reader of their format."""
+"""Hand a map's files, or a graph, to the reader of their format.
+
+`map.file` takes OpenStreetMap XML or PBF, GraphML, OSMnx's GeoPackage, NetworkX's node-link JSON, node and edge
+tables, a MATSim network or a SUMO network. The content tells them apart. XML, JSON and tables may be gzipped.
+"""
 
 from typing import Any
 

@@ -1,4 +1,9 @@
-"""Find the nodes that stand for a zone. Their links are no roads, and would give routes a short cut."""
+"""Find the nodes that stand for a zone. Their links are no roads, and would give routes a short cut.
+
+A node whose `node_type` is `centroid`, or that has `is_centroid`, is cut with its links, unless most nodes are so
+marked. If none is marked, the links of an unknown class may be taken as connectors. Nine in ten of them must lead
+to a node that has its own id as `zone_id`, and no link of another class.
+"""
 
 from collections import defaultdict
 

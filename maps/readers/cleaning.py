@@ -1,4 +1,12 @@
-"""From a draft to a map on which every node can reach every other."""
+"""From a draft to a map on which every node can reach every other.
+
+An edge's speed comes from the first of `speed_kph`, `travel_time` and `maxspeed`. A speed or time that a network
+states is taken as it is. What comes from OpenStreetMap must be believable for its class. That means `maxspeed`, and
+all three on an edge with `osmid` and `highway`.
+
+With none of them, an edge gets the median of its class on this map if 20 edges state a speed, or else the class's
+default. An edge that OSMnx merged from several classes is taken to have an equal length of each.
+"""
 
 import re
 from collections import Counter

@@ -1,4 +1,16 @@
-"""Settle a map's coordinate system: the file's own, else one stated beside it, else `map.crs`."""
+"""Settle a map's coordinate system.
+
+The first of these that names a known coordinate system is used.
+
+1. The map's own statement: a graph's `crs`, the GeoPackage's layer of edges, MATSim's `coordinateReferenceSystem`,
+   or SUMO's `projParameter` with `netOffset`. OpenStreetMap is always in degrees.
+2. A file beside the map: a `.prj` of the same name, `crs.info`, `crs.txt`, GMNS's `config.csv` or MATSim's
+   `config.xml`.
+3. `map.crs`, which takes an EPSG code, a PROJ string or WKT.
+
+With none of them, coordinates that can be a town's degrees are taken as degrees, except in SUMO, and others are
+refused. They are also taken as degrees if the stated projection would make the map less than 5 m wide.
+"""
 
 import ast
 import re

@@ -1,4 +1,13 @@
-"""Read a node table and an edge table: FleetPy's, UXsim's, GMNS or plain CSV."""
+"""Read a node table and an edge table: FleetPy's, UXsim's, GMNS or plain CSV.
+
+`map.file` names the edge table or its folder. In a folder, or in its `base/` as FleetPy has it, the edge table is
+`edges.csv`, `link.csv` or a name such as `city_edges.csv`. The node table lies beside it and is named alike. Edges
+that have a `geometry` need no node table. A GeoPackage's layers and JSON's lists have the same columns.
+
+Columns such as `name`, `tunnel` and `access` are read as OpenStreetMap's tags. Names that a shapefile cut to ten
+letters are understood. FleetPy's `is_stop_only` nodes are ordinary nodes here, and its travel times by time of day
+are read only if `map.speeds` names them. GMNS's `geometry.csv` and `lane.csv` are not read.
+"""
 
 from pathlib import Path
 

@@ -1,4 +1,15 @@
-"""What the columns of an edge table say about who may use an edge, and in which direction."""
+"""What the columns of an edge table say about who may use an edge, and in which direction.
+
+A row runs from its first node to its second. A two-way row runs back too, whatever other rows join those nodes.
+Only two opposite two-way rows of the same class and length are one street. An empty `oneway` means two-way.
+
+FleetPy's and UXsim's tables are directed, and so is JSON that says so. If any other table has no column for
+directions and lists no edge both ways, its rows are two-way, unless nine in ten nodes can reach each other without
+that.
+
+A row that names its users is open to cars if it has a word such as `all`, `auto`, `car` or `sov`. A GMNS link that
+names none is closed if its `lanes` is 0, unless that is so on most links.
+"""
 
 import math
 import re

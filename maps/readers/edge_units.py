@@ -1,4 +1,12 @@
-"""The lengths and speeds of an edge table, in metres and km/h."""
+"""The lengths and speeds of an edge table, in metres and km/h.
+
+A unit in a cell comes first, as in `25 mph`. Then comes one in the column's name, as in `length_km` or
+`travel_time_min`, and then `long_length` and `speed` in GMNS's `config.csv`.
+
+Otherwise a length is in metres, unless kilometres, miles or feet fit the distances between the nodes. That fit also
+overrules a `config.csv` that is more than ten times off. A speed with no unit is in mph beside miles or feet, and
+else in km/h. `freespeed` and UXsim's `u` are in metres a second, and `travel_time` is in seconds.
+"""
 
 import re
 from collections.abc import Mapping

@@ -1,4 +1,15 @@
-"""Apply the rules of raw OpenStreetMap data to a graph's edges, as far as the tags that it kept allow."""
+"""Choose the edges of a graph that a car may drive, and their directions.
+
+An OSMnx graph gets the rules of raw OpenStreetMap data as far as it kept the tags. These limits remain:
+
+- OSMnx writes `oneway=False` both for `oneway=no` and for no tag, so a two-way motorway is read as one-way. It also
+  overwrites `oneway=reversible`. A graph made with `all_oneway=True` keeps the tag, and gets both directions of its
+  two-way streets.
+- Simplifying drops the barriers between junctions. It may also merge a street with a way that is not for cars. Such
+  an edge is kept whole if it is a dead end, and is cut otherwise.
+- A graph without OSMnx's `reversed` attribute is taken to be filtered by its maker, and keeps its service roads. It
+  also keeps tracks and `access=no` edges, unless it has access tags for cars or other ways that are closed to them.
+"""
 
 import re
 from collections import Counter, defaultdict

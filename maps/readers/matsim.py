@@ -1,4 +1,10 @@
-"""Read a MATSim network. Each link is one direction, in metres and metres a second."""
+"""Read a MATSim network. Each link is one direction, in metres and metres a second.
+
+A link is kept if its `modes` include `car`, or if it has none. It keeps its `length` and `freespeed`, and one with
+an infinite `freespeed` takes a few milliseconds. The road's class, name and tunnel come from the link's attributes.
+
+The system `Atlantis` is a made-up town in metres, if it lies within 100 km of the origin and `map.crs` is not set.
+"""
 
 import json
 from pathlib import Path

@@ -1,4 +1,14 @@
-"""What OpenStreetMap tags say about a road: whether a car may use it, which way, and how fast."""
+"""What OpenStreetMap tags say about a road: whether a car may use it, which way, and how fast.
+
+- **Access.** The first of `motorcar`, `motor_vehicle`, `vehicle` and `access` that is present decides. With
+  `:forward` or `:backward`, it holds for that direction.
+- **Direction.** `oneway` counts, and so do its forms for cars, such as `oneway:motor_vehicle`. Motorways,
+  roundabouts and circular junctions are one-way unless a tag says otherwise. A road with `oneway=reversible` is
+  cut.
+- **Barriers.** A road ends at the last point before a solid barrier, unless its tags let cars through. A gate or
+  any other barrier is open, unless it is locked or its tags close it to cars.
+- **Service roads** are cut, and rules that depend on the time are not read.
+"""
 
 import ast
 import re

@@ -1,6 +1,8 @@
 """Other formats' road classes as OpenStreetMap's tags, which the rules on driving, stopping and walking read.
 
-GMNS and MATSim leave the words to the modeller. SUMO, and MATSim networks made by it, write "highway.primary".
+A table's class column, MATSim's and SUMO's `type`, and a graph's `highway` are translated to OpenStreetMap's
+classes, whatever their case and punctuation. A class with the word `tunnel` is a tunnel. One that is not known,
+such as a number, is an ordinary street. In MATSim and SUMO, a link's modes or lanes decide whether cars may use it.
 """
 
 import re

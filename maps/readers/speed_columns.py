@@ -1,4 +1,12 @@
-"""Tell the layout of a table of speeds from its header."""
+"""Tell the layout of a table of speeds from its header.
+
+A row names its edge by both ends, with the map's own node ids, or by a link's id. It holds for one direction, and
+for all parallel edges unless `key` picks one, counted from 0 among those that the map kept.
+
+- **OSRM's** segment speed file has no header: two OSM node ids and km/h, for the whole day.
+- **Uber Movement's** hourly series and quarterly statistics need `osm_start_node_id` and `osm_end_node_id`. All
+  days are averaged, so filter the file to get weekdays alone.
+"""
 
 import re
 from pathlib import Path

@@ -1,4 +1,12 @@
-"""Turn the speeds of a file's segments into the times of a map's edges."""
+"""Turn the speeds of a file's segments into the times of a map's edges.
+
+Rows for the same road and time are averaged by travel time. A speed of 0 closes a road: it then takes two hours,
+and only `map.route = "fastest"` drives round it.
+
+A row is counted and not used if its id matches nothing, or if it has no valid time or speed. A speed is not valid
+if it is over 300 km/h and over five times the map's own. In Uber's files, 0 and any speed over 300 km/h are not
+valid. If more than 5% of the rows are not used, that is a warning. If none is used, it is an error.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

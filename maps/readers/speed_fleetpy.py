@@ -1,4 +1,9 @@
-"""Read FleetPy's travel times: folders named by the second from which they hold, or a network dynamics file."""
+"""Read FleetPy's travel times by time of day.
+
+For FleetPy, name the network's folder, a network dynamics file or one `edges_td_att.csv`. Each folder that is named
+by seconds holds from then on, and an edge keeps its time until a later folder names it. A factor multiplies the
+map's own times. Only the first day is used.
+"""
 
 from pathlib import Path
 

@@ -1,4 +1,9 @@
-"""Turn the text of a `maxspeed` tag into km/h."""
+"""Turn the text of a `maxspeed` tag into km/h.
+
+A limit such as `DE:rural` is that of its country, and a name that our table lacks states no limit. The table is
+checked against OSMnx's, and against that of the validator Osmose where OSMnx has none. It follows Osmose for
+`DE:rural`, `DE:living_street` and `FR:motorway`. It is not checked against the law.
+"""
 
 import re
 from functools import lru_cache

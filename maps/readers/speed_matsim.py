@@ -1,4 +1,8 @@
-"""Read the free speeds of MATSim's network change events."""
+"""Read the free speeds of MATSim's network change events.
+
+For MATSim, name the network change events. Their `freespeed` is read by link id, and a `scaleFactor` or an `offset`
+changes the speed so far. Events from 24:00 on, capacities and lanes are not used.
+"""
 
 import math
 from array import array

@@ -1,4 +1,9 @@
-"""From rows that start at any time of day to periods of whole quarters of an hour."""
+"""From rows that start at any time of day to periods of whole quarters of an hour.
+
+Times are on the local clock, and every day has the same speeds. A row with an `hour` holds for that hour alone. A
+row with a start and no end holds until the edge's next row. The last holds until midnight, and on to the edge's
+first row if that is at most 12 hours after it. Changes within a quarter of an hour are averaged over that quarter.
+"""
 
 from typing import NamedTuple
 

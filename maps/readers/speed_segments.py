@@ -1,4 +1,13 @@
-"""Find the roads that a file of speeds names, though their ends may lie inside the map's edges."""
+"""Find the roads that a file of speeds names, though their ends may lie inside the map's edges.
+
+OSRM's and Uber's segments may start or end inside an edge. A map from a raw OpenStreetMap file or from `map.place`
+knows the ids of those nodes, and an edge's time is the sum over its segments. One of Uber's may also span several
+edges, if the way along them is at most 1.2 times the straight line, and at most 3 km.
+
+A graph that OSMnx simplified has lost those ids. There a segment matches if it joins two of the map's nodes, or is
+part of an unbroken chain from an edge's tail to its head. A chain's segments count as equally long, unless the edge
+has one bend for each inner node.
+"""
 
 import heapq
 import math

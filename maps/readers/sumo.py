@@ -1,4 +1,9 @@
-"""Read a SUMO network (.net.xml). Each edge is one direction, in metres and metres a second."""
+"""Read a SUMO network (.net.xml). Each edge is one direction, in metres and metres a second.
+
+An edge is kept if `allow` and `disallow` open one of its lanes to the class `passenger`. The fastest such lane
+gives its speed, length and course. Junctions become nodes, so internal edges and connectors are left out. In a
+network with internal lanes, the way from a lane's end to the junction's middle is added to its length.
+"""
 
 import math
 from pathlib import Path

@@ -1,4 +1,13 @@
-"""Count the forbidden turns of a format that lists the allowed ones, as SUMO and GMNS do."""
+"""Count the forbidden turns of a format that lists the allowed ones, as SUMO and GMNS do.
+
+Routes do not obey turn restrictions. `cloakride map info` counts them, before the map is cut to its box and its
+largest part. A map gets a warning if it has at least three, and at least one for every 20 nodes. These count:
+
+- OpenStreetMap's restriction relations that hold for cars.
+- The entries for `car` in MATSim's `disallowedNextLinks`.
+- Turns for which SUMO has no `connection` between cars' lanes, except U-turns.
+- Turns that GMNS's `movement.csv` leaves out or closes to cars at the nodes that it lists, except U-turns.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection

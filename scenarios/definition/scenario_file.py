@@ -1,4 +1,12 @@
-"""Read a scenario from TOML, change its keys, and write it back."""
+"""Read a scenario from TOML, change its keys, and write it back.
+
+Keys and choices may be in capitals. A path is relative to the scenario file, and one that starts with `data:` lies
+in the folder that `CLOAKRIDE_DATA` names.
+
+`--set KEY=VALUE` takes a TOML value or bare text, and a path there is relative to the working directory. An empty
+value resets the key. Setting `demand.trips`, `fleet.size`, `map.place` or `map.grid_size` replaces the file that
+the scenario names for the same thing, with a warning.
+"""
 
 import json
 import logging

@@ -1,4 +1,12 @@
-"""Put a booking and its ride on the right days, where a file gives a date for only one of them or for neither."""
+"""Put a booking and its ride on the right days, where a file gives a date for only one of them or for neither.
+
+Beside a column such as `booking_time`, `pickup_time` says when the ride is wanted, unless the file has drop-off
+times too. A column such as `date` is the ride's day, and `booking_date` is the booking's.
+
+If either time lacks a date, the ride comes within a day of its booking. For example, one booked at 21:15 for 06:30
+is on the next morning. If neither has a date and that morning lies past the period, the ride stays, and the booking
+moves to the evening before. A time up to 30 minutes before the booking means "at once".
+"""
 
 from collections.abc import Mapping
 from pathlib import Path

@@ -1,7 +1,8 @@
 """What a column's name means, in the words that the field's tools and data sets use.
 
-Names are compared by their letters and digits alone. A field has ranks of names. The first rank that a header has
-decides, and two columns of that rank are two possible readings.
+A field has ranks of names, and the first rank that a header has decides. For example, `booking_time` goes before
+`timestamp`. If two columns of that rank could hold a field that is needed, the run stops and names the key that
+settles it.
 """
 
 from collections.abc import Collection, Mapping, Sequence

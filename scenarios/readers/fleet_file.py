@@ -1,4 +1,12 @@
-"""Read a fleet file: each driver's id, starting point and shift."""
+"""Read a fleet file: each driver's id, starting point and shift.
+
+Each row needs `lon` and `lat`, or `node`. The file is read like a trip file, but a bad row is an error. A driver
+who is further than `demand.max_snap_m` from a road is put on the nearest node, with a warning.
+
+The vehicles of HIVE and MaaSSim, and FleetPy's `final_state.csv` for one operator, are read as they are. HIVE's
+schedules and FleetPy's `final_time` are not read. HIVE's `available_seats` count only if `fleet.columns.seats`
+names them.
+"""
 
 from pathlib import Path
 from typing import Any, NamedTuple, get_args

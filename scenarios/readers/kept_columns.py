@@ -1,6 +1,12 @@
 """Carry the columns that `demand.keep` names from a trip file towards the log of trips.
 
-On the way each goes by `field(name)`, so that a user's `x` or `count` cannot be taken for ours.
+A column in `demand.keep` is kept as numbers if all its cells in the period are numbers or blank, and as truth
+values if all are `true` or `false`. One id such as `00123`, or of 16 digits or more, makes it text. Text in Parquet
+or a DataFrame stays text, and dates there must be made text first. The trips of a row with a `count` all get its
+values.
+
+A name that the results use themselves, such as `day` or `area`, is refused. Write `Day`, which finds the same
+column.
 """
 
 import re
@@ -39,6 +45,7 @@ _LONG_ID = re.compile(r"-?\d{16,}")  # A float would round it.
 
 
 def field(name: str) -> str:
+    """Return the name that a kept column goes by, so that a user's `x` or `count` cannot be taken for ours."""
     return f"demand.keep's {name!r}"
 
 

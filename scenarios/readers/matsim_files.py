@@ -1,4 +1,17 @@
-"""Read MATSim's plans (versions 4 to 6) and its DVRP vehicles."""
+"""Read MATSim's plans and its DVRP vehicles.
+
+- **Plans** may be of versions 4 to 6, routed or not. The selected plan counts, or else the first.
+- **A request** is a leg whose mode has `taxi`, `drt` or `ride_hail` in its name, or is `av` or `amod`, or whose
+  route is of the type `drt`. Modes such as `drt_walk` are walks.
+- **Its time** is the activity's `end_time`, or else the leg's `dep_time`, or else the arrival plus `max_dur` or
+  `dur`.
+- **Its place** is the end of the activity's `link`, or else `x` and `y`. These go first if the map is no MATSim
+  network. They are in the plans' `coordinateReferenceSystem`, or else in the map's.
+- **A fleet** is DVRP's `<vehicles>`, with `start_link`, `t_0`, `t_1` and `capacity`. Or it is
+  `<vehicleDefinitions>`, with `startLink`, `serviceBeginTime`, `serviceEndTime` and the type's `seats`.
+
+Facilities, DRT's stops, prebooking, groups, shift files, and vehicles' speeds and batteries are not read.
+"""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,8 @@
-"""Read zones from a table that gives each node's zone, as GMNS's node.csv does."""
+"""Read zones from a table that gives each node's zone, as GMNS's node.csv does.
+
+`demand.zones` may also be a CSV table with `node_id` and `zone_id`. A zone with no node on the map, such as a lone
+centroid, takes the node nearest to its `x_coord` and `y_coord`, if a road is within `demand.max_snap_m`.
+"""
 
 from pathlib import Path
 

@@ -1,4 +1,12 @@
-"""Put a trip file's rows on the map, and say why when they miss it."""
+"""Put a trip file's rows on the map, and say why when they miss it.
+
+Some publishers move each end to the centre of its area, and an audit of such trips means little. With
+`demand.zones`, each end is drawn within the polygon around its point.
+
+Ends count as centres in Chicago's files, in columns named `centroid`, and where 50 or more trips share few points.
+That means that a point has five ends or more on average, and that the map has at least ten nodes for each point, or
+two with `demand.zones`.
+"""
 
 from pathlib import Path
 

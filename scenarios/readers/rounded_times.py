@@ -1,4 +1,9 @@
-"""Find from the data whether request times were rounded, and to what."""
+"""Find from the data whether request times were rounded, and to what.
+
+Times count as rounded if 95% of them are multiples of one step, from 10 seconds to 6 hours. To rule out chance, the
+file must have 30 trips or more, at two or more times, and a tenth of them must repeat another's time. In Chicago's
+files and in tables with a count, the multiples alone are enough for steps of 5 minutes or more.
+"""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,14 @@
-"""Read the times of a fleet file's shifts, and put them on the run's clock."""
+"""Read the times of a fleet file's shifts, and put them on the run's clock.
+
+- `07:00` to `16:00` means those times on every day of the period.
+- `22:00` to `06:00` runs over midnight, so a run of one day has both a morning and an evening.
+- `7` to `16.5` are hours of the day, if no number is above 48 and the column's name does not say seconds.
+- `25200` to `57600` are seconds from `start`.
+- Dates with their times mean that one shift.
+
+A driver with several shifts has a row for each. They start at the first row's place, and begin a later shift where
+the last one ended.
+"""
 
 import re
 from collections.abc import Callable

@@ -1,4 +1,14 @@
-"""Give MATSim's and SUMO's demand and fleets the form of tables, which are then read as any other."""
+"""Give MATSim's and SUMO's demand and fleets the form of tables, which are then read as any other.
+
+The simulator's time 0 is the midnight before `start`. With `demand.numeric_times = "from-start"` it is `start`
+itself, for the fleet too. `cloakride check` counts each leg as a row, and lists those that it leaves out.
+
+- Cars stop at nodes, so a place on a link moves to one of its ends.
+- One fleet serves all rides, even if there are several taxi modes or lines.
+- Request times are fixed before the run. If a ride follows a leg of unknown duration, that leg is taken as 1.3
+  times the straight line, at 30 km/h or at the simulator's walking speed.
+- A vehicle with no stated capacity has `fleet.seats`, and not SUMO's own default.
+"""
 
 import re
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,13 @@
-"""Turn rows that stand for several trips, or for an interval of time, into single requests."""
+"""Turn rows that stand for several trips, or for an interval of time, into single requests.
+
+A row with a `count` becomes that many trips, unless the file has a `passenger_id`. A fraction is rounded up or down
+at random. A table with no times is spread over all of `hours`. A matrix with a column for each destination is
+refused.
+
+A request with a rounded time is drawn within the interval that follows it. For example, 08:15 in a file of quarter
+hours becomes some time from 08:15 to 08:30. Chicago rounds to the nearest quarter, so its requests come 7.5 minutes
+late on average. `calibrate` uses the times as written. All draws follow the scenario's seed.
+"""
 
 from pathlib import Path
 

@@ -1,4 +1,21 @@
-"""Read SUMO's persons who ride in taxis, and its taxis."""
+"""Read SUMO's persons who ride in taxis, and its taxis.
+
+- **A request** is a `ride` whose `lines` has `taxi` or `taxi:NAME`, or a `personTrip` whose `modes` has `taxi`.
+  Such a trip is one ride from door to door, though SUMO may choose to walk. Persons of one `group` with the same
+  time and places are one request.
+- **Its time** is `depart`, plus the stages before it. `earliestPickupTime` and `reservationTime` make a booking.
+- **Its place** is the edge's end that is nearer to `departPos` or `arrivalPos`, a junction, `fromLonLat` and
+  `toLonLat`, or a stop. To bring the stops of an additional file, make `demand.file` a folder or a pattern.
+- **A flow** goes by `period`, `perHour`, `number`, `probability` or `period="exp(RATE)"`. With no `end`, it lasts
+  24 hours, unless it has both a number and a rate. Random flows follow the scenario's seed, so their times are not
+  SUMO's.
+- **A taxi** is a `vehicle`, `trip` or `flow` with `has.taxi.device`, its own or its type's, or with a taxi's
+  `line`. It works from `depart` until `device.taxi.end`, and has `personCapacity` seats. `fleet.file` must hold its
+  types and routes, and may be the demand's file too.
+
+Places given as a TAZ or as XY, rides on `lines="ANY"`, triggered persons and containers are counted and left out.
+`<include>` is not followed. Distributions of types and routes are not read.
+"""
 
 import math
 import re

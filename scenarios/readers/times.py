@@ -1,4 +1,10 @@
-"""Read a column of times, in whatever way they are spelled."""
+"""Read a column of times, in whatever way they are spelled.
+
+The common spellings of dates are understood. Dates with dots are read day first, and the TLC's and Chicago's month
+first. Where the order is in doubt, the run stops and asks for `demand.date_order`.
+
+Times marked as UTC are moved to `timezone`. Unix times and times with mixed offsets need that key.
+"""
 
 import re
 from collections.abc import Callable, Iterable

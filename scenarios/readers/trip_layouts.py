@@ -1,4 +1,18 @@
-"""Recognise a trip file by its columns: as a published layout, or else by what their names mean."""
+"""Recognise a trip file by its columns: as a published layout, or else by what their names mean.
+
+- **NYC TLC:** yellow, green, high-volume FHV, and FHV once its files have drop-off zones.
+- **Chicago:** the portal's export, its API or BigQuery. Times are rounded, and places are areas' centres.
+- **Porto:** a trip runs from the first point of its polyline to the last.
+- **DiDi's Chengdu orders** have no header: an id, the start and end in Unix time, and both ends in GCJ-02. This is
+  tested on made-up rows only.
+- **UXsim:** each row is a flow, and each trip's time is drawn within the row's span. UXsim itself sends platoons at
+  even steps. The rows are all of a town's cars, so set `fleet.size` to match.
+- **MaaSSim:** its vehicles' shifts count from its own start, so set `start` to that.
+- **HIVE** snaps from any distance, so raise `demand.max_snap_m` to keep every trip. Its Unix times need `timezone =
+  "UTC"`.
+- **FleetPy and RidePy** have nodes as places and seconds as times. A request's own latest times are not read.
+- **GMNS** has trips by zone. Set `demand.zones` to the network's `node.csv`.
+"""
 
 import re
 from collections.abc import Mapping

@@ -1,4 +1,8 @@
-"""The files that `demand.file` names: one file, a folder, or a pattern such as trips/2024-*.csv."""
+"""Find the files that `demand.file` names.
+
+`demand.file` may name a folder, which stands for all tables in it at any depth, or a pattern such as
+`trips/2024-*.csv`. The files must have the same fields.
+"""
 
 import os
 import re

@@ -1,4 +1,10 @@
-"""Read times that may lack a date: a time of day, or a number counted from the start or from midnight."""
+"""Read times that may lack a date: a time of day, or a number counted from the start or from midnight.
+
+A time of day takes its date from `request_date`, or else lies in the simulated period. A number such as 28817 is
+seconds from `start` or from midnight, whichever puts trips in the period. It is hours or minutes if the column's
+name says so. A number such as 45306.35 is a spreadsheet's date. Where two readings fit, the run stops and asks for
+`demand.numeric_times`.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Mapping

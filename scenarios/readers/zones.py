@@ -1,4 +1,9 @@
-"""Place the ends of trips that are known only by zone."""
+"""Place the ends of trips that are known only by zone.
+
+`demand.zones` is a shapefile, GeoJSON or GeoPackage in any coordinate system. Each end is drawn among its zone's
+nodes, in proportion to their length of road. Polygons that share an id are one zone. The TLC's zones 57, 104 and
+105 are found by `OBJECTID`, because its shapefile gives them the ids of others.
+"""
 
 import re
 import zipfile
