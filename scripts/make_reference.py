@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from reference import keys, measures
+from reference import formats, keys, measures
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "reference"
 NOTICE = "<!-- Made from the code by `python scripts/make_reference.py`. Edit the code, not this page. -->"
@@ -10,6 +10,7 @@ NOTICE = "<!-- Made from the code by `python scripts/make_reference.py`. Edit th
 PAGES = {
     "keys.md": keys.page,
     "measures.md": measures.page,
+    "formats.md": formats.page,
 }
 
 
