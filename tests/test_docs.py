@@ -23,9 +23,11 @@ def text_of(page):
     return page.read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if re.search("```(?!text)\\w", text_of(page))], ids=lambda page: page.name
-)
+# test_tutorial.py runs the tutorial, and checks its output too.
+WITH_EXAMPLES = [page for page in PAGES if page.name != "tutorial.md" and re.search("```(?!text)\\w", text_of(page))]
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 @pytest.mark.slow
 def test_the_examples_run(page, command):
     for name, language, code in BLOCK.findall(text_of(page)):
