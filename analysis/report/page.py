@@ -18,6 +18,7 @@ from ...sim import Run, Study
 from ...sim.notebook import shows_progress
 from ...sim.records.earlier_formats import complete_trips
 from ...sim.records.id_columns import positions
+from ...sim.records.measures import MEASURES
 from .. import figures
 from ..arguments import checked
 from ..between_runs.break_even import fees_under
@@ -48,6 +49,8 @@ from ..words import headlines, payer_tables, stop_text, text_tables, verdicts
 from ..words.question_tables import solved
 from ..words.text_tables import short_table
 from . import payload
+
+_NO_ROOM_BESIDE_MAP = [MEASURES[name].label for name in ("gains_share", "pool_share")]
 
 
 class Picture(NamedTuple):
@@ -102,12 +105,15 @@ def write_report(source: Source, path: str | Path | None = None, *, progress: Pr
 
 def _overview(results: Results, run: Run, audited: Summary | None) -> dict[str, Any]:
     rows, setting = finished(results), headlines.setting_of(results, run)
+    paragraphs = headlines.answer(results)  # The cost and who paid come first. The others are folded away.
     return {
         "run": run,
         "at_stops": meets_at_stops(run),
         "seeds": rows.seed.nunique(),
         "subject": ", ".join(filter(None, [run.policy, setting, f"seed {run.scenario.seed}"])),
-        "answer": [*solved(results), *headlines.answer(results), headlines.privacy(run, audited)],
+        "solved": solved(results),
+        "answer": [*paragraphs[:2], headlines.privacy(run, audited)],
+        "asides": paragraphs[2:],
         "small_print": headlines.small_print(results),
         "tiles": headlines.tiles(results, audited),
         "short_table": short_table(results),
@@ -132,7 +138,7 @@ def _pictures(results: Results, run: Run) -> dict[str, Any]:
         "distributions": [_picture(figures.distribution(results, name)) for name in spread],
         "wait_map": _picture(figures.wait_map(run), "png"),
         "money": [] if meets_at_stops(run) else [_picture(figures.fees(run)), _picture(figures.balances(run))],
-        "solution": [_picture(figures.solution(results))] if solved(results) else [],
+        "solution": _picture(figures.solution(results)) if solved(results) else None,
         "curves": [
             _picture(figures.sweep(results, measure, key))
             for key in varied(results)
@@ -181,9 +187,10 @@ def _ledgers(results: Results, run: Run) -> dict[str, Any]:
     entries = run.measured.ledger.groupby(["agent_type", "kind"])
     books = entries.amount_cents.agg(entries="size", amount_cents="sum").reset_index()
     areas = busiest_areas(run, oracle)
+    by_area = table(areas.drop(columns=["lon", "lat"]) if "streets" in areas else areas)
     return {
         "no_fees": stop_text.NO_FEES,
-        "by_area": table(areas.drop(columns=["lon", "lat"]) if "streets" in areas else areas),
+        "by_area": by_area.drop(columns=_NO_ROOM_BESIDE_MAP, errors="ignore"),
         "area_side_m": area_side_m(run),
         "books": text_tables.readable(books),
         "strategies": text_tables.readable(strategies(run)),

@@ -14,7 +14,7 @@ const LEGEND_AT_STOPS = { walking: "on the way to a stop", waiting: "at a stop, 
 
 class Replay {
   constructor(day, canvas) {
-    Object.assign(this, { day, canvas, pen: canvas.getContext("2d"), tracks: new Map(), time: day.start_s });
+    Object.assign(this, { day, canvas, pen: canvas.getContext("2d"), tracks: new Map(), cars: [], time: day.start_s });
     this.roads = day.roads.map((steps) => {
       const points = [steps.slice(0, 2)];
       for (let i = 2; i < steps.length; i += 2) points.push([points.at(-1)[0] + steps[i], points.at(-1)[1] + steps[i + 1]]);
@@ -25,7 +25,7 @@ class Replay {
     const trim = Math.floor(spots.length / 100), span = (values) => [values[trim] ?? 0, values.at(-1 - trim) ?? 0];
     const [[west, east], [south, north]] = [span(xs), span(ys)];
     this.centre = [(west + east) / 2, (south + north) / 2];
-    this.scale = 0.9 * Math.min(canvas.clientWidth / (east - west + 500), canvas.clientHeight / (north - south + 500));
+    this.extent = [east - west + 500, north - south + 500];
     this.drawRoads();
   }
 
@@ -56,7 +56,10 @@ class Replay {
   }
 
   drawRoads() {
+    // A canvas of no size cannot be drawn. A browser may shrink the page to that for a moment, as for a screenshot.
+    if (!this.canvas.clientWidth || !this.canvas.clientHeight) return;
     [this.width, this.height] = [this.canvas.clientWidth, this.canvas.clientHeight];
+    this.scale ??= 0.9 * Math.min(this.width / this.extent[0], this.height / this.extent[1]);
     this.background = document.createElement("canvas");
     for (const canvas of [this.canvas, this.background]) {
       [canvas.width, canvas.height] = [this.width * devicePixelRatio, this.height * devicePixelRatio];
@@ -101,6 +104,7 @@ class Replay {
   }
 
   draw() {
+    if (!this.background) return;
     const { pen, time, day: { legs, cloaks, states, round, walks, has_cloaks } } = this;
     const counts = {}, cars = [], coming = new Map();
     const count = (name) => (counts[name] = (counts[name] ?? 0) + 1);

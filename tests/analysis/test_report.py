@@ -9,6 +9,8 @@ from cloakride import analysis, sim
 from cloakride.analysis.report import payload
 
 HOSTILE = "</script><img src=x onerror=alert(1)>$x^$"
+LAPTOPS = [(1200, 720), (1280, 720), (1440, 790)]
+PHONES = [(390, 750), (360, 700)]
 QUIET = [
     "--disable-gpu",
     "--disable-quic",
@@ -33,9 +35,9 @@ def show(browser):
     """Open a report. An error in its scripts, a dialog or any request for more fails the test."""
     faults, context = [], browser.new_context(offline=True)
 
-    def open_page(results, width=1280):
+    def open_page(results):
         address, page = analysis.write_report(results, Path("report.html").absolute()).as_uri(), context.new_page()
-        page.set_viewport_size({"width": width, "height": 800})
+        page.set_viewport_size({"width": 1280, "height": 720})
         page.on("pageerror", lambda error: faults.append(error))
         page.on("dialog", lambda dialog: faults.append(dialog.message))
         page.on("console", lambda message: faults.append(message.text))
@@ -57,18 +59,75 @@ def look_up(page, kind, agent):
     return page.wait_for_selector("#found:not(:empty)").inner_text()
 
 
-@pytest.mark.parametrize("width", [1280, 360])
+def box(page, selector):
+    """Return the edges of the first match, in pixels from the window's top left corner."""
+    return page.locator(selector).first.evaluate("element => element.getBoundingClientRect().toJSON()")
+
+
+def assert_fits(page, first="What privacy cost", last="How private it was"):
+    """A phone's first screen holds the answer's first paragraph. A laptop's holds each one down to `last`."""
+    too_wide = "elements => elements.filter(each => each.scrollWidth > each.clientWidth).map(each => each.innerText)"
+    for width, height in (*LAPTOPS, *PHONES):
+        page.set_viewport_size({"width": width, "height": height})
+        is_laptop = (width, height) in LAPTOPS
+        for heading in (first, last) if is_laptop else (first,):
+            assert box(page, f"header p:has(b:has-text('{heading}'))")["bottom"] <= height
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.locator("nav, .tiles div").evaluate_all(too_wide) == []
+        if is_laptop:  # On a phone, a wide table scrolls by itself.
+            assert page.locator(".scroll:visible").evaluate_all(too_wide) == []
+
+
+def assert_share_a_row(page, left, right):
+    page.set_viewport_size({"width": 1280, "height": 720})
+    left, right, row = box(page, left), box(page, right), box(page, "main")
+    assert left["right"] <= right["left"] and left["top"] < right["bottom"] and right["top"] < left["bottom"]
+    assert left["width"] + right["width"] > 0.9 * row["width"]
+
+
 @pytest.mark.slow
-def test_a_comparison_opens_with_its_answer_and_fits_the_screen(show, comparison, day, width):
-    page = show(comparison, width)
+def test_a_comparison_opens_with_its_answer_and_fits_the_screen(show, comparison, day):
+    page = show(comparison)
+    assert_fits(page)
+    assert_share_a_row(page, "#map img", "#areas table")
+    assert_share_a_row(page, "#privacy table", "#privacy img")
     extra = analysis.differences(comparison).query("measure == 'like_for_like_pickup_m'").iloc[-1]
     assert f"{extra.difference:.0f} m longer [{extra.low:.0f}, {extra.high:.0f}]" in page.inner_text("header")
     assert page.locator("section").first.locator("img").count() == 2
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 13
     for kind, agents in (("passenger", day.passengers), ("driver", day.drivers)):
         assert f"{agents.balance_cents[2] / 100:.2f}." in look_up(page, kind, agents.iloc[2, 0])
     assert "no driver" in look_up(page, "driver", "nobody")
+
+
+@pytest.mark.slow
+def test_the_wide_tables_of_private_passengers_and_liars_fit_a_laptop(show):
+    town = small_city({"privacy.share": 0.3, "behaviour.liar_share": 0.2, "demand.trips": 150})
+    page = show(sim.compare(town, policies=["global-cloaked", "oracle-optimal"], seeds=2, jobs=1))
+    assert "Honest passengers and liars" in page.inner_text("#payers")
+    assert_fits(page)
+    page.click("header summary:has-text('What fee would be enough')")
+    assert "a km² of cloak" in page.inner_text("header details")
+
+
+@pytest.mark.slow
+def test_a_search_opens_with_what_it_found(show):
+    town = small_city({"map.grid_size": 8, "demand.trips": 100})
+    found = sim.solve(town, "fleet.size", (1, 20), target=0.8, policies=["global-cloaked"], seeds=2, steps=5, jobs=1)
+    page = show(found)
+    assert_fits(page, "reaches 80%", "reaches 80%")
+    assert_share_a_row(page, "#solution p", "#solution img")
+    assert box(page, "#solution")["bottom"] <= box(page, ".tiles")["top"]
+
+
+@pytest.mark.slow
+def test_the_replay_outlives_a_moment_without_a_size(show):
+    page = show(sim.run(walk_to_stop()))
+    picture = "document.getElementById('city').toDataURL()"
+    before = page.evaluate(picture)
+    for display in ("none", "block"):
+        page.evaluate(f"document.body.style.display = '{display}'; dispatchEvent(new Event('resize'))")
+    assert page.evaluate(picture) == before
 
 
 @pytest.mark.slow
@@ -114,6 +173,7 @@ def test_a_sweep_shows_curves_retention_and_the_frontier(show):
     study = sim.sweep(small_city({"days": 2, "demand.trips": 40}), vary, policies=["global-cloaked"], jobs=1)
     page = show(study)
     assert [page.locator(f"#{section} img").count() for section in ("sweep", "retention", "tradeoff")] == [8, 2, 2]
+    assert_fits(page)
     lines = analysis.figures.retention(study).axes[0].lines
     assert [line.get_ydata()[-1] for line in lines] == study.results.passenger_retention.tolist()
 
@@ -134,6 +194,8 @@ def test_a_passenger_walks_to_their_stop_and_pays_no_fee(show):
     run = sim.run(walk_to_stop())
     page = show(run)
     assert "on foot: 1 of 2" in page.inner_text("#stops") and "each strategy" not in page.inner_text("#money")
+    assert_fits(page)
+    assert_share_a_row(page, "#stops img", "#map img")
     page.fill("#time", "110")
     assert "1 on the way to a stop" in page.inner_text("#census") and "cloak" not in page.inner_text("#replay")
     assert page.evaluate("replay.walker(0)") == pytest.approx([run.roads.x[1], run.roads.y[1]], abs=2)
