@@ -13,9 +13,12 @@ def solve(
     key: Annotated[str, typer.Argument(metavar="KEY", help="A numeric scenario key, such as fleet.size.")],
     low: Annotated[str, typer.Argument(metavar="LOW", help="The lowest value to try.")],
     high: Annotated[str, typer.Argument(metavar="HIGH", help="The highest value to try.")],
-    target: Annotated[float, typer.Option(metavar="X", help="In the measure's unit. A share runs from 0 to 1.")],
+    target: Annotated[
+        float, typer.Option(metavar="X", help="The value to reach, in the measure's unit. Shares are 0 to 1.")
+    ],
     measure: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Default: served_share, or with --attack mean_error_m.")
+        str | None,
+        typer.Option(metavar="NAME", help="What to measure. Default: served_share, or with --attack mean_error_m."),
     ] = None,
     at_most: Annotated[
         bool | None,
@@ -93,7 +96,7 @@ def tradeoff(
         list[float] | None,
         typer.Option(metavar="METRES", help="A longest walk for stops. Repeatable. Default: 250, 375, 500, 750."),
     ] = None,
-    attack: Annotated[str, typer.Option(metavar="NAME", help="The attacker.")] = "tracking",
+    attack: Annotated[str, typer.Option(metavar="NAME", help="The attack whose error is drawn.")] = "tracking",
     seeds: Seeds = 3,
     sample: Annotated[int, typer.Option(metavar="N", help="Requests to attack for each scheme and size.")] = 900,
     settings: Sets = None,

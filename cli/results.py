@@ -45,14 +45,24 @@ def analyze(
     each_value: EachValue = False,
     passenger: Annotated[str | None, typer.Option(metavar="ID", help="Tell this passenger's day.")] = None,
     driver: Annotated[str | None, typer.Option(metavar="ID", help="Tell this driver's day.")] = None,
-    regret: Annotated[bool, typer.Option("--regret", help="Set each batch against the oracle and the bound.")] = False,
+    regret: Annotated[
+        bool, typer.Option("--regret", help="Compare each batch's pick-ups with the oracle's on that batch.")
+    ] = False,
     csv: Annotated[bool, typer.Option("--csv", help="Export tables that are safe to open in a spreadsheet.")] = False,
     geojson: Annotated[bool, typer.Option("--geojson", help="Export requests, places and stops for QGIS.")] = False,
     force: Force = False,
     full: Full = False,
     no_audit: NoAudit = False,
 ) -> None:
-    """Summarise results, say who pays, tell an agent's day, or export tables."""
+    """Summarise results, say who pays, tell an agent's day, or export tables.
+
+    The summary's sentence on privacy comes from a small audit of 240 requests, or from a larger one that audit has
+    saved with the uniform prior. In a study, what concerns one run uses global-cloaked, or else the first cloaked
+    policy. It takes the first seed, and the first setting in which cloaked passengers were served.
+
+    In exported CSV, text that a spreadsheet could take for a formula gets a leading apostrophe. The GeoJSON layers are
+    requests, nodes and areas. Public stops add the layers stops and cells.
+    """
     from .. import analysis
     from ..analysis import export
     from ..analysis.run_selection import one_run, open_results
@@ -92,7 +102,12 @@ def analyze(
 
 
 def report(folder: Folder) -> None:
-    """Write DIR/report.html, one page that needs no network."""
+    """Write DIR/report.html, one page that needs no network.
+
+    The page says where it shows only a sample. Its replay covers the busiest 4,000 requests, and its look-up up to
+    350,000 trips. The replay draws the walk to a stop as a straight line, and leaves out the walk from the drop-off. To
+    replay another run of a study, name that run's folder.
+    """
     write_report(folder)
 
 
@@ -109,10 +124,15 @@ def audit(
     which: Which = None,
     sample: Annotated[int, typer.Option(metavar="N", help="The most requests to attack in a run.")] = 2000,
     prior: Annotated[
-        Prior, typer.Option(help="Uniform over possible pick-ups, or learnt on other trips.")
+        Prior,
+        typer.Option(
+            metavar="NAME",
+            help="What the attacker believes at first: uniform over possible pick-ups, or demand, "
+            "which it learns from other passengers' trips.",
+        ),
     ] = Prior.uniform,
     attacks: Annotated[
-        list[str] | None, typer.Option("--attack", metavar="FILE.py:NAME", help="Your own attack too. Repeatable.")
+        list[str] | None, typer.Option("--attack", metavar="FILE.py:NAME", help="Run your own attack too. Repeatable.")
     ] = None,
     by: Annotated[
         str | None,
@@ -214,7 +234,12 @@ def settle(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write the result as a run folder.")] = None,
     force: Force = False,
 ) -> None:
-    """Settle a finished run under other prices, without simulating."""
+    """Settle a finished run under other prices, without simulating.
+
+    The result equals a fresh run with those prices. It refuses keys that would change the rides or their logs, such as
+    pricing.loss_report and surge. It refuses every key if agents could stay away on later days, or if the policy read
+    earnings or discounts.
+    """
     from ..analysis import resettle
     from ..analysis.run_selection import meets_at_stops, one_run
     from ..analysis.words import stop_text, text_tables
@@ -230,12 +255,13 @@ def settle(
 
 def paper(
     scenario: Annotated[
-        str | None, typer.Argument(metavar="SCENARIO", help="Also run them on this scenario's roads and trips.")
+        str | None,
+        typer.Argument(metavar="SCENARIO", help="Also run the experiments on this scenario's roads and trips."),
     ] = None,
     settings: Sets = None,
     pairs: Annotated[int, typer.Option(metavar="N", help="Passengers, and drivers, in the largest batch.")] = 100,
-    draws: Annotated[int, typer.Option(metavar="N", help="Batches of each size.")] = 30,
-    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the draws.")] = 0,
+    draws: Annotated[int, typer.Option(metavar="N", help="How many batches to draw of each size.")] = 30,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed of those draws.")] = 0,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write figures and tables.")] = Path("runs/paper"),
     force: Force = False,
 ) -> None:

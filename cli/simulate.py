@@ -20,11 +20,14 @@ def run(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="greedy-cloaked, global-cloaked, oracle-optimal, expected-cloaked, shortlist-cloaked, random-cloaked, "
-            "an installed policy, or file.py:name. Default: the scenario's.",
+            help="The dispatch policy: greedy-cloaked, global-cloaked, oracle-optimal, expected-cloaked, "
+            "shortlist-cloaked, random-cloaked, an installed policy, or file.py:name. "
+            "Default: the scenario's.",
         ),
     ] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Default: the scenario's.")] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="The seed of all chance draws. Default: the scenario's.")
+    ] = None,
     settings: Sets = None,
     out: Out = None,
     force: Force = False,

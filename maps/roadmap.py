@@ -36,23 +36,35 @@ class Link(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RoadMap:
-    """A strongly connected road network, as read-only arrays.
+    """A road network on which a car can get from any node to any other, as read-only arrays.
 
-    A node is a position in `ids`, which holds the map's own id for it. `x` and `y` are metres east and north of the
-    map's middle. Lengths and free-flow times are whole millimetres and milliseconds, so their sums are exact.
+    A node is a position in `ids`, and an edge a position in `tail` and `head`. Lengths and free-flow times are whole
+    millimetres and milliseconds, so their sums are exact. Its `len` counts the nodes.
+
+    Attributes:
+        ids: The map's own id for each node.
+        lon: Each node's longitude.
+        lat: Each node's latitude.
+        population: How many people live at each node. It is all zero if the map does not say.
+        tail: The node at which each edge starts.
+        head: The node at which it ends.
+        length_mm: Each edge's length.
+        time_ms: Each edge's free-flow time.
+        account: Where the map came from, and what was cut.
+        route: "shortest" if a route's cost is its metres, or "fastest" if it is its seconds.
     """
 
     ids: Array
     lon: Floats
     lat: Floats
-    population: Floats  # All zero if the map does not say where people live.
+    population: Floats
     tail: Ints
     head: Ints
     length_mm: Ints
     time_ms: Ints
     bend_start: Ints  # Edge e passes through bends[bend_start[e] : bend_start[e + 1]], as (lon, lat).
     bends: Floats
-    account: dict[str, Any] = field(default_factory=dict)  # Where the map came from, and what was cut.
+    account: dict[str, Any] = field(default_factory=dict)
     route: Route = "shortest"
     # A map saved by an earlier release has none of the following.
     no_stopping: Bools | None = None  # For each edge: is it a motorway or in a tunnel?

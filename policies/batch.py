@@ -28,7 +28,13 @@ MAX_PAIRS = 200_000_000
 
 @checked(policy=FUNCTION)
 def oracle(policy: P) -> P:
-    """Declare that a policy sees true positions. Its passengers have cloaks of area 0 in the view, and pay no fees."""
+    """Declare that a policy sees true positions. Write it as `@oracle` above the policy.
+
+    Its passengers have cloaks of area 0 in the batch, and pay no fees.
+
+    Args:
+        policy: The function or class to mark.
+    """
     try:
         policy.is_oracle = True  # type: ignore[attr-defined]
     except (AttributeError, TypeError):
@@ -38,11 +44,25 @@ def oracle(policy: P) -> P:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Batch:
-    """The provider's read-only view of one batch.
+    """The provider's read-only view of one batch, which a policy is handed.
 
-    Passengers are numbered from 0 in order of request, and drivers from 0 with the longest idle first. Nodes are
-    positions in `roads`. With shared rides, a batch can have several rounds. Each is a `Batch` of its own,
-    with the same `index` and the next `round`.
+    Passengers are numbered from 0 in order of request, and drivers from 0 with the longest idle first. A cost is metres
+    with shortest routes, and seconds with fastest. A pair is on offer if the provider may match it.
+
+    Attributes:
+        index: The batch's number, from 0.
+        round: With shared rides, the policy may be asked several times in one batch. Each round is a `Batch` of its
+            own, with the same `index`. They count from 0.
+        time_s: The time of the batch, in seconds from the start.
+        request_s: When each passenger sent their request.
+        cloaks: Each passenger's cloak, as `Cloaks`.
+        driver_nodes: Each driver's node, as a position in `roads.ids`.
+        roads: The map, as a `RoadMap`. `roads.router` finds routes on it.
+        settings: The scenario's `[dispatch]` section. Your own settings are in `settings.options`.
+        rng: A seeded NumPy generator. Take all chance from it, so that the run can be repeated.
+        is_oracle: Whether the policy sees true positions.
+        stands: The drivers, grouped by their node. Only a policy that must be very fast needs it.
+        offered: The finite entries of `cost` as a sparse matrix, with a column for each of the `stands`.
     """
 
     index: int
@@ -54,7 +74,7 @@ class Batch:
     cloaks: Cloaks
     driver_nodes: Ints
     stands: Stands
-    offered: Sparse  # The finite entries of `cost`, with one column for each stand.
+    offered: Sparse
     is_oracle: bool
     _answer: Callable[[int, ArrayLike | None, float], int | None] = field(repr=False)
     _answer_in_turn: Callable[[float], Ints] = field(repr=False)
@@ -67,10 +87,12 @@ class Batch:
 
     @cached_property
     def passenger_ids(self) -> Array:
+        """Each passenger's id. With per-trip pseudonyms, it is new for each request."""
         return read_only(self._ids()[0])
 
     @cached_property
     def driver_ids(self) -> Array:
+        """Each driver's id."""
         return read_only(self._ids()[1])
 
     @cached_property
@@ -100,15 +122,17 @@ class Batch:
 
     @property
     def n_passengers(self) -> int:
+        """How many passengers wait for a match."""
         return len(self.request_s)
 
     @property
     def n_drivers(self) -> int:
+        """How many drivers the batch has."""
         return len(self.driver_nodes)
 
     @cached_property
     def cost(self) -> Floats:
-        """cost[passenger, driver] of the route to the cloak's centre; infinite for a pair that is not on offer.
+        """`cost[passenger, driver]` is that of the route to the cloak's centre, or infinite if not on offer.
 
         With shared or next rides it is that of the request's best insertion into the driver's plan.
         """
@@ -116,7 +140,7 @@ class Batch:
 
     @cached_property
     def pickup_s(self) -> Floats:
-        """pickup_s[passenger, driver]: when the ride could begin at the cloak's centre. Infinite if not on offer."""
+        """`pickup_s[passenger, driver]` is when the ride could begin at the cloak's centre, or else infinite."""
         passengers, drivers = np.nonzero(self.on_offer)
         pickup_s = np.full(self.cost.shape, np.inf)
         if self._costs.pickup_s:
@@ -128,42 +152,61 @@ class Batch:
 
     @property
     def on_offer(self) -> Bools:
+        """`on_offer[passenger, driver]` says whether the policy may match that pair."""
         return self.cost < np.inf
 
     @property
     def true_nodes(self) -> Ints:
+        """Each passenger's true node. Only a policy that is marked `@oracle` may read it."""
         if not self.is_oracle:
             raise AttributeError("true positions are hidden; only a policy marked @oracle may read true_nodes")
         return self.cloaks.node
 
     @cached_property
     def best(self) -> Matching:
-        """The best matching on the cloaks' centres: most matches, then least cost."""
+        """The best `Matching` on the cloaks' centres: most matches, then least cost. `best.pairs()` is an answer."""
         return Matching(self.offered, self.stands, self._costs.dearest)
 
     @cached_property
     def point_costs(self) -> Array:
-        """Thousandths of cost[point, entry]: for each entry of `offered`, the cost to each of the cloak's points."""
+        """For each entry of `offered`, the cost to each of the cloak's points: [point, entry], in thousandths."""
         return read_only(self._costs.at(self._point_nodes()))
 
     def entries(self, passengers: Ints, drivers: Ints) -> Ints:
-        """Return where each pair stands in `offered`, or -1."""
+        """Return where each pair stands in `offered`, or -1 if it is not on offer.
+
+        Args:
+            passengers: Each pair's passenger.
+            drivers: Each pair's driver.
+        """
         first, stand, _ = self.offered
         if len(passengers) != len(drivers):
             raise ValueError("entries needs as many passengers as drivers")
         return find(first, stand, np.arange(self.n_passengers)[passengers], self.stands.of_driver[drivers])
 
     def offer(self, passenger: int, drivers: ArrayLike | None = None, *, beta: float = np.inf) -> int | None:
-        """Show a passenger some drivers, once a batch, and return the one they choose, or None if there is none.
+        """Show a passenger some drivers, and let them choose from their true position. The run records the choice.
 
-        By default they are shown every driver on offer whom nobody has chosen yet. They choose with weight
-        exp(-beta * cost to their true position), so by default the nearest.
+        Args:
+            passenger: The passenger, who can be asked once a batch.
+            drivers: The drivers to show. By default, every driver on offer whom nobody has chosen yet.
+            beta: The passenger chooses with weight exp(-beta * cost), so by default they take the nearest.
+
+        Returns:
+            The chosen driver, or None if there was none to choose.
         """
         self._check_open("make offers")
         return self._answer(passenger, drivers, beta)
 
     def offer_in_turn(self, *, beta: float = np.inf) -> Ints:
-        """Make the default offer to every passenger in order of request, and return (passenger, choice) pairs."""
+        """Show each passenger, in order of request, every driver on offer whom nobody has chosen yet.
+
+        Args:
+            beta: As for `offer`.
+
+        Returns:
+            The (passenger, chosen driver) pairs.
+        """
         self._check_open("make offers")
         return self._answer_in_turn(beta)
 

@@ -17,14 +17,27 @@ _STEEPNESS = 4  # How sharply the chance of coming back falls around its midpoin
 
 @dataclass(frozen=True)
 class Waiting:
+    """Passengers who are about to wait for a match.
+
+    Attributes:
+        request_s: The time of each request, in seconds from the start.
+        patience_s: The scenario's `demand.patience_s`, as one number.
+        draw: A passenger has the same one in all their requests.
+    """
+
     request_s: Floats
-    patience_s: float  # The scenario's demand.patience_s.
-    draw: Floats  # One for each passenger, for good.
+    patience_s: float
+    draw: Floats
 
 
 @dataclass(frozen=True)
 class Balance:
-    """The counts within pricing.surge_radius_m of each new request's cloak centre."""
+    """Demand and supply within `pricing.surge_radius_m` of the centre of each new request's cloak.
+
+    Attributes:
+        requests: How many requests wait there.
+        idle_drivers: How many drivers are idle there.
+    """
 
     requests: Ints
     idle_drivers: Ints
@@ -32,58 +45,104 @@ class Balance:
 
 @dataclass(frozen=True)
 class Quote:
+    """What passengers know before they book.
+
+    Attributes:
+        surge: The factor by which the fare will be multiplied.
+        trip_m: The length of the trip.
+        draw: Each request has its own.
+    """
+
     surge: Floats
     trip_m: Floats
-    draw: Floats  # One for each request.
+    draw: Floats
 
 
 @dataclass(frozen=True)
 class Call:
-    """What a driver knows before accepting: the way to the cloak, not to the passenger."""
+    """What drivers know before they accept a match.
+
+    Attributes:
+        to_cloak_m: The length of the way to the cloak. The driver does not know the way to the passenger.
+        draw: Each call has a new one.
+    """
 
     to_cloak_m: Floats
-    draw: Floats  # A new one for each call.
+    draw: Floats
 
 
 @dataclass(frozen=True)
 class Match:
+    """What passengers know once they are matched.
+
+    Attributes:
+        waited_s: How long they have waited for the match.
+        eta_s: The time from now to the pick-up.
+        pickup_m: The length of the driver's route to the pick-up.
+        trip_m: The length of the trip.
+        draw: A passenger always has the same one for refusing, and another for cancelling.
+    """
+
     waited_s: Floats
-    eta_s: Floats  # From now to the pick-up.
+    eta_s: Floats
     pickup_m: Floats
     trip_m: Floats
-    draw: Floats  # One for each passenger and decision, for good.
+    draw: Floats
 
 
 @dataclass(frozen=True)
 class Loss:
-    """What passengers have truly lost in one round: by their own match, or by a detour for someone else's."""
+    """What passengers have truly lost in one round: by their own match, or by a detour for someone else's.
 
-    loss: Floats  # In units of cost, as the answer is.
+    Attributes:
+        loss: The true loss. Like the answer, it is metres with shortest routes, and seconds with fastest.
+        is_detour: Whether it is a detour for someone else.
+        cloak_area_km2: The area of the passenger's own cloak.
+        cost_per_m: One number: 1 with shortest routes, and with fastest the seconds for a metre of the average road.
+        draw: A passenger always has the same one.
+    """
+
+    loss: Floats
     is_detour: Bools
     cloak_area_km2: Floats
-    cost_per_m: float  # 1 with shortest routes. With fastest, the seconds for a metre of the average road.
-    draw: Floats  # One for each passenger, for good.
+    cost_per_m: float
+    draw: Floats
 
 
 @dataclass(frozen=True)
 class PassengerPast:
-    """Means for a request over the days so far, with later days weighing more."""
+    """Each passenger's means for a request over the days so far, with later days weighing more.
+
+    Attributes:
+        wait_s: The wait.
+        unserved_share: The share of their requests that were not served.
+        fare_cents: The fare.
+        fee_cents: The privacy fee.
+        discount_cents: The discount.
+        draw: Each passenger has a new one each day.
+    """
 
     wait_s: Floats
     unserved_share: Floats
     fare_cents: Floats
     fee_cents: Floats
     discount_cents: Floats
-    draw: Floats  # A new one each day.
+    draw: Floats
 
 
 @dataclass(frozen=True)
 class DriverPast:
-    """Means for an hour on shift over the days so far, with later days weighing more."""
+    """Each driver's means for an hour on shift over the days so far, with later days weighing more.
 
-    fare_cents: Floats  # After commission.
+    Attributes:
+        fare_cents: Fares, after commission.
+        discount_cents: Discounts.
+        draw: Each driver has a new one each day.
+    """
+
+    fare_cents: Floats
     discount_cents: Floats
-    draw: Floats  # A new one each day.
+    draw: Floats
 
 
 def patience(facts: Waiting, settings: Behaviour) -> Floats:
@@ -92,18 +151,18 @@ def patience(facts: Waiting, settings: Behaviour) -> Floats:
 
 
 def surge(facts: Balance, settings: Pricing) -> Floats:
-    """The fare multiplier, which rises once requests outnumber idle drivers."""
+    """The factor by which the fare is multiplied. The built-in one rises once requests outnumber idle drivers."""
     pressure = facts.requests / np.maximum(facts.idle_drivers, 1)
     return (1 + settings.surge_slope * (pressure - 1)).clip(1, settings.surge_max)
 
 
 def book(facts: Quote, settings: Behaviour) -> Bools:
-    """Whether a passenger books at this fare: demand with constant elasticity."""
+    """Whether a passenger books at this fare. The built-in demand has constant elasticity."""
     return facts.draw < facts.surge**-settings.price_sensitivity
 
 
 def decline(facts: Call, settings: Behaviour) -> Bools:
-    """Whether a driver declines: seldom for a short pick-up, and half the time at decline_at_m."""
+    """Whether a driver declines. The built-in rule does so half the time at `behaviour.decline_at_m`."""
     odds = (facts.to_cloak_m / (settings.decline_at_m or np.inf)) ** _STEEPNESS
     return facts.draw < odds / (1 + odds)
 
@@ -119,7 +178,7 @@ def cancel(facts: Match, settings: Behaviour) -> Floats:
 
 
 def report(facts: Loss, settings: Behaviour) -> Floats:
-    """The loss that a passenger claims. A liar adds overstate_m to every one, even to a loss of 0."""
+    """The loss that a passenger claims. The built-in liar adds `behaviour.overstate_m`, even to a loss of 0."""
     return facts.loss + is_liar(facts.draw, settings) * settings.overstate_m * facts.cost_per_m
 
 

@@ -22,7 +22,15 @@ _EDGE_M = 0.02  # Degrees in a file are good to a centimetre or so.
 
 @dataclass(frozen=True)
 class Cloaks:
-    """What passengers tell the provider of their positions. `x`, `y` and `node` are those of the centres."""
+    """What passengers tell the provider of their positions. Each array has an entry for each cloak.
+
+    Attributes:
+        shape: The scenario's `privacy.shape`.
+        x: The centre's metres east of the map's middle.
+        y: Its metres north of it.
+        area_km2: The cloak's area. It is 0 for a passenger who does not hide.
+        node: The node nearest to the centre, as a position in `roads.ids`.
+    """
 
     shape: str
     x: Floats
@@ -53,7 +61,14 @@ class Cloaks:
         return side_m(self.area_km2)
 
     def points(self, count: int = QUADRATURE_POINTS) -> tuple[Floats, Floats]:
-        """Return x[cloak, point] and y[cloak, point]: evenly spread positions, each as likely to be the true one."""
+        """Spread positions evenly over each cloak, so that each is as likely to be the true one.
+
+        Args:
+            count: How many positions for each cloak.
+
+        Returns:
+            `x[cloak, point]` and `y[cloak, point]`, in the map's metres.
+        """
         east, north = _unit_points(self.shape, count)
         return self.x[:, None] + self.side_m[:, None] * east, self.y[:, None] + self.side_m[:, None] * north
 

@@ -24,18 +24,32 @@ class Settlement(NamedTuple):
 
 @dataclass(frozen=True)
 class BatchMatches:
-    """What a discount rule is shown, with an entry for each match. It returns a weight for each.
+    """The `matches` that a discount rule is handed. Each array has an entry for each match of one batch.
 
-    A user's rule gets one batch at a time, with each agent's totals before it. The built-in rules need no totals, and
-    so take many batches at once.
+    The rule returns a weight of 0 or more for each entry. The pool is split in proportion to the weights, or equally
+    among the matches if all are 0. Only the built-in rules, which need no totals, get many batches at once. Losses and
+    contributions are metres with shortest routes, and seconds with fastest.
 
-    Where cars are shared, a passenger of an earlier batch whom this one's cloaks delay has an entry too. It has the
-    detour as its loss, and no cloak, fee or contribution. `is_matched` is false for it.
+    Attributes:
+        settings: The scenario's `[pricing]` section.
+        batch: The batch's number.
+        pool_cents: All that the batch's passengers get back, the same in each entry.
+        fee_cents: The passenger's privacy fee.
+        cloak_area_km2: The area of their cloak.
+        reported_loss: Their loss, as the provider took it.
+        contribution: How much the best matching's cost changes without the passenger.
+        driver_contribution: How much it changes without the driver.
+        passenger_discount_cents: The discounts that the passenger got on earlier requests.
+        passenger_reported_loss: The sum of the losses that they reported on earlier requests.
+        driver_earnings_cents: The driver's fares after commission, plus discounts, before this batch.
+        driver_trips: The rides that the driver has finished.
+        is_matched: False for the extra entry of a passenger who was matched earlier, and whom this batch's cloaks
+            delay. Its loss is the detour, and its cloak, fee and contributions are 0.
     """
 
     settings: Pricing
     batch: Ints
-    pool_cents: Ints  # All that the passengers of this match's batch get back.
+    pool_cents: Ints
     fee_cents: Ints
     cloak_area_km2: Floats
     reported_loss: Floats

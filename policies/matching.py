@@ -16,7 +16,14 @@ from . import matching_kernels
 
 @checked()
 def best_matching(cost: ArrayLike) -> Ints:
-    """Return (row, column) pairs: as many as possible, and of those the least total cost. Infinity forbids a pair."""
+    """Match as many rows with columns as possible, at the least total cost.
+
+    Args:
+        cost: A matrix of costs, such as `batch.cost`. An infinite cost forbids its pair.
+
+    Returns:
+        The (row, column) pairs, which a policy can return as they are.
+    """
     try:
         cost = np.asarray(cost, dtype=float)
     except (TypeError, ValueError):
@@ -75,9 +82,10 @@ class Stands:
 
 
 class Matching:
-    """The best matching on cost[passenger, stand]. `dearest` bounds the costs, if the caller knows a bound."""
+    """The matching with the most pairs, and of those the least total cost. Its `len` counts the pairs."""
 
     def __init__(self, costs: Sparse, stands: Stands, dearest: float | None = None) -> None:
+        """`costs` are by [passenger, stand]. `dearest` bounds them, if the caller knows a bound."""
         self._costs, self._stands = costs, stands
         if dearest is None:
             dearest = float(np.abs(costs.cost).max(initial=0))
@@ -90,6 +98,7 @@ class Matching:
 
     @property
     def total(self) -> float:
+        """The total cost of the pairs."""
         return float(self._costs.cost[self._solution[0][self._rows]].sum())
 
     def pairs(self) -> Ints:

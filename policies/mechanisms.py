@@ -23,7 +23,14 @@ _RETRIES = 4
 
 
 class Report(NamedTuple):
-    """What a passenger sends: a position in the map's metres, an area, and the node nearest to that position."""
+    """What a passenger sends to the provider.
+
+    Attributes:
+        x: The reported position's metres east of the map's middle.
+        y: Its metres north of it.
+        area_km2: The reported area.
+        node: The node nearest to the position, as a position in `roads.ids`.
+    """
 
     x: float
     y: float
@@ -32,15 +39,38 @@ class Report(NamedTuple):
 
 
 class Mechanism(Protocol):
-    """A way to hide a position. It treats each position on its own."""
+    """A way to hide a position. Yours needs these two methods, and no base class."""
 
     def draw(
         self, x: Floats, y: Floats, area_km2: Floats, roads: RoadMap, rng: np.random.Generator
     ) -> tuple[Floats, ...]:
-        """Return the reported x and y for each true position, and the reported area if it is not the one asked for."""
+        """Turn true positions into reports. It must treat each position on its own.
+
+        It is also called with made-up positions, to find where a report can come from.
+
+        Args:
+            x: The true positions' metres east of the map's middle.
+            y: Their metres north of it.
+            area_km2: The area that each passenger asks for.
+            roads: The map.
+            rng: A seeded generator, from which all chance must come.
+
+        Returns:
+            Arrays of the reported x and y. A third array replaces the areas, and the fees follow it.
+        """
 
     def likelihood(self, report: Report, x: Floats, y: Floats, roads: RoadMap) -> Floats:
-        """Return the chance, up to a constant, that a passenger at each position sends this report."""
+        """Say how likely a passenger at each position is to send a report.
+
+        Args:
+            report: One report.
+            x: The positions' metres east of the map's middle.
+            y: Their metres north of it.
+            roads: The map.
+
+        Returns:
+            The chance for each position, up to a constant. It must be above 0 at the true position.
+        """
 
 
 class Likelihoods(Protocol):

@@ -18,14 +18,26 @@ _COVER_S = 600.0  # A cell is stocked for this much of its recent demand, and no
 
 @dataclass(frozen=True)
 class IdleFleet:
-    """What the provider knows when it moves drivers. Demand is seen only through cloaks."""
+    """What the provider knows when it moves idle drivers. It sees demand only through cloaks.
+
+    A rule returns (driver, node) pairs. A driver is a position in `nodes`, and a node is a position in `roads.ids`.
+
+    Attributes:
+        time_s: The time, in seconds from the start.
+        roads: The map, as a `RoadMap`.
+        rng: A seeded NumPy generator.
+        nodes: Where each idle driver stands, or is heading.
+        standing: Whether each driver stands still. Only those who do can be sent somewhere.
+        recent_nodes: The nodes at the cloaks' centres of recent requests.
+        recent_s: How many seconds back those requests go.
+    """
 
     time_s: float
     roads: RoadMap
     rng: np.random.Generator
-    nodes: Ints  # Where each idle driver stands, or is heading.
-    standing: Bools  # Only these can be sent somewhere.
-    recent_nodes: Ints  # The cloak centres of the requests of the last `recent_s` seconds.
+    nodes: Ints
+    standing: Bools
+    recent_nodes: Ints
     recent_s: float
 
 

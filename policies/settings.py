@@ -75,6 +75,8 @@ class Traits(NamedTuple):
     map_source: bool = False
     # It names a user's object as `file.py:name`, although its type is not `Function`.
     names_code: bool = False
+    # A number's unit, for the reference, if the key's name does not end in it. A pure number has "none".
+    unit: str = ""
 
 
 def key(default: Any, description: str, *, example: Any = None, **traits_and_limits: Any) -> Any:
@@ -82,7 +84,7 @@ def key(default: Any, description: str, *, example: Any = None, **traits_and_lim
 
     Args:
         default: Its value if it is not given.
-        description: A sentence for users. A value that is filled in when the key is unset is added to it.
+        description: What it does, in sentences that stand alone. A value that is filled in if unset is added.
         example: Stands in for a default of None in `cloakride init`, unless a value is filled in.
         traits_and_limits: Any of `Traits`, and pydantic's limits, such as `ge` and `le`.
     """
@@ -93,86 +95,170 @@ def key(default: Any, description: str, *, example: Any = None, **traits_and_lim
     traits = Traits(**declared)
     if traits.unset is not None:
         example = traits.unset
-        description += f" Unset: {traits.unset}."
+        rivals = " nor ".join(f"`{rival}`" for rival in traits.rivals)
+        description += f" If neither it nor {rivals} is set, it is {traits.unset}."
     if traits.unset_by_route:
         example, if_fastest = traits.unset_by_route
-        description += f" Unset: {example} with shortest routes, {if_fastest} with fastest."
+        description += f" If unset, it is {example} with shortest routes, and {if_fastest} with fastest."
     examples = None if example is None else [example]
     return Field(default, description=description, examples=examples, json_schema_extra=declared, **limits)
 
 
 class Dispatch(Section):
-    """How the provider matches."""
+    """How the provider matches passengers with drivers."""
 
-    policy: Function = key("global-cloaked", "A built-in or installed policy, or file.py:name.")
-    window_s: Number = key(30.0, "Time between batches.", ge=0.01, le=86_400)
-    max_pickup_m: Metres = key(2500.0, "Longest route from a driver to a cloak's centre that is on offer.")
-    lookahead_s: Seconds = key(0.0, "A one-seat car that will be free within this time can be given its next ride.")
+    policy: Function = key(
+        "global-cloaked",
+        "The rule that matches passengers with drivers: `greedy-cloaked`, `global-cloaked`, `oracle-optimal`, "
+        "`expected-cloaked`, `shortlist-cloaked` or `random-cloaked`. Name your own as `file.py:name`, or by its "
+        "installed name.",
+    )
+    window_s: Number = key(
+        30.0,
+        "The time between batches. In each batch, the provider matches the requests that are waiting.",
+        ge=0.01,
+        le=86_400,
+    )
+    max_pickup_m: Metres = key(
+        2500.0,
+        "A driver is on offer to a passenger only if the route to the cloak's centre is at most this long. The true "
+        "pick-up can be longer.",
+    )
+    lookahead_s: Seconds = key(
+        0.0,
+        "A busy one-seat car that will be free within this time can already be given its next ride. With 0, only idle "
+        "cars are matched.",
+    )
     max_wait_s: Seconds | None = key(
-        None, "With shared or next rides: the longest wait that is promised. Unset: 600 if shared.", example=600
+        None,
+        "With shared rides or a lookahead, the longest wait for the pick-up that the provider promises. If unset, it "
+        "is 600 with shared rides, and otherwise there is no promise.",
+        example=600,
     )
     max_delay_s: Seconds | None = key(
-        None, "With shared rides: the most that a ride may take over the direct trip. Unset: 600.", example=600
+        None,
+        "With shared rides, the provider promises that a ride takes at most this much longer than the direct trip. If "
+        "unset, it is 600.",
+        example=600,
     )
     max_delay_share: Number | None = key(
-        None, "With shared rides: the same limit as a share of the direct trip. The tighter holds.", example=0.4, ge=0
+        None,
+        "With shared rides, a second limit on that delay, as a share of the direct trip's time. The tighter of the "
+        "two holds.",
+        example=0.4,
+        ge=0,
     )
-    buffer_s: Seconds = key(0.0, "Plans keep each promise, and meet each booking, with this much time to spare.")
-    time_weight: Share = key(0.5, "With shared or next rides: the weight of people's time against driving, in a cost.")
+    buffer_s: Seconds = key(
+        0.0, "The provider plans to keep each promise, and to meet each booking, with this much time to spare."
+    )
+    time_weight: Share = key(
+        0.5,
+        "With shared rides or a lookahead, how a pair's cost weighs passengers' lost time against added driving. "
+        "Beyond the leg to the pick-up, 0 counts only driving and 1 only time.",
+        unit="share",
+    )
     wait_bonus: Number = key(
         0.0,
-        "When cars are short: the metres or seconds of cost that a second already waited is worth.",
+        "Takes this much off a request's cost for each second that it has waited. When cars are short, far requests "
+        "are then not passed over until they expire.",
+        unit="cost for each second waited",
         ge=0,
         le=1e4,
     )
     booking_lead_s: Seconds | None = key(
-        None, "A car is found for a booking this early. Unset: the time to drive max_pickup_m.", example=600
+        None,
+        "How long before its time a booking enters the batches. If unset, it is the time to drive "
+        "`dispatch.max_pickup_m`, at most half an hour, plus one window.",
+        example=600,
     )
-    shortlist_size: Whole = key(3, "k, the most drivers on a list of shortlist-cloaked.", ge=1, le=50)
+    shortlist_size: Whole = key(
+        3, "Under `shortlist-cloaked`, the most drivers from whom a passenger chooses.", unit="drivers", ge=1, le=50
+    )
     choice_beta: Number | None = key(
-        None, "Beta of random-cloaked, per metre or second of cost.", unset_by_route=(0.005, 0.04), ge=0
+        None,
+        "Under `random-cloaked`, how strongly a passenger prefers near drivers. Each driver's weight is exp(-beta * "
+        "cost), so with 0 all are equally likely.",
+        unit="1 / cost",
+        unset_by_route=(0.005, 0.04),
+        ge=0,
     )
-    options: dict[str, Any] = key({}, "Free settings for your own policy, as batch.settings.options.")
+    options: dict[str, Any] = key({}, "Any settings for your own policy, which reads them as `batch.settings.options`.")
 
 
 class Privacy(Section):
-    """How passengers hide."""
+    """How passengers hide where they are."""
 
-    share: Share = key(1.0, "The share of passengers who hide. The others show where they are, and ride door to door.")
+    share: Share = key(
+        1.0,
+        "The share of passengers who hide. The others are open: they send their true position, pay no fee, and ride "
+        "from door to door.",
+    )
     shape: Annotated[Any, BeforeValidator(_shape_or_mechanism)] = key(
         "square",
-        "square, circle, grid, laplace, graph-exponential, or your own mechanism as file.py:name.",
+        "How a cloak is drawn around the true position: `square`, `circle`, `grid`, `laplace` or `graph-exponential`. "
+        "Name your own mechanism as `file.py:name`.",
         names_code=True,
     )
     mean_area_km2: Number = key(
-        0.25, "Mean privacy requirement; the deviation is a third of it.", ge=0, le=MAX_AREA_KM2
+        0.25,
+        "The mean area of a cloak. Each passenger draws their own area once, with a standard deviation of a third of "
+        "this.",
+        ge=0,
+        le=MAX_AREA_KM2,
     )
     area_step_km2: Number | None = key(
         None,
-        "Round requirements to multiples of this; 0 for no rounding. Unset: half the mean with per-trip pseudonyms.",
+        "Rounds each passenger's area to a multiple of this, so that the area does not identify them. 0 means no "
+        "rounding. If unset, it is half the mean area with per-trip pseudonyms, and otherwise 0.",
         example=0.125,
         ge=0,
         le=MAX_AREA_KM2,
     )
-    reuse_cloaks: bool = key(False, "A passenger keeps one cloak for each place.")
-    place_radius_m: Metres = key(150.0, "With reuse_cloaks: positions this close count as one place.")
+    reuse_cloaks: bool = key(
+        False,
+        "A passenger sends the same cloak each time from the same place, so that several cloaks cannot narrow that "
+        "place down.",
+    )
+    place_radius_m: Metres = key(
+        150.0, "With `privacy.reuse_cloaks`, positions this close to each other count as one place."
+    )
     pseudonyms: Literal["per-passenger", "per-trip"] = key(
-        "per-passenger", "per-passenger, or per-trip to keep the provider from linking requests by id."
+        "per-passenger",
+        "Whether a passenger keeps one id, or has a new one for each trip. With `per-trip`, the provider cannot link "
+        "requests by their id.",
     )
     meet: Literal["door", "cloak", "stop"] = key(
-        "door", "Where the car comes: the door, or on foot the cloak's node or the nearest public stop."
+        "door",
+        "Where the car fetches a private passenger. It comes to their `door`, or they walk to the node at the centre "
+        "of their `cloak`, or to the nearest public `stop`.",
     )
     leave: Literal["door", "cloak", "stop"] = key(
-        "door", "The same for the drop-off. With cloak, it gets a cloak of its own."
+        "door",
+        "Where the car lets a private passenger out: at the destination's `door`, at the centre of a `cloak` around "
+        "it, or at the nearest public `stop`. They walk the rest.",
     )
     stops: Path | None = key(
-        None, "An operator's stops: a table, GTFS or MATSim. Unset: chosen from the map.", example="stops.txt"
+        None,
+        "An operator's public stops, as a table, GTFS or MATSim's transit schedule. If unset, stops are chosen from "
+        "the map.",
+        example="stops.txt",
     )
-    max_walk_m: Number = key(500.0, "The longest walk to or from a stop. It spaces chosen stops.", ge=10, le=10_000)
-    call_ahead_s: Seconds = key(120.0, "A walker sends the request this long before they reach their stop.")
-    walk_kph: Number = key(4.8, "Walking speed.", ge=0.5, le=30)
+    max_walk_m: Number = key(
+        500.0,
+        "The longest walk to or from a public stop. Chosen stops are spaced to keep it. A trip with no stop in reach "
+        "is skipped.",
+        ge=10,
+        le=10_000,
+    )
+    call_ahead_s: Seconds = key(
+        120.0, "A passenger who walks to a public stop sends the request this long before they get there."
+    )
+    walk_kph: Number = key(4.8, "How fast passengers walk to and from stops and meeting points.", ge=0.5, le=30)
     hold: Literal["none", "cloak"] = key(
-        "none", "cloak makes each ride seem to take as long as it would from the slowest spot in its cloak."
+        "none",
+        "With `cloak`, the driver stays out of the provider's view until the ride would have ended from the slowest "
+        "spot in the cloak. A ride's duration then says little about the pick-up. At a meeting point, the car instead "
+        "waits as long as the longest walk would take.",
     )
 
     @property
@@ -199,74 +285,212 @@ class Privacy(Section):
 class Pricing(Section):
     """Fees, discounts and fares, in units of your currency. The logs count its cents."""
 
-    fee_per_km2: Price = key(2.0, "Privacy fee for each km2 of cloak.", money_only=True)
-    passenger_share: Share = key(0.5, "Gamma, the part of the fees that goes back to passengers.", money_only=True)
-    driver_share_of_rest: Share = key(0.5, "Kappa, the drivers' part of the rest.", money_only=True)
+    fee_per_km2: Price = key(
+        2.0,
+        "The privacy fee that a matched passenger pays for each km² of their cloak.",
+        unit="money for each km²",
+        money_only=True,
+    )
+    passenger_share: Share = key(
+        0.5,
+        "The part of a batch's fees that goes back to its passengers as discounts. It is the paper's gamma.",
+        money_only=True,
+    )
+    driver_share_of_rest: Share = key(
+        0.5,
+        "The drivers' part of the fees that do not go to passengers. The platform keeps the remainder. It is the "
+        "paper's kappa.",
+        unit="share",
+        money_only=True,
+    )
     strategy: Annotated[Function, BeforeValidator(_strategy_or_rule)] = key(
-        "joint", "loss, contribution, joint, level, or your own rule as file.py:name.", money_only=True
+        "joint",
+        "How a batch's discounts are shared among its passengers: by `loss`, by `contribution`, by a `joint` blend of "
+        "the two, or to bring the largest losses down to one `level`. Name your own rule as `file.py:name`.",
+        money_only=True,
     )
     on_cancel: Literal["reshare", "platform"] = key(
         "reshare",
-        "reshare a batch's fees among those who rode, or let the platform keep cancelled discounts.",
+        "What follows a cancellation. With `reshare`, the batch's fees are shared out again among those who rode. "
+        "With `platform`, the others' discounts stand, and the platform takes the difference.",
         money_only=True,
     )
-    loss_weight: Share = key(0.5, "Lambda, the weight of loss in the joint strategy.", money_only=True)
+    loss_weight: Share = key(
+        0.5,
+        "In the `joint` strategy, the weight of loss against contribution. It is the paper's lambda.",
+        unit="share",
+        money_only=True,
+    )
     loss_report: Literal["exact", "bucketed", "capped", "estimated"] = key(
-        "exact", "What the provider learns of a loss: exact, bucketed, capped at what the cloak allows, or estimated."
+        "exact",
+        "What the provider takes as a passenger's loss: the `exact` report, the report `bucketed` down to whole "
+        "steps, the report `capped` at the most that the cloak allows, or a mean over the cloak, `estimated` with no "
+        "report.",
     )
     loss_step: Number | None = key(
-        None, "Width of a bucket, in metres or seconds of cost.", unset_by_route=(250, 30), ge=0.001, le=1e6
+        None,
+        "The step to which `bucketed` reports of losses are rounded down.",
+        unit="cost",
+        unset_by_route=(250, 30),
+        ge=0.001,
+        le=1e6,
     )
     rho: Number | None = key(
         None,
-        "Metres or seconds that one cent makes up for, in the fairness measure.",
+        "How much loss one cent of discount makes up for. The fairness measure and the `level` strategy use it. The "
+        "paper gives no value, so ours is an assumption.",
+        unit="cost for each cent",
         unset_by_route=(10, 1),
         ge=0,
         money_only=True,
     )
     fare_basis: Literal["meter", "quote"] = key(
         "meter",
-        "meter charges the ride as driven. quote charges the route from the cloak's node, as planned.",
+        "With `meter`, the fare is that of the ride as driven. With `quote`, it is that of the planned route from the "
+        "cloak's node, so it does not give the pick-up away.",
         money_only=True,
     )
-    base_fare: Price = key(2.5, "Fare for getting in.", money_only=True)
-    fare_per_km: Price = key(1.2, "Fare for each kilometre on board.", money_only=True)
-    fare_per_minute: Price = key(0.3, "Fare for each minute driven with the passenger.", money_only=True)
-    shared_discount: Share = key(0.0, "The part taken off the fare of a ride that was shared.", money_only=True)
-    commission: Share = key(0.25, "The platform's part of each fare.", money_only=True)
-    surge_max: Number = key(1.0, "Highest fare multiplier; 1 turns surge off.", ge=1, le=100)
-    surge_slope: Number = key(0.5, "Rise of the multiplier for each request per idle driver above 1.", ge=0, le=100)
-    surge_radius_m: Metres = key(1000.0, "Radius in which surge counts requests and idle drivers.")
+    base_fare: Price = key(
+        2.5, "The part of the fare that every ride pays, whatever its length.", unit="money", money_only=True
+    )
+    fare_per_km: Price = key(1.2, "The fare for each kilometre on board.", unit="money for each km", money_only=True)
+    fare_per_minute: Price = key(
+        0.3, "The fare for each minute driven with the passenger.", unit="money for each minute", money_only=True
+    )
+    shared_discount: Share = key(
+        0.0, "The part taken off the fare of a ride that had another request on board.", unit="share", money_only=True
+    )
+    commission: Share = key(
+        0.25, "The platform's part of each fare. The driver gets the rest.", unit="share", money_only=True
+    )
+    surge_max: Number = key(
+        1.0,
+        "The highest factor by which surge may multiply a fare. With 1, there is no surge.",
+        unit="none",
+        ge=1,
+        le=100,
+    )
+    surge_slope: Number = key(
+        0.5,
+        "How fast surge rises. With r requests for each idle driver nearby, the factor is 1 + slope * (r - 1), and at "
+        "least 1.",
+        unit="none",
+        ge=0,
+        le=100,
+    )
+    surge_radius_m: Metres = key(
+        1000.0, "Surge counts the requests and idle drivers within this distance of a cloak's centre."
+    )
 
 
 class Behaviour(Section):
     """How agents decide. All of it is off by default, and every value is an assumption."""
 
-    patience_spread: Number = key(0.0, "Deviation of the logarithm of patience between passengers.", ge=0, le=2)
-    refuse_after_s: Seconds | None = key(None, "Median passenger refuses a pick-up that takes longer.", example=600)
-    cancel_after_s: Seconds | None = key(None, "Median passenger cancels this long after the match.", example=480)
-    tolerance_spread: Number = key(0.4, "Deviation of the logarithm of those two times.", ge=0, le=2)
-    decline_at_m: Metres | None = key(None, "Drivers decline half the pick-ups of this length.", example=2000, gt=0)
-    price_sensitivity: Number = key(0.0, "A passenger books with chance surge ** -this.", ge=0, le=100)
+    patience_spread: Number = key(
+        0.0,
+        "How much patience differs between passengers, as the standard deviation of its logarithm. The median is "
+        "`demand.patience_s`.",
+        unit="none",
+        ge=0,
+        le=2,
+    )
+    refuse_after_s: Seconds | None = key(
+        None,
+        "The median passenger refuses a match, and leaves, if the car would take longer than this to come. If unset, "
+        "nobody refuses.",
+        example=600,
+    )
+    cancel_after_s: Seconds | None = key(
+        None,
+        "The median passenger cancels if the car has not come this long after the match. If unset, nobody cancels.",
+        example=480,
+    )
+    tolerance_spread: Number = key(
+        0.4,
+        "How much the times of `behaviour.refuse_after_s` and `behaviour.cancel_after_s` differ between passengers, "
+        "as the standard deviation of their logarithm.",
+        unit="none",
+        ge=0,
+        le=2,
+    )
+    decline_at_m: Metres | None = key(
+        None,
+        "Drivers decline half the matches whose cloak is this far away, and 94% of those twice as far. If unset, "
+        "nobody declines.",
+        example=2000,
+        gt=0,
+    )
+    price_sensitivity: Number = key(
+        0.0,
+        "How much surge puts passengers off. One books with a chance of 1 / surge to this power, so with 1 a doubled "
+        "fare loses half of them.",
+        unit="none",
+        ge=0,
+        le=100,
+    )
     liar_share: Share = key(0.0, "The share of passengers who overstate every loss that they report.")
-    overstate_m: Metres = key(1000.0, "What a liar adds. With fastest routes, the seconds that so many metres take.")
-    everyone_returns: bool = key(False, "With several days: everyone comes each day, and the keys below are not used.")
-    memory: Share = key(0.5, "With several days: the weight of earlier days against the latest.")
-    wait_cost_per_hour: Price = key(15.0, "With several days: what an hour's wait is worth to a passenger.")
-    unserved_cost: Price = key(5.0, "With several days: what an unserved request costs a passenger.")
-    tolerated_cost: Price = key(3.0, "With several days: half come back at this burden a request.", gt=0)
-    wanted_per_hour: Price = key(8.0, "With several days: half the drivers come back at these earnings.", gt=0)
+    overstate_m: Metres = key(
+        1000.0, "What a liar adds to each loss. With fastest routes, they add the seconds that so many metres take."
+    )
+    everyone_returns: bool = key(
+        False, "With several days, every passenger and driver comes on each day, whatever happened before."
+    )
+    memory: Share = key(
+        0.5,
+        "With several days, how much earlier days weigh when an agent decides whether to come. With 0.7, yesterday "
+        "counts for 30% and the days before it for 70%.",
+        unit="share",
+    )
+    wait_cost_per_hour: Price = key(
+        15.0, "With several days, what an hour of waiting adds to a passenger's burden.", unit="money for each hour"
+    )
+    unserved_cost: Price = key(
+        5.0, "With several days, what an unserved request adds to a passenger's burden.", unit="money"
+    )
+    tolerated_cost: Price = key(
+        3.0,
+        "With several days, half the passengers come back if a request has burdened them this much on average. The "
+        "burden is waiting, unserved requests and fees, less discounts.",
+        unit="money",
+        gt=0,
+    )
+    wanted_per_hour: Price = key(
+        8.0,
+        "With several days, half the drivers come back if they have earned this much an hour, discounts included.",
+        unit="money for each hour",
+        gt=0,
+    )
 
 
 class Decisions(Section):
-    """Your own function for a decision, as file.py:name or an installed name."""
+    """Your own functions in place of the built-in decisions, each as `file.py:name` or an installed name."""
 
-    patience: Function | None = key(None, "How long a passenger waits for a match.", example="rules.py:patience")
-    surge: Function | None = key(None, "The fare multiplier.", example="rules.py:surge")
-    book: Function | None = key(None, "Whether a passenger books at that fare.", example="rules.py:book")
-    decline: Function | None = key(None, "Whether a driver declines.", example="rules.py:decline")
-    refuse: Function | None = key(None, "Whether a passenger refuses a match.", example="rules.py:refuse")
-    cancel: Function | None = key(None, "When a waiting passenger cancels.", example="rules.py:cancel")
-    report: Function | None = key(None, "The loss that a passenger claims.", example="rules.py:report")
-    passenger_returns: Function | None = key(None, "Whether a passenger comes back.", example="rules.py:returns")
-    driver_returns: Function | None = key(None, "Whether a driver comes back.", example="rules.py:works")
+    patience: Function | None = key(
+        None, "Your own rule for how many seconds a passenger waits for a match.", example="rules.py:patience"
+    )
+    surge: Function | None = key(
+        None, "Your own rule for the factor by which a fare is multiplied.", example="rules.py:surge"
+    )
+    book: Function | None = key(
+        None, "Your own rule for whether a passenger books at the quoted surge.", example="rules.py:book"
+    )
+    decline: Function | None = key(
+        None, "Your own rule for whether a driver declines a match.", example="rules.py:decline"
+    )
+    refuse: Function | None = key(
+        None, "Your own rule for whether a passenger refuses a match and leaves.", example="rules.py:refuse"
+    )
+    cancel: Function | None = key(
+        None,
+        "Your own rule for how many seconds after the match a passenger cancels, if the car has not come.",
+        example="rules.py:cancel",
+    )
+    report: Function | None = key(
+        None, "Your own rule for the loss that a passenger claims.", example="rules.py:report"
+    )
+    passenger_returns: Function | None = key(
+        None, "Your own rule for whether a passenger takes part on another day.", example="rules.py:returns"
+    )
+    driver_returns: Function | None = key(
+        None, "Your own rule for whether a driver works on another day.", example="rules.py:works"
+    )

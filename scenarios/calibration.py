@@ -53,23 +53,38 @@ class StreetFit:
 
 @dataclass(frozen=True)
 class Calibration:
-    """Two models, each with its median of |predicted - recorded| / recorded on the trips held back."""
+    """What `scenarios.calibrate` found. An error is the median of |predicted - recorded| / recorded on the trips held
+    back.
+
+    Attributes:
+        speed_kph: 24 values for `map.speed_kph`, from midnight on.
+        speed_kph_error: The error with those.
+        speed_factor: 24 values for `map.speed_factor`.
+        speed_factor_error: The error with those.
+        uncalibrated_error: The error with the roads' own speeds.
+        fitted_trips: How many trips were fitted.
+        held_back_trips: How many were held back.
+        metered_ratio: The median of metered over routed length, if the file has a meter reading.
+        account: Which rows were `left_out` and why, with `notes` and `warnings`.
+        time_noise: A value for `map.time_noise`: a robust deviation of the logarithm of recorded over predicted
+            durations, around `speed_kph`.
+        detour_noise: Likewise for `map.detour_noise`, from metered over routed lengths.
+        streets: Only with `out`: the `file` of speeds by street, with its own `error`, `time_noise` and `detour_noise`.
+        held_back: A row for each trip held back: its time and ends, `recorded_s`, and the seconds by each model.
+    """
 
     speed_kph: list[float]
     speed_kph_error: float
     speed_factor: list[float]
     speed_factor_error: float
-    uncalibrated_error: float  # The edges' own speeds.
+    uncalibrated_error: float
     fitted_trips: int
     held_back_trips: int
-    metered_ratio: float | None  # The median of metered over routed length, if the file has a meter reading.
+    metered_ratio: float | None
     account: Account
-    # The deviations of the logarithm, taken robustly, of recorded over predicted durations and of metered over routed
-    # lengths. The first is around the speed_kph model.
     time_noise: float = 0.0
     detour_noise: float | None = None
-    streets: StreetFit | None = None  # Only with `out`.
-    # A row for each trip held back: its time and ends, `recorded_s`, and the seconds by each model.
+    streets: StreetFit | None = None
     held_back: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, compare=False)
 
     @property

@@ -31,16 +31,27 @@ from .trip_cache import prepared_trips
 
 @dataclass(frozen=True)
 class Day:
-    """The inputs of a run. `account` says which rows were left out, and holds the notes and warnings."""
+    """The inputs of a run, as `scenarios.load_day` returns them.
 
-    scenario: Scenario  # With what the trip file settled filled in.
+    Attributes:
+        scenario: The settings, with what the trip file settled filled in, such as `start`.
+        roads: The map.
+        clock: Turns seconds from the start into dates and times of day.
+        requests: The requests as arrays, such as `request_s`, the nodes `origin` and `destination`, and `cloaks`.
+        drivers: The drivers as arrays, such as `ids` and `seats`.
+        account: Which rows were `left_out` and why, with `notes` and `warnings`.
+        stops: The public stops, or None.
+        kept: The columns of `demand.keep`, for one day's trips. Only the log uses them.
+    """
+
+    scenario: Scenario
     roads: RoadMap
     clock: Clock
     requests: Requests
     drivers: Drivers
     account: Account
     stops: Stops | None = None
-    kept: pd.DataFrame = field(default_factory=pd.DataFrame)  # `demand.keep` for one day's trips. Only the log uses it.
+    kept: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @cached_property
     def travel(self) -> Travel:

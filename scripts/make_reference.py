@@ -2,13 +2,16 @@
 
 from pathlib import Path
 
-from reference import formats, keys, measures
+from reference import commands, formats, keys, logs, measures, python
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "reference"
 NOTICE = "<!-- Made from the code by `python scripts/make_reference.py`. Edit the code, not this page. -->"
 # Each function yields a page's blocks of Markdown: headings, paragraphs and tables.
 PAGES = {
     "keys.md": keys.page,
+    "commands.md": commands.page,
+    "python.md": python.page,
+    "logs.md": logs.page,
     "measures.md": measures.page,
     "formats.md": formats.page,
 }

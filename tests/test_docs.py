@@ -1,6 +1,7 @@
 """Every example in the docs runs. A block after "Save it as `NAME`:" is that file.
 
 `console` blocks need a download, an install or a cluster, so their cloakride commands are only parsed.
+`py` blocks hold the reference's signatures, and `text` blocks hold output. Neither is run.
 """
 
 import re
@@ -15,8 +16,13 @@ from cloakride.cli.app import app
 from cloakride.scenarios import load_scenario
 from cloakride.scenarios.definition.keys import KEYS
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.rglob("*.md"))]
 BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def text_of(page):
@@ -24,10 +30,12 @@ def text_of(page):
 
 
 # test_tutorial.py runs the tutorial, and checks its output too.
-WITH_EXAMPLES = [page for page in PAGES if page.name != "tutorial.md" and re.search("```(?!text)\\w", text_of(page))]
+WITH_EXAMPLES = [
+    page for page in PAGES if page.name != "tutorial.md" and re.search(r"```(?!text|py\b)\w", text_of(page))
+]
 
 
-@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=name_of)
 @pytest.mark.slow
 def test_the_examples_run(page, command):
     for name, language, code in BLOCK.findall(text_of(page)):
@@ -46,7 +54,7 @@ def test_the_examples_run(page, command):
                 status, printed = command(*arguments)
                 assert status == 0, printed
         else:
-            assert language in ("console", "text")
+            assert language in ("console", "text", "py")
             for first, *rest in commands:
                 options = typer.main.get_command(app).commands[first].make_context(first, rest).params
                 assert {
@@ -54,14 +62,47 @@ def test_the_examples_run(page, command):
                 } <= KEYS.keys()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def prose_of(page):
+    return re.sub(r"```.*?```", "", text_of(page), flags=re.DOTALL)
+
+
+def anchors_of(page):
+    """Return the anchors that work both on the site and in a repository's viewer, which make them differently."""
+    titles = [title.lower() for title in re.findall(r"^#+ (.*)", prose_of(page), re.MULTILINE)]
+    in_viewer = {re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles}
+    on_site = {re.sub(r"[ -]+", "-", re.sub(r"[^\w -]", "", title, flags=re.ASCII).strip()) for title in titles}
+    return in_viewer & on_site
+
+
+def broken_links(page, site=DOCS):
+    broken = []
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose_of(page)):
+        linked = (page.parent / target).resolve() if target else page
+        is_there = linked.is_file() and linked.is_relative_to(site) if page.is_relative_to(site) else linked.exists()
+        if not is_there or (anchor and anchor not in anchors_of(linked)):
+            broken.append(f"{target}#{anchor}".rstrip("#"))
+    return broken
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_and_keys_exist(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
-        assert (linked := page.parent / target if target else page).exists()
-        if anchor:
-            assert anchor in [
-                re.sub(r"[^\w -]", "", title).lower().replace(" ", "-")
-                for title in re.findall(r"^#+ (.*)", text_of(linked), re.MULTILINE)
-            ]
+    assert broken_links(page) == []
     keys = re.findall(r"`((?:map|demand|fleet|dispatch|privacy|pricing|behaviour|decisions)\.\w+)`", text_of(page))
     assert set(keys) - {"map.npz"} <= KEYS.keys()
+
+
+def test_a_link_that_the_site_could_not_follow_is_caught(tmp_path):
+    (tmp_path / "outside.md").touch()
+    page = tmp_path / "docs" / "page.md"
+    page.parent.mkdir()
+    links = ["../outside.md", "gone.md", "#comment", "#fairness-σ"]
+    page.write_text(
+        "# A title\n## Fairness σ\n```\n# comment\n```\n[x](#a-title)" + "".join(f"[x]({link})" for link in links),
+        encoding="utf-8",
+    )
+    assert broken_links(page, page.parent) == links
+
+
+def test_the_sites_menu_lists_every_page():
+    listed = re.findall(r"([\w/-]+\.md)$", text_of(ROOT / "mkdocs.yml"), re.MULTILINE)
+    assert sorted(listed) == sorted(page.relative_to(DOCS).as_posix() for page in DOCS.rglob("*.md"))

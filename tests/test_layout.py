@@ -1,8 +1,7 @@
-"""The shape of the source: what imports what, what is packaged, the old paths, and what help() shows."""
+"""The shape of the source: what imports what, what is packaged, and the old paths."""
 
 import ast
 import inspect
-import re
 import sys
 import tomllib
 import warnings
@@ -17,7 +16,6 @@ from cloakride.common.old_paths import MOVED
 
 ROOT = Path(__file__).resolve().parents[1]
 FOLDERS = ["common", "maps", "policies", "scenarios", "sim", "analysis", "cli"]
-PUBLIC = ["maps", "scenarios", "sim", "analysis", "analysis.figures"]
 
 
 def source_files(root):
@@ -152,22 +150,3 @@ def test_an_old_path_imports_with_a_warning_at_the_importing_line(old, statement
     assert parts[0].__name__ in str(caught[0].message)
     for key, value in vars(parts[0]).items():
         assert key.startswith("__") or inspect.ismodule(value) or getattr(names["found"], key) is value
-
-
-def public_functions():
-    functions = {}
-    for path in PUBLIC:
-        module = import_module(f"cloakride.{path}")
-        functions |= {f"{path}.{name}": getattr(module, name) for name in module.__all__}
-    for owner in ("sim.Run", "sim.Study"):
-        members = vars(functions[owner])
-        functions |= {f"{owner}.{name}": member for name, member in members.items() if not name.startswith("_")}
-    return [pytest.param(value, id=name) for name, value in functions.items() if inspect.isfunction(value)]
-
-
-@pytest.mark.parametrize("function", public_functions())
-def test_a_public_function_names_and_documents_each_parameter(function):
-    parameters = inspect.signature(function).parameters
-    assert [name for name, each in parameters.items() if each.kind is each.VAR_KEYWORD] == []
-    documented = re.findall(r"^    (\w+):", inspect.getdoc(function) or "", re.MULTILINE)
-    assert [name for name in parameters if name not in ("self", *documented)] == []

@@ -1,7 +1,6 @@
-"""The example notebooks run in a real kernel, and the API page misses no name."""
+"""The example notebooks run in a real kernel."""
 
 import re
-from importlib import import_module
 
 import nbformat
 import pytest
@@ -27,15 +26,3 @@ def test_an_example_shows_its_figures_summaries_and_progress(name, tmp_path, mon
         assert is_figure or "<table" in shown[-1]["text/html"]
         if re.search(r"sim\.(run|compare|sweep|solve)|analysis\.(audit|frontier)", cell.source):
             assert re.match(r'<progress value="1.000">.*done', shown[0]["text/html"])
-
-
-@pytest.mark.parametrize("path", ["maps", "policies", "scenarios", "sim", "analysis", "analysis.figures"])
-def test_the_api_page_lists_every_public_name(path):
-    module = import_module(f"cloakride.{path}")
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    section = page.split(f"## cloakride.{path}\n")[1].split("\n## ")[0]
-    first_cells = " ".join(re.findall(r"^\| (.*?) \|", section, re.MULTILINE))
-    assert set(re.findall(r"`(\w+)`", first_cells)) == set(module.__all__)
-    if path == "sim":
-        members = {name for owner in (module.Run, module.Study, module.SteppedRun) for name in vars(owner)}
-        assert {name for name in members if name[0] != "_"} <= set(re.findall(r"`(\w+)", section))

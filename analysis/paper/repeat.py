@@ -27,6 +27,13 @@ _MAX_PAIRS, _MAX_DRAWS = 2000, 1000
 
 @dataclass(frozen=True)
 class Paper:
+    """What `analysis.repeat_paper` found.
+
+    Attributes:
+        tables: DataFrames by name. `claims` sets each of the paper's claims beside our result.
+        figures: Matplotlib figures by name.
+    """
+
     tables: dict[str, pd.DataFrame]
     figures: dict[str, Figure]
 

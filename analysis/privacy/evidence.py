@@ -17,7 +17,7 @@ from ..within_run.idle_history import IdleHistory
 from .cells import Cells
 from .reported_cloaks import reported_cloaks
 
-# The columns of trips that the provider knows, where the run has them. docs/privacy.md accounts for the others.
+# The columns of trips that the provider knows, where the run has them. sim/records/columns.py tells of all.
 SEEN = (
     "trip_id",
     "passenger_id",
@@ -104,9 +104,19 @@ def batched_trips(run: Run) -> pd.DataFrame:
 
 
 class Evidence:
-    """A request is a position in `requests`, which holds the private ones that reached a batch.
+    """All that the provider knows of a run. A request is a position in `requests`.
 
-    The provider knows who is open, so an open passenger is no cover for anyone. They only add their `open_doors`.
+    The provider knows who is open, so an open passenger is no cover for anyone.
+
+    Attributes:
+        requests: A DataFrame of the private requests that reached a batch, with the columns of `trips` that the
+            provider knows.
+        cloaks: Those requests' `Cloaks`.
+        open_doors: The `node` and `passenger` of each pick-up and finished ride of the passengers who do not hide.
+        tracks: What only a provider that watches its cars knows of each request: `pickup_node`, `pickup_s` and
+            `car_waited`.
+        roads: The map.
+        scenario: The run's settings, with the seed hidden.
     """
 
     def __init__(self, run: Run) -> None:
@@ -161,16 +171,30 @@ class Evidence:
         return self.travel.roads_at(batch * self.scenario.dispatch.window_s)
 
     def idle_nodes(self, batch: int) -> Ints:
-        """Return the nodes at which a batch had drivers on offer."""
+        """Return the nodes at which a batch had drivers on offer.
+
+        Args:
+            batch: The batch's number.
+        """
         nodes = self._idle.at(batch)
         return np.flatnonzero(np.bincount(nodes[nodes >= 0]))
 
     def same_passenger(self, request: int) -> Ints:
-        """Return the requests that the provider takes to be of the same person, this one too, in order."""
+        """Return the requests that the provider takes to be of the same person, this one too, in order.
+
+        Args:
+            request: A position in `requests`, such as `target.index`.
+        """
         return _rows_with(self._by_passenger, self.passenger[request])
 
     def choices(self, request: int) -> Iterator[Choice]:
-        """Yield each choice among drivers that the passenger made."""
+        """Yield each choice among drivers that the passenger made for a request.
+
+        A choice has the nodes of the drivers `shown`, that of the one `taken`, its `beta` and its `batch`.
+
+        Args:
+            request: A position in `requests`.
+        """
         for row in _rows_with(self._offers_by_trip, self._logged_ids[request]):
             batches = self._offers.batch.to_numpy()
             nodes = self._idle.at(batches[row])

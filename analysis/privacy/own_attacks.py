@@ -18,23 +18,33 @@ from .posterior import Posterior
 
 @dataclass(frozen=True)
 class Target:
-    """One request, as an attack is shown it. `books` is all that the provider knows of the run."""
+    """One request, as an attack is handed it.
+
+    The attack returns a weight for each position in `x` and `y`, or one guess as a tuple `(x, y)`. It guesses only
+    pick-ups.
+
+    Attributes:
+        books: All that the provider knows of the run, as `Evidence`.
+        index: The request's row in `books.requests`.
+    """
 
     books: Evidence
-    index: int  # The request's row in `books.requests`.
+    index: int
     _beliefs: Mapping[str, Posterior] = field(repr=False)
 
     @property
     def request(self) -> pd.Series:
+        """That row: what the provider knows of this request."""
         return self.books.requests.iloc[self.index]
 
     @property
     def x(self) -> Floats:
-        """With `y`, the positions at which the passenger may have stood, in the map's metres."""
+        """The positions at which the passenger may have stood, in metres east of the map's middle."""
         return read_only(self._beliefs["cloak"].x)
 
     @property
     def y(self) -> Floats:
+        """The same positions, in metres north of it."""
         return read_only(self._beliefs["cloak"].y)
 
     @property
@@ -44,7 +54,11 @@ class Target:
         return start.nodes[start.node]
 
     def chance(self, attack: str = "cloak") -> Floats:
-        """Return a built-in attack's belief in each position."""
+        """Return a built-in attack's belief in each position.
+
+        Args:
+            attack: Its name, such as "combined".
+        """
         if attack not in self._beliefs:
             raise ValueError(f"there is no attack {attack!r}. {suggest(str(attack), self._beliefs)}")
         return self._beliefs[attack].chance.copy()

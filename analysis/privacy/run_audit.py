@@ -39,11 +39,16 @@ Summary = dict[str, dict[str, Any]]  # Each attack's measures.
 
 @dataclass(frozen=True)
 class Audit:
-    """`requests` has a row for each request and attack. `summary` is {attack: {"mean_error_m": ..., ...}}.
+    """What `analysis.audit` found.
 
-    `covers` says in a sentence which run was attacked. If the audit was `by` a column, `groups` has a row for each
-    `group` and `attack`: the `requests` and `seeds` behind it, `error_m` and `dropoff_error_m`. NAME_low and NAME_high
-    bound each mean's 95% interval, which is over the seeds if there are several, and else over the passengers.
+    Attributes:
+        requests: A DataFrame with a row for each request and attack, as in audit.parquet.
+        summary: Each attack's measures, as in `summary["tracking"]["mean_error_m"]`.
+        warnings: Sentences on where the errors may not mean what you think.
+        covers: A sentence that says which run was attacked.
+        groups: If the audit was `by` a column, a row for each `group` and `attack`: the `requests` and `seeds` behind
+            it, `error_m` and `dropoff_error_m`. NAME_low and NAME_high bound each mean's 95% interval, which is over
+            the seeds if there are several, and else over the passengers.
     """
 
     requests: pd.DataFrame
@@ -63,6 +68,11 @@ class Audit:
 
     @checked
     def save(self, folder: str | Path) -> None:
+        """Write audit.parquet and audit.json, in place of any earlier ones.
+
+        Args:
+            folder: Where to write them. A report looks for them in the run's folder.
+        """
         with staged(Path(folder, "audit.parquet")) as partial:
             write_parquet(self.requests, partial)
         write_json(self.summary, Path(folder, "audit.json"))

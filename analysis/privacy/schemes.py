@@ -47,12 +47,14 @@ _AT_MEETING_POINTS = _AT_THE_DOOR | {
 
 @dataclass(frozen=True)
 class Schemes:
-    """What `compare_schemes` found.
+    """What `analysis.compare_schemes` found. With `privacy.share` below 1, every figure is of the private passengers.
 
-    `table` has a row for each `scheme` and `size`, with means over the seeds: the attack's `error_m` at the pick-up and
-    `dropoff_error_m`, `served_share`, `mean_walk_m`, and against no privacy `extra_door_to_door_s`, on the trips that
-    both served, and `extra_served_share`. NAME_low and NAME_high bound each 95% interval. `figure` draws the table, and
-    `study` holds the runs. With `privacy.share` below 1, every figure is that of the private passengers.
+    Attributes:
+        table: A row for each `scheme` and `size`, with means over the seeds: the attack's `error_m` at the pick-up and
+            `dropoff_error_m`, `served_share` and `mean_walk_m`. Against no privacy it has `extra_door_to_door_s`, on
+            the trips that both served, and `extra_served_share`. NAME_low and NAME_high bound each 95% interval.
+        figure: The picture of that table.
+        study: The runs.
     """
 
     table: pd.DataFrame

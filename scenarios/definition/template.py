@@ -1,5 +1,6 @@
 """The commented scenario that `cloakride init` writes, made from the schema so that the two cannot differ."""
 
+from textwrap import wrap
 from typing import Any
 
 import tomli_w
@@ -25,7 +26,11 @@ def starter_scenario() -> str:
             lines += ["", f"[{table}]", f"# {Scenario.model_fields[table].annotation.__doc__}", ""]
         shown = _STARTER.get(name, info.examples[0] if info.examples else info.default)
         comment = "" if name in _STARTER else "# "
-        lines += [f"# {info.description}", f"{comment}{short} = {toml_value(shown)}", ""]
+        choices = f" One of: {', '.join(key.choices)}." if key.choices else ""
+        lines += wrap(
+            f"{info.description}{choices}", 100, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False
+        )
+        lines += [f"{comment}{short} = {toml_value(shown)}", ""]
     return "\n".join(lines)
 
 

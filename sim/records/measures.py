@@ -61,10 +61,15 @@ def _like_for_like(name: str, unit: str, heading: str, phrase: str) -> Measure:
 
 # The keys of summary.json.
 OF_A_RUN = (
-    Measure("requests", "", "Requests", "All requests."),
+    Measure("requests", "", "Requests", "How many requests were made, whatever became of them."),
     Measure("served", "", "Served", "The requests that were served.", Shown.NEVER),
     Measure(
-        "served_share", "share", "Served", "Served over all requests.", heading="Served", phrase="the served share"
+        "served_share",
+        "share",
+        "Served",
+        "The share of all requests that were served.",
+        heading="Served",
+        phrase="the served share",
     ),
     *_spread(
         "pickup_m",
@@ -74,7 +79,14 @@ OF_A_RUN = (
         heading="Pick-up",
         phrase="the mean pick-up",
     ),
-    *_spread("wait_s", "s", "Wait", "the time from the request to the pick-up", heading="Wait", phrase="the mean wait"),
+    *_spread(
+        "wait_s",
+        "s",
+        "Wait",
+        "the time from the request to the pick-up, with any walk there",
+        heading="Wait",
+        phrase="the mean wait",
+    ),
     *_spread("matching_wait_s", "s", "Wait for a match", "the part of the wait before the match"),
     *_spread("pickup_wait_s", "s", "Wait for the car", "the part of the wait after the match"),
     Measure(
@@ -94,8 +106,20 @@ OF_A_RUN = (
     Measure(
         "mean_walk_m", "m", "Walk, mean (m)", "The mean walk of a served trip, at both ends together.", Shown.IF_ANY
     ),
-    Measure("p95_walk_m", "m", "Walk, 95th percentile (m)", "The 95th percentile of that walk.", Shown.IF_ANY),
-    Measure("longest_walk_m", "m", "Walk, longest (m)", "The longest such walk, at both ends together.", Shown.IF_ANY),
+    Measure(
+        "p95_walk_m",
+        "m",
+        "Walk, 95th percentile (m)",
+        "The 95th percentile of a served trip's walks, at both ends together.",
+        Shown.IF_ANY,
+    ),
+    Measure(
+        "longest_walk_m",
+        "m",
+        "Walk, longest (m)",
+        "The longest walk of a served trip, at both ends together.",
+        Shown.IF_ANY,
+    ),
     Measure(
         "private_share", "share", "Private requests", "The share of requests by passengers who hide, if not all do."
     ),
@@ -110,21 +134,24 @@ OF_A_RUN = (
         "shared_share",
         "share",
         "Rides shared",
-        "Of served trips, those on which the car drove with another request on board.",
+        "Of served trips, those on which the car drove with another request on board. With one seat it is 0.",
         Shown.IF_SHARED,
     ),
     Measure(
         "mean_occupancy",
         "requests",
         "Requests on board, mean",
-        "The requests on board, averaged over the kilometres driven with anyone. A party counts once.",
+        "The requests on board, averaged over the kilometres driven with anyone. A party counts once, so that fleets "
+        "with different seats can be compared. Kilometres shared with a request of the warm-up count, with both on "
+        "board.",
         Shown.IF_SHARED,
     ),
     Measure(
         "mean_delay_s",
         "s",
         "Delay on board, mean (s)",
-        "The mean time on board, less the planned time of the direct trip. A ride with no other stop counts as 0.",
+        "The mean time on board, less the planned time of the direct trip. A ride with no other stop on its way "
+        "counts as 0, whatever the noise.",
         Shown.IF_SHARED,
     ),
     Measure(
@@ -150,12 +177,20 @@ OF_A_RUN = (
         "Vehicle km a passenger km",
         "All driving, over the direct length of the served trips. A party counts once.",
     ),
-    Measure("expired", "", "Expired", "The requests that ended as expired."),
-    Measure("refused", "", "Refused", "The requests that ended as refused.", Shown.IF_ANY),
-    Measure("cancelled", "", "Cancelled", "The requests that ended as cancelled.", Shown.IF_ANY),
-    Measure("priced_out", "", "Priced out", "The requests that ended as priced out.", Shown.IF_ANY),
-    Measure("skipped", "", "Skipped", "The requests that ended as skipped.", Shown.IF_ANY),
-    Measure("drivers", "", "Drivers", "The drivers of the fleet.", Shown.NEVER),
+    Measure("expired", "", "Expired", "The requests that got no driver within the passenger's patience."),
+    Measure("refused", "", "Refused", "The requests whose passenger refused the match.", Shown.IF_ANY),
+    Measure("cancelled", "", "Cancelled", "The requests whose passenger gave up before the car came.", Shown.IF_ANY),
+    Measure(
+        "priced_out", "", "Priced out", "The requests whose passenger did not book at the quoted fare.", Shown.IF_ANY
+    ),
+    Measure(
+        "skipped",
+        "",
+        "Skipped",
+        "The requests that were never sent, because the passenger was still travelling or had no stop in reach.",
+        Shown.IF_ANY,
+    ),
+    Measure("drivers", "", "Drivers", "How many drivers the fleet has.", Shown.NEVER),
     _time_share("idle", "idle"),
     _time_share("en_route", "en route"),
     _time_share("boarding", "boarding", Shown.IF_ANY),
@@ -163,20 +198,26 @@ OF_A_RUN = (
     _time_share("repositioning", "repositioning", Shown.IF_ANY),
     _time_share("waiting", "waiting for a passenger", Shown.IF_ANY),
     _time_share("held", "held out of view", Shown.IF_ANY),
-    Measure("empty_km", "km", "Empty driving (km)", "Driven en route or repositioning."),
-    Measure("repositioning_km", "km", "Repositioning (km)", "Driven while repositioning.", Shown.IF_ANY),
-    Measure("occupied_km", "km", "Occupied driving (km)", "Driven with a passenger.", Shown.NEVER),
+    Measure("empty_km", "km", "Empty driving (km)", "The distance that all cars drove to pick-ups or repositioning."),
+    Measure(
+        "repositioning_km", "km", "Repositioning (km)", "The distance that all cars drove repositioning.", Shown.IF_ANY
+    ),
+    Measure(
+        "occupied_km", "km", "Occupied driving (km)", "The distance that all cars drove with a passenger.", Shown.NEVER
+    ),
     Measure(
         "earnings_per_hour_cents",
         "cents",
         "Earnings an hour",
-        "All fares after commission plus discounts, over all hours on shift. No running costs are taken off.",
+        "All drivers' fares after commission plus discounts, over all their hours on shift. No running costs are "
+        "taken off. A shift ends when requests stop at the latest, or with the driver's last ride if one is still to "
+        "be made.",
     ),
     Measure(
         "earnings_gini",
         "",
         "Gini of earnings an hour",
-        "The Gini coefficient of earnings an hour, among drivers who were on shift.",
+        "The Gini coefficient of earnings an hour, among drivers who were on shift. It is 0 if all earn the same.",
     ),
     Measure("fare_cents", "cents", "Fares", "The fares of all served trips."),
     Measure("metered_fare_cents", "cents", "Fares by the meter", "With quoted fares, what meters would have charged."),
@@ -189,17 +230,33 @@ OF_A_RUN = (
     Measure("fee_cents", "cents", "Privacy fees", "The privacy fees of all served trips."),
     Measure("discount_cents", "cents", "Passengers' discounts", "The passengers' discounts on all served trips."),
     Measure("driver_discount_cents", "cents", "Drivers' discounts", "The drivers' discounts on all served trips."),
-    Measure("platform_fee_cents", "cents", "Platform's part of the fees", "Fees less all discounts."),
+    Measure("platform_fee_cents", "cents", "Platform's part of the fees", "The privacy fees less all discounts."),
     Measure("commission_cents", "cents", "Platform's commission", "The commission on all served trips."),
-    Measure("platform_cents", "cents", "Platform's income", "Fees less all discounts, plus commission.", Shown.NEVER),
-    Measure("mean_surge", "", "Surge, mean", "The mean surge of a served trip.", Shown.NEVER),
-    Measure("mean_loss", COST, "Loss", "The mean true loss of a served trip, whatever was reported.", Shown.NEVER),
+    Measure(
+        "platform_cents",
+        "cents",
+        "Platform's income",
+        "The privacy fees less all discounts, plus commission.",
+        Shown.NEVER,
+    ),
+    Measure(
+        "mean_surge", "", "Surge, mean", "The mean factor by which surge multiplied a served trip's fare.", Shown.NEVER
+    ),
+    Measure(
+        "mean_loss",
+        COST,
+        "Loss",
+        "The mean true loss of a served trip, whatever was reported: how much further its car was than the nearest. "
+        "It counts competition for cars too, so it is not the cost of privacy.",
+        Shown.NEVER,
+    ),
     Measure("sigma_before", COST, "Fairness σ before discounts", "The standard deviation of loss over served trips."),
     Measure(
         "sigma_after",
         COST,
         "Fairness σ after discounts",
-        "The paper's Definition 1: the standard deviation of loss − ρ·discount over served trips. Lower is fairer.",
+        "The paper's Definition 1: the standard deviation of loss − ρ·discount over served trips. Lower is fairer. It "
+        "depends on ρ, which is `pricing.rho`, and is our assumption.",
         heading="Fairness σ",
         phrase="σ",
     ),
@@ -241,10 +298,23 @@ OF_TWO_RUNS = (
         "No longer served",
         "Of the requests in both runs, those that only the baseline served.",
     ),
-    Measure("extra_pickup_m", "m", "Extra pick-up (m)", "The like-for-like pick-up against the oracle."),
-    Measure("extra_wait_s", "s", "Extra wait (s)", "The like-for-like wait against the oracle."),
     Measure(
-        "extra_door_to_door_s", "s", "Extra time (s)", "The like-for-like time from door to door against the oracle."
+        "extra_pickup_m",
+        "m",
+        "Extra pick-up (m)",
+        "How much longer the mean pick-up is than the oracle's, over the trips that both served.",
+    ),
+    Measure(
+        "extra_wait_s",
+        "s",
+        "Extra wait (s)",
+        "How much longer the mean wait is than the oracle's, over the trips that both served.",
+    ),
+    Measure(
+        "extra_door_to_door_s",
+        "s",
+        "Extra time (s)",
+        "How much longer the mean time from door to door is than the oracle's, over the trips that both served.",
     ),
     Measure("extra_served_share", "share", "Extra served", "The served share less the oracle's."),
 )
@@ -254,19 +324,30 @@ OF_PAYERS = (
     Measure("net_cents", "cents", "Net", "The mean discount less fee of a served trip."),
     Measure("gains_share", "share", "Come out ahead", "Of served trips, those whose discount exceeded their fee."),
     Measure("pool_share", "share", "Part of all discounts", "A group's discounts, over those of all passengers."),
-    Measure("extra_loss", COST, "Extra loss", "The like-for-like loss against the oracle."),
+    Measure(
+        "extra_loss",
+        COST,
+        "Extra loss",
+        "How much larger the mean loss is than the oracle's, over the trips that both served.",
+    ),
     Measure("no_discount_share", "share", "Get none", "Of served trips, those with no discount."),
     Measure("largest_discount_cents", "cents", "Largest discount", "The largest discount on any trip."),
 )
 
 # What `analysis.audit` gives for each attack.
 OF_AN_ATTACK = (
-    Measure("mean_error_m", "m", "Error, mean (m)", "The mean distance from the guess to the true position."),
+    Measure(
+        "mean_error_m",
+        "m",
+        "Error, mean (m)",
+        "The mean distance from the attacker's guess to the true position. The guess is the point with the least "
+        "expected distance. Knowing the node still leaves some 30 m. Under an oracle the error is 0.",
+    ),
     Measure(
         "standard_error_m",
         "m",
         "Standard error (m)",
-        "The standard error of that mean, with each passenger's requests taken together.",
+        "The standard error of `mean_error_m`, allowing for one passenger's requests being alike.",
     ),
     Measure(
         "dropoff_mean_error_m",
@@ -274,13 +355,25 @@ OF_AN_ATTACK = (
         "Drop-off error, mean (m)",
         "The mean distance from the guess to the true destination. It is 0 at a door, which nothing hides.",
     ),
-    Measure("dropoff_standard_error_m", "m", "Drop-off standard error (m)", "The standard error of that mean."),
+    Measure(
+        "dropoff_standard_error_m", "m", "Drop-off standard error (m)", "The standard error of `dropoff_mean_error_m`."
+    ),
     Measure("median_error_m", "m", "Error, median (m)", "The median distance from the guess to the true position."),
-    Measure("p10_error_m", "m", "Most exposed tenth, within (m)", "The 10th percentile of that distance."),
+    Measure(
+        "p10_error_m",
+        "m",
+        "Most exposed tenth, within (m)",
+        "The attacker places a tenth of the requests within this distance.",
+    ),
     Measure(
         "node_hit_share", "share", "Names the node", "Of attacked requests, those whose likeliest node is the true one."
     ),
-    Measure("mean_area_km2", "km²", "Area left (km²)", "The mean area that the attacker's belief leaves."),
+    Measure(
+        "mean_area_km2",
+        "km²",
+        "Area left (km²)",
+        "The mean area over which the attacker is still in doubt: that of a uniform belief with the same entropy.",
+    ),
     Measure(
         "truth_in_support_share",
         "share",
@@ -292,7 +385,27 @@ OF_AN_ATTACK = (
         "in_90_region_share",
         "share",
         "Truth in the 90% region",
-        "Of attacked requests, those whose true position lies in the belief's 90% region.",
+        "Of attacked requests, those whose true position lies in the belief's 90% region. Well under 0.9, the "
+        "attacker is too sure of itself.",
+    ),
+)
+
+# What `analysis.regret` gives for each batch. No table compares these, so they are not in MEASURES.
+OF_A_BATCH = (
+    Measure(
+        "regret",
+        COST,
+        "Regret",
+        "A batch's pick-up cost less the oracle's on that same batch, where both make as many matches. It can be "
+        "negative, because the oracle's pick-up limit applies to true positions. The oracle drives to the door, so "
+        "where passengers walk to the car, regret leaves that walk out.",
+    ),
+    Measure(
+        "bound",
+        COST,
+        "Bound",
+        "The sum of each passenger's round trip to their cloak's centre. It limits the regret of `global-cloaked` in "
+        "a batch where every passenger is matched, and `dispatch.max_pickup_m` rules out no pair.",
     ),
 )
 

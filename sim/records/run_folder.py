@@ -39,16 +39,13 @@ def _log(name: str, row: str) -> Any:
 
 
 class Run:
-    """A finished run: its scenario, summary and logs.
+    """A finished run: its scenario, summary and logs. `sim.run` and `sim.open_run` make one.
 
-    `sim.run` and `sim.open_run` make one. `path` is its folder, or None until it is saved.
-
-    Args:
+    Attributes:
         scenario: The settings that it ran with.
-        manifest: What it was made from, and the names of its tables.
-        summary: Its measures, by name. A name ends in its unit, as in mean_wait_s.
-        tables: The tables that are in memory. Others are read from the folder when they are first used.
-        source: Its folder, or its RoadMap if it has no folder yet.
+        manifest: What it was made from, with its `notes`, its `warnings` and the names of its `tables`.
+        summary: Its measures, by name. A name ends in its unit, as in `mean_wait_s`.
+        path: Its folder, or None until it is saved.
     """
 
     trips: pd.DataFrame = _log("trips", "request")
@@ -66,6 +63,7 @@ class Run:
         tables: dict[str, pd.DataFrame],
         source: RoadMap | Path,
     ) -> None:
+        """`tables` are those in memory, and others are read when first used. `source` is its folder, or its map."""
         self.scenario = scenario
         self.manifest = manifest
         self.summary = summary

@@ -40,13 +40,13 @@ class _Runs(dict[str, Run]):
 
 
 class Study:
-    """The runs of a comparison, a sweep, or a search by `solve`.
+    """The runs of a comparison, a sweep, or a search by `solve`. Those functions and `sim.open_study` make one.
 
-    `runs` holds the finished runs, and `results` a row for each run. `name` is the scenario's. `varied` names the keys
-    of a sweep, and is empty for a comparison. `answer` is None unless `solve` made the study.
-
-    Args:
+    Attributes:
         path: The study's folder.
+        name: The scenario's name.
+        varied: The keys that a sweep varied. It is empty for a comparison.
+        answer: What `solve` asked and found, or None for any other study. `solution` gives it as a table.
     """
 
     @checked(path=PATH)

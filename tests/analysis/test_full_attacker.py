@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, degrees, open_plane, small_city, staged_day
+from support import degrees, open_plane, small_city, staged_day
 
 from cloakride import analysis, sim
 from cloakride.analysis.privacy.attacks import ATTACKS
-from cloakride.analysis.privacy.evidence import Evidence
+from cloakride.analysis.privacy.evidence import SEEN, Evidence
 from cloakride.analysis.privacy.ride_clues import RideClues
+from cloakride.sim.records.columns import HIDDEN, LOGS, TRACKED
 
 NOISE = {"map.time_noise": 0.3, "map.detour_noise": 0.08}
 SEALED = {"pricing.loss_report": "estimated", "pricing.fare_basis": "quote"}
@@ -211,14 +212,10 @@ def test_an_audit_of_the_earlier_attacker_is_never_shown():
     assert "98,765" not in analysis.write_report("a").read_text(encoding="utf-8")
 
 
-@pytest.mark.slow
-def test_the_docs_account_for_every_column_of_the_logs():
-    cures = {"privacy.meet": "cloak", "privacy.leave": "cloak", "privacy.hold": "cloak", "pricing.fare_basis": "quote"}
-    run = sim.run(small_city(cures | {"behaviour.refuse_after_s": 600, "days": 2, "privacy.share": 0.5}))
-    shared = sim.run(small_city({"privacy.meet": "stop", "fleet.seats": 2, "demand.booked_share": 0.5}))
-    page = (ROOT / "docs/privacy.md").read_text(encoding="utf-8")
-    named = set(re.findall(r"`(\w+)`", page[page.index("## The logs, column by column") :]))
-    assert {*run.trips, *shared.trips, *run.manifest["tables"], *shared.manifest["tables"]} <= named
+def test_the_attacker_is_given_no_column_that_is_declared_hidden():
+    knowledge = {column.name: column.provider for column in LOGS["trips"].columns}
+    assert all(knowledge.values())
+    assert [name for name in SEEN if knowledge[name].startswith((HIDDEN, TRACKED))] == []
 
 
 @pytest.mark.slow
