@@ -2,7 +2,7 @@
 site_name: cloakride
 site_description: Simulate a city's ride-hailing day under location privacy.
 site_dir: build/site
-use_directory_urls: false # So that the pages also open from the disk.
+use_directory_urls: false # So that the pages also open from the disk. Only the search needs a server.
 
 theme:
   name: material
@@ -13,6 +13,10 @@ theme:
     accent: blue
 extra_css: [site/site.css]
 extra_javascript: [site/tables.js]
+
+plugins:
+  - search:
+      separator: '[\s\-.,:;()`]+' # So that max_walk_m finds privacy.max_walk_m.
 
 markdown_extensions:
   - tables

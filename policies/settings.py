@@ -95,8 +95,7 @@ def key(default: Any, description: str, *, example: Any = None, **traits_and_lim
     traits = Traits(**declared)
     if traits.unset is not None:
         example = traits.unset
-        rivals = " nor ".join(f"`{rival}`" for rival in traits.rivals)
-        description += f" If neither it nor {rivals} is set, it is {traits.unset}."
+        description += f" If unset, it is {traits.unset}."
     if traits.unset_by_route:
         example, if_fastest = traits.unset_by_route
         description += f" If unset, it is {example} with shortest routes, and {if_fastest} with fastest."

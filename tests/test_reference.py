@@ -64,7 +64,7 @@ def test_limits_are_found_however_deep_in_a_keys_type():
 def test_a_command_and_its_options_have_descriptions(name):
     command = commands.commands()[name]
     assert is_sentence(command.help and inspect.cleandoc(command.help).partition("\n\n")[0])
-    assert [each.name for each in command.params if not is_sentence(each.help)] == []
+    assert [each.name for each in command.params if not is_sentence(commands.help_of(command, each))] == []
 
 
 @pytest.mark.parametrize("function", FUNCTIONS, ids=lambda function: function.__qualname__)

@@ -38,7 +38,8 @@ class Lookups(NamedTuple):
 
 
 class Router:
-    """Answers for best routes along one-way streets. Of routes that cost the same, the other measure decides.
+    """Finds the routes of least cost, along one-way streets. The quicker of two equally short routes wins, and the
+    shorter of two equally quick ones.
 
     A node is a position in the map's `ids`, not the map's own id. One that is out of range raises IndexError.
     """

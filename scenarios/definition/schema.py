@@ -138,7 +138,7 @@ class Map(Section):
     )
     grid_size: Whole | None = key(
         None,
-        "Generate a square grid city with this many junctions along a side, in place of a real map.",
+        "With no map file or place, a square grid city is generated with this many junctions along a side.",
         unit="junctions",
         rivals=("map.file", "map.place"),
         unset=40,

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Iterator
 from enum import Enum
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_type_hints
 
 import typer
 
@@ -37,8 +37,15 @@ def page() -> Iterator[str]:
         yield f"## {name}"
         yield f"```text\n{_usage(name, command)}\n```"
         yield inspect.cleandoc(command.help)
-        rows = [[code(_written(each)), each.help + _default(command, each)] for each in command.params]
+        rows = [[code(_written(each)), help_of(command, each) + _default(command, each)] for each in command.params]
         yield table(["Argument or option", "Meaning"], rows)
+
+
+def help_of(command: Any, parameter: Any) -> str:
+    """Read it from the function, since an old Typer with a new Click loses an argument's help."""
+    annotation = get_type_hints(inspect.unwrap(command.callback), include_extras=True)[parameter.name]
+    _, declared = get_args(annotation)
+    return declared.help
 
 
 def _is_option(parameter: Any) -> bool:

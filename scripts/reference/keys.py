@@ -18,7 +18,7 @@ A scenario is a TOML file of these keys, and each is optional. `fleet.size` is w
 the command line as `--set fleet.size=500`. `cloakride init` writes a file with all of them.
 
 - A **share** runs from 0 to 1.
-- **Money** is in whole units of your currency, so `2.5` is 250 cents in the logs.
+- **Money** is in units of your currency, so `2.5` is 250 cents in the logs.
 - **Cost** is metres if `map.route` is `shortest`, and seconds if it is `fastest`.
 - A path is relative to the scenario file, or with `--set` to the working directory."""
 
@@ -43,7 +43,8 @@ def unit_of(name: str) -> str:
 
 
 def _facts(name: str, key: Key) -> dict[str, str]:
-    default, examples = key.field.default, key.field.examples
+    default = key.field.default if key.traits.unset is None else key.traits.unset
+    examples = key.field.examples
     is_filled_in = key.traits.unset is not None or key.traits.unset_by_route
     return {
         "Unit": unit_of(name),
