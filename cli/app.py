@@ -40,16 +40,16 @@ app.add_typer(maps, name="map")
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
+        from ..common.version import own_name
 
-        typer.echo(f"cloakride {version('cloakride')}")
+        typer.echo(own_name())
         raise typer.Exit
 
 
 @app.callback()
 def _top(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and commit.")
     ] = False,
 ) -> None:
     """Simulate a city's ride-hailing day under location privacy.

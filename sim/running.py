@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..common.call_checks import FUNCTION, PATH, SETTINGS, SWITCH, checked
+from ..common.version import own_origin
 from ..maps import InputError, RoadMap, load_map
 from ..maps.load import store_map
 from ..policies.settings import Function
@@ -102,6 +103,7 @@ def record(scenario: Scenario, day: Day, played: Simulation, inputs: Hashes) -> 
     manifest = {
         "format_version": FORMAT_VERSION,
         "versions": versions(),
+        **own_origin()._asdict(),
         "inputs": inputs,
         "fingerprint": fingerprint(scenario, inputs),
         "oracle": played.is_oracle,

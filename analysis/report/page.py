@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...common.storage import staged
+from ...common.version import name_in, own_name
 from ...maps import InputError
 from ...scenarios.definition.keys import plain
 from ...scenarios.definition.scenario_file import to_toml
@@ -105,6 +106,7 @@ def write_report(source: Source, path: str | Path | None = None, *, progress: Pr
 
 def _overview(results: Results, run: Run, audited: Summary | None) -> dict[str, Any]:
     rows, setting = finished(results), headlines.setting_of(results, run)
+    runs = results.runs.values() if isinstance(results, Study) else [run]
     paragraphs = headlines.answer(results)  # The cost and who paid come first. The others are folded away.
     return {
         "run": run,
@@ -119,6 +121,8 @@ def _overview(results: Results, run: Run, audited: Summary | None) -> dict[str, 
         "short_table": short_table(results),
         "in_full": text_tables.side_by_side(results),
         "paired": verdicts.paired_tables(results),
+        "simulated_with": sorted({name_in(each.manifest) for each in runs}),
+        "written_with": own_name(),
         "missing": list(missing(results).items()),
         "scenario": to_toml(
             {

@@ -7,6 +7,7 @@ from typing import Any
 
 from ...common.storage import check_file, hash_file, hash_values, library_version
 from ...common.storage import code_hash as code_hash
+from ...common.version import own_version
 from ...maps import RoadMap
 from ...scenarios import Scenario
 from ...scenarios.definition.keys import FUNCTION_KEYS, KEYS, PATH_KEYS, flatten, own_functions, plain
@@ -14,7 +15,7 @@ from ...scenarios.definition.plugins import function_hash
 from ...scenarios.definition.scenario_file import to_toml
 
 Hashes = dict[str, str]
-_PACKAGES = ("cloakride", "numpy", "scipy", "pandas", "pyarrow", "numba", "simpy", "osmnx")
+_PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "numba", "simpy", "osmnx")
 # The prepared map's digest stands for these, and for every file that the map was read from.
 _MAP_KEYS = [name for name, key in KEYS.items() if key.traits.map_source]
 
@@ -67,4 +68,5 @@ def fingerprint(scenario: Scenario, inputs: Hashes) -> str:
 
 @cache
 def versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {package: library_version(package) for package in _PACKAGES}
+    libraries = {package: library_version(package) for package in _PACKAGES}
+    return {"python": platform.python_version(), "cloakride": own_version(), **libraries}

@@ -7,6 +7,7 @@ from support import graph_of, small_city, staged_day, walk_to_stop
 
 from cloakride import analysis, sim
 from cloakride.analysis.report import payload
+from cloakride.common.version import own_name
 
 HOSTILE = "</script><img src=x onerror=alert(1)>$x^$"
 LAPTOPS = [(1200, 720), (1280, 720), (1440, 790)]
@@ -95,6 +96,7 @@ def test_a_comparison_opens_with_its_answer_and_fits_the_screen(show, comparison
     assert f"{extra.difference:.0f} m longer [{extra.low:.0f}, {extra.high:.0f}]" in page.inner_text("header")
     assert page.locator("section").first.locator("img").count() == 2
     assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 13
+    assert f"Simulated with {own_name()}." in page.inner_text("footer")
     for kind, agents in (("passenger", day.passengers), ("driver", day.drivers)):
         assert f"{agents.balance_cents[2] / 100:.2f}." in look_up(page, kind, agents.iloc[2, 0])
     assert "no driver" in look_up(page, "driver", "nobody")
