@@ -54,7 +54,7 @@ class Batch:
         round: With shared rides, the policy may be asked several times in one batch. Each round is a `Batch` of its
             own, with the same `index`. They count from 0.
         time_s: The time of the batch, in seconds from the start.
-        request_s: When each passenger sent their request.
+        request_s: When each passenger sent their request. For a booking, the time booked.
         cloaks: Each passenger's cloak, as `Cloaks`.
         driver_nodes: Each driver's node, as a position in `roads.ids`.
         roads: The map, as a `RoadMap`. `roads.router` finds routes on it.

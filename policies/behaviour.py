@@ -20,7 +20,7 @@ class Waiting:
     """Passengers who are about to wait for a match.
 
     Attributes:
-        request_s: The time of each request, in seconds from the start.
+        request_s: When each request was sent, in seconds from the start.
         patience_s: The scenario's `demand.patience_s`, as one number.
         draw: A passenger has the same one in all their requests.
     """

@@ -45,8 +45,12 @@ _REQUEST = (
     Column("trip_id", "The request's number, from 0 in order of `request_s`.", _NOT_AT_STOPS),
     Column("passenger_id", "Who made the request.", "Known, unless pseudonyms are per trip"),
     Column("request_s", "When the passenger wished to travel. For a booking, the time booked.", _NOT_AT_STOPS),
-    Column("sent_s", "When the request was sent. A long walk to a stop makes it later than `request_s`.", _KNOWN),
-    Column("booked_at_s", "When the booking was made.", _KNOWN, "with bookings"),
+    Column(
+        "sent_s",
+        "When the request was sent, which a long walk to a stop delays. For a booking, the time booked.",
+        _KNOWN,
+    ),
+    Column("booked_at_s", "When the booking was made, which may be before the start.", _KNOWN, "with bookings"),
     Column(
         "earliest_s",
         "The earliest time at which the provider lets the ride begin.",
