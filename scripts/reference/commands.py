@@ -13,8 +13,11 @@ from cloakride.cli.app import app
 from .markup import code, table
 
 INTRODUCTION = """\
-`cloakride COMMAND --help` prints the same as this page, and `cloakride --version` prints the version. A command that is
-given bad input says why, and exits with 2."""
+`cloakride COMMAND --help` prints the same as this page. A command that is given bad input says why, and exits with 2.
+
+`cloakride --version` prints the version and the git commit, and adds "with changes" if the code differs from that
+commit. Quote both in a paper. A run's manifest and its report give them too. The commit is not known if cloakride came
+from a plain copy of its files, or from a clone on a machine without git."""
 
 
 def commands(group: Any = None, prefix: str = "cloakride") -> dict[str, Any]:

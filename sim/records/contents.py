@@ -31,6 +31,8 @@ MANIFEST_FIELDS = {
     "simulated_in_format": "Only in an older run that was settled again: the format in which it was simulated.",
     "settled_from": "Only in a run that was settled again: the fingerprint of the run whose rides it keeps.",
     "versions": "The versions of cloakride, Python and the main libraries.",
+    "commit": "The git commit of the cloakride that made the run, or null where that is not known.",
+    "differs_from_commit": "Whether cloakride's code had been changed since that commit. Null if there is none.",
     "inputs": "A hash of the prepared map, of each input file and of each of your own functions.",
     "fingerprint": "A hash of settings, inputs and code. A study keeps a finished run only if this is unchanged.",
     "oracle": "Whether the policy saw true positions.",
