@@ -16,7 +16,7 @@ PICTURES = Path(__file__).resolve().parents[1] / "docs" / "pictures"
 def first_screen(report: Path) -> Image.Image:
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1200, "height": 750})
+        page = browser.new_page(viewport={"width": 1200, "height": 635})
         page.goto(report.resolve().as_uri())
         return Image.open(BytesIO(page.screenshot()))
 

@@ -13,17 +13,24 @@ BLOCK = re.compile(r"(?:Save it as `([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTA
 
 def words(text):
     """Leave out the layout, which depends on the terminal: spaces, line ends and the rule under a table's head."""
-    return " ".join(text.replace("─", " ").split())
+    return re.findall(r"\d+|[^\d\s─]+", text)
 
 
-def missing_from(printed, quoted):
+def missing_from(printed, quoted, tolerance=0.0):
     """Return the first part of a quotation that was not printed in its turn, or None. A "…" parts them."""
-    rest = f" {words(printed)} "
-    for part in filter(None, map(words, quoted.split("…"))):
-        _, found, after = rest.partition(f" {part} ")
-        if not found:
-            return part
-        rest = f" {after}"
+
+    def agree(said, shown):
+        are_numbers = said.isdecimal() and shown.isdecimal()
+        return said == shown or (are_numbers and abs(int(said) - int(shown)) < tolerance * int(said))
+
+    rest = words(printed)
+    for part in quoted.split("…"):
+        wanted = words(part)
+        starts = range(len(rest) - len(wanted) + 1)
+        start = next((at for at in starts if all(map(agree, wanted, rest[at:]))), None)
+        if start is None:
+            return part.strip()
+        rest = rest[start + len(wanted) :]
     return None
 
 
@@ -33,6 +40,10 @@ def missing_from(printed, quoted):
 )
 def test_a_quotation_may_cut_but_not_change_or_reorder(quoted, missing):
     assert missing_from("a   10\n──────\nb   20\nc   30", quoted) == missing
+
+
+def test_numbers_may_differ_only_within_the_tolerance():
+    assert [missing_from("101 m", "100 m", tolerance) for tolerance in (0, 0.005, 0.02)] == ["100 m", "100 m", None]
 
 
 @pytest.mark.slow
@@ -48,7 +59,7 @@ def test_the_tutorial_prints_what_it_quotes(command, capsys):
         return printed
 
     blocks = BLOCK.findall((ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8"))
-    printed = ""
+    printed, tolerance = "", 0.0
     for name, language, code in blocks:
         if name:
             Path(name).write_text(code, encoding="utf-8")
@@ -57,7 +68,9 @@ def test_the_tutorial_prints_what_it_quotes(command, capsys):
             printed = capsys.readouterr().out
         elif language == "sh":
             printed = "".join(run_line(*shlex.split(line)) for line in code.replace("\\\n", "").splitlines())
+            # A node may be equally near to two stops, and library versions settle that tie differently.
+            tolerance = 0.02 if "privacy.meet=stop" in code else 0.0
         else:
             assert language == "text"
-            assert missing_from(printed, code) is None, printed
+            assert missing_from(printed, code, tolerance) is None, printed
     assert Path("runs/demo-compare/report.html").exists()
