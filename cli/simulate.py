@@ -74,7 +74,10 @@ def sweep(
     scenario: Scenario,
     vary: Annotated[
         list[str],
-        typer.Option(metavar="KEY=A,B,...", help="A key and its values, as in fleet.size=100,200. Repeatable."),
+        typer.Option(
+            metavar="KEY=A,B,...",
+            help="A key and its values, as in fleet.size=100,200. The value unset stands for its default. Repeatable.",
+        ),
     ],
     policies: Policies = None,
     seeds: Seeds = 1,

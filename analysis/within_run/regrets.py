@@ -16,7 +16,7 @@ _COLUMNS = ["batch", "oracle_matches", "oracle_cost", "bound", "nothing_ruled_ou
 
 @checked
 def regret(source: Source) -> pd.DataFrame:
-    """Set each batch against the oracle on that same batch.
+    """Set each batch against the oracle on that same batch. Runs with shared rides or a lookahead are refused.
 
     Args:
         source: A Run, a Study, or the folder of either. Of a study, the main run is used: a cloaked one,

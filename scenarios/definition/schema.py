@@ -331,7 +331,8 @@ class Fleet(Section):
     return_to_start: bool = key(
         False,
         "With several days, each driver starts every day where they started the first. Otherwise they start where the "
-        "last day ended.",
+        "last day ended. They go back after a break between shifts, or else after the day's last ride. The way back "
+        "is an `off` leg of 0 m.",
     )
     encoding: Encoding | None = key(
         None,

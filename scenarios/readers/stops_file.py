@@ -1,4 +1,14 @@
-"""Read an operator's stops: a table of places, GTFS's stops.txt, or MATSim's stop facilities."""
+"""Read an operator's stops.
+
+| File | What is read |
+|---|---|
+| A table | `lon` and `lat`, or `node`, or `x` and `y` in the map's system. `id` and `name` are optional. |
+| GTFS: `stops.txt`, or the feed's zip | The stops and platforms, without stations and entrances |
+| MATSim's transit schedule | Each `stopFacility`, at its `x` and `y` |
+
+Each stop goes to its nearest node, and a warning names those that are off the map. If an end of a trip has no stop
+within `privacy.max_walk_m`, the trip is `skipped`. A warning counts these trips and names their places.
+"""
 
 import zipfile
 from pathlib import Path

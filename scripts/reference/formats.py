@@ -41,6 +41,9 @@ def page() -> Iterator[str]:
     yield rules("scenarios.readers.sumo_files")
     yield from _maps()
     yield from _speeds()
+    yield "## Stops"
+    yield "`privacy.stops` names one of these files."
+    yield rules("scenarios.readers.stops_file")
     yield "## Limits"
     yield "Anything larger is refused before the simulation starts, and a batch when it is reached."
     yield tables.limits()
