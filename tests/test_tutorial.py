@@ -1,4 +1,7 @@
-"""The tutorial works as written, and each `text` block in it is what the block before it prints."""
+"""The tutorial works as written, and each `text` block in it is what the block before it prints.
+
+The README quotes the output of the tutorial's first command, so that is checked here too.
+"""
 
 import re
 import runpy
@@ -59,6 +62,7 @@ def test_the_tutorial_prints_what_it_quotes(command, capsys):
         return printed
 
     blocks = BLOCK.findall((ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8"))
+    (in_readme,) = re.findall(r"```text\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)
     printed, tolerance = "", 0.0
     for name, language, code in blocks:
         if name:
@@ -68,6 +72,8 @@ def test_the_tutorial_prints_what_it_quotes(command, capsys):
             printed = capsys.readouterr().out
         elif language == "sh":
             printed = "".join(run_line(*shlex.split(line)) for line in code.replace("\\\n", "").splitlines())
+            if "compare demo" in code:
+                assert missing_from(printed, in_readme) is None, printed
             # A node may be equally near to two stops, and library versions settle that tie differently.
             tolerance = 0.02 if "privacy.meet=stop" in code else 0.0
         else:
