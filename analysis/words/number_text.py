@@ -15,13 +15,19 @@ def number(name: str, value: Any, *, signed: bool = False) -> str:
         return "–"
     sign = "+" if signed else ""
     if name.endswith(("_share", "_retention")):
-        return f"{100 * value:+.2f}" if signed else f"{value:.1%}"
+        return decimals(100 * value, 2, sign) if signed else f"{value:.1%}"
     if name.endswith("_cents"):
         return f"{value / 100:{sign},.2f}"
     is_fine = name.endswith(("_km2", "_gini", "_occupancy", "_per_passenger_km")) or name in ("lon", "lat")
     if is_fine:
         return f"{value:{sign},.3f}"
-    return f"{value:+,.1f}" if signed else f"{value:,.0f}"
+    return decimals(value, 1, sign) if signed else f"{value:,.0f}"
+
+
+def decimals(value: float, digits: int, sign: str = "") -> str:
+    """Use up to two more digits where fewer would show 0, so that a reader sees whether an interval includes zero."""
+    needed = next((more for more in range(digits, digits + 3) if round(value, more)), digits)
+    return f"{value:{sign},.{needed}f}"
 
 
 def interval(cell: Any) -> str:

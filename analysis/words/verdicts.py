@@ -11,7 +11,7 @@ import pandas as pd
 from ...sim.records.measures import COST, MEASURES
 from ..between_runs.comparison import ORACLE, against_first_setting, against_oracle, differences
 from ..run_selection import Results, finished, setting_name, varied
-from .number_text import ONE_SEED, interval, number
+from .number_text import ONE_SEED, decimals, interval, number
 
 _SHARED_TRIPS = tuple(name for name in MEASURES if name.startswith("like_for_like"))
 _OWN_TRIPS = ("mean_pickup_m", "mean_wait_s")
@@ -204,8 +204,8 @@ def _change(cell: Any) -> str:
     else:
         digits = 1 if size < 10 else 0
         direction = "longer" if cell.difference > 0 else "shorter"
-    amount = _with_unit(f"{size:,.{digits}f}", cell)
-    return f"{amount} {direction} [{least:,.{digits}f}, {most:,.{digits}f}]"
+    amount = _with_unit(decimals(size, digits), cell)
+    return f"{amount} {direction} [{decimals(least, digits)}, {decimals(most, digits)}]"
 
 
 def _listed(parts: list[str], joint: str) -> str:

@@ -76,6 +76,12 @@ def test_only_a_difference_beyond_its_noise_is_a_finding(seeds, low, is_finding)
     )
 
 
+def test_a_bound_near_zero_is_not_shown_as_zero():
+    cell = SimpleNamespace(measure="served_share", seeds=3, difference=-0.0047, low=-0.0094, high=-0.00002)
+    assert verdicts.verdict("privacy", [cell]).endswith("0.47 points lower [0.002, 0.94]")
+    assert verdicts.marked(cell) == "-0.47 [-0.94, -0.002]"
+
+
 def test_an_audit_of_a_study_says_which_runs_it_covers(rules, command):
     assert "1 of the study's 6 finished runs" in analysis.audit(rules, sample=2).covers
     assert "all 6 finished runs" in command("audit", rules.path, "--sample", 2)[1]
