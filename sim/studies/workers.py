@@ -2,6 +2,7 @@
 
 import pickle
 import signal
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager, suppress
@@ -85,6 +86,8 @@ def _play_tiny_days() -> None:
 def _new_worker() -> Any:
     import loky
 
+    # A worker grows when it loads a map. loky takes that for a leak and replaces it, which loses no run.
+    warnings.filterwarnings("ignore", "A worker was restarted", UserWarning, "loky")
     return loky.ProcessPoolExecutor(1, timeout=_IDLE_S, initializer=_leave_interrupts_to_parent, env=ENVIRONMENT)
 
 
