@@ -43,7 +43,7 @@ _DISTRIBUTIONS = {
     "pickup_m": ("trips", "Pick-up distance", "metres", 1),
     "wait_s": ("trips", "Wait until the pick-up", "seconds", 1),
     "walk_m": ("trips", "Walk, both ends together", "metres", 1),
-    "earnings_per_hour_cents": ("drivers", "Drivers' earnings", "an hour on shift", 100),
+    "earnings_per_hour_cents": ("drivers", "Drivers' earnings", "for an hour on shift", 100),
 }
 _SHORT_RUN_S = 4 * 3600
 
@@ -135,7 +135,7 @@ def wait_map(source: Source) -> Figure:
     areas = busiest_areas(run)
     disc = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "alpha": 0.85, "linewidth": 0.5}
     for area, x, y in zip(areas.area, *run.roads.project(areas.lon, areas.lat)):
-        axes.text(x, y, str(area), ha="center", va="center", size=7, bbox=disc, zorder=3)
+        axes.text(x, y, str(area), ha="center", va="center", size=9, bbox=disc, zorder=3)
     return figure
 
 

@@ -41,7 +41,7 @@ def check(scenario: Scenario, settings: Sets = None) -> None:
         screen.say(stop_counts(day.stops.public, loaded.privacy, *ends))
     screen.say(
         f"Ready: {len(day.requests):,} requests from {len(day.requests.passenger_ids):,} passengers, and "
-        f"{len(day.drivers):,} drivers, for {loaded.hours:g} hours from {day.clock.origin}."
+        f"{len(day.drivers):,} drivers, for {loaded.hours:g} h from {day.clock.origin}."
     )
 
 

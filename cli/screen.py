@@ -65,7 +65,7 @@ def table(text: pd.DataFrame, title: str | None = None, *, left: tuple[int, ...]
 def account(facts: Mapping[str, Any]) -> None:
     """Say what became of the trip file's rows."""
     if facts["trip_format"] != "generated":
-        say(f"Trips: {facts['rows']:,} rows, read as {facts['trip_format']}.")
+        say(f"Trips: {facts['rows']:,} rows, in the {facts['trip_format']} layout.")
     for reason, count in facts["left_out"].items():
         say(f"  Left out, {reason}: {count:,}")
     if facts["median_snap_m"] is not None:

@@ -167,7 +167,7 @@ class Dispatch(Section):
     booking_lead_s: Seconds | None = key(
         None,
         "How long before its time a booking enters the batches. If unset, it is the time to drive "
-        "`dispatch.max_pickup_m`, at most half an hour, plus one window.",
+        "`dispatch.max_pickup_m`, at most half an hour, plus one window and `dispatch.buffer_s`.",
         example=600,
     )
     shortlist_size: Whole = key(

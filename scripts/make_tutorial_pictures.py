@@ -32,6 +32,12 @@ def belief(run: str) -> Figure:
     return figure
 
 
+def stops(study: str) -> Figure:
+    figure = figures.stop_map(study)
+    figure.set_size_inches(5, 5)
+    return figure
+
+
 def drawn(figure: Figure, dpi: int) -> Image.Image:
     figure.savefig(file := BytesIO(), dpi=dpi)
     return Image.open(file)
@@ -41,7 +47,7 @@ if __name__ == "__main__":
     pictures = {
         "report": first_screen(Path("runs/demo-compare/report.html")),
         "belief": drawn(belief("mine/global-cloaked-seed0"), dpi=90),
-        "stops": drawn(figures.stop_map("stops"), dpi=55),
+        "stops": drawn(stops("stops"), dpi=90),
     }
     for name, picture in pictures.items():
         picture.convert("RGB").quantize(256).save(PICTURES / f"{name}.png", optimize=True)  # A palette keeps it small.

@@ -175,7 +175,7 @@ def tiles(results: Results, audited: Summary | None) -> list[tuple[str, str]]:
     if own.served and own.fee_cents:
         net_cents = (own.fee_cents - own.discount_cents) / own.served
         over_all = ", over open and private trips alike" if run.scenario.privacy.share < 1 else ""
-        shown.append((number("_cents", net_cents), f"paid a trip in fees, after discounts{over_all}"))
+        shown.append((number("_cents", net_cents), f"in fees for each trip, after discounts{over_all}"))
     if audited is not None:
         whose = ", for private passengers" if run.scenario.privacy.share < 1 else ""
         for end, measure in (("pick-up", "mean_error_m"), ("drop-off", "dropoff_mean_error_m")):

@@ -47,8 +47,7 @@ def page() -> Iterator[str]:
 def help_of(command: Any, parameter: Any) -> str:
     """Read it from the function, since an old Typer with a new Click loses an argument's help."""
     annotation = get_type_hints(inspect.unwrap(command.callback), include_extras=True)[parameter.name]
-    _, declared = get_args(annotation)
-    return declared.help
+    return "".join(getattr(part, "help", None) or "" for part in get_args(annotation))
 
 
 def _is_option(parameter: Any) -> bool:
