@@ -4,6 +4,7 @@ from ...policies.settings import Dispatch
 from ...sim.model.logbook import OUTCOMES, Ending
 from ..between_runs.comparison import ORACLE
 from ..between_runs.served_gap import Gap
+from .number_text import decimals
 
 _LEAST_COST = (ORACLE, "global-cloaked", "expected-cloaked", "shortlist-cloaked")
 _FAR = 1.25  # Times the usual pick-up.
@@ -12,10 +13,9 @@ _REASONS_NAMED = 2
 
 def why_more(gap: Gap, dispatch: Dispatch) -> tuple[str, str]:
     """Return a paragraph with its heading."""
-    points, low, high = (f"{100 * share:.2f}" for share in (gap.difference, gap.low, gap.high))
-    reasons = "; and ".join(
-        f"{share:.0%} because {reason}" for reason, share in gap.reasons.head(_REASONS_NAMED).items()
-    )
+    points, low, high = (decimals(100 * share, 2) for share in (gap.difference, gap.low, gap.high))
+    named = gap.reasons[gap.reasons.round(2) > 0].head(_REASONS_NAMED)
+    reasons = "; and ".join(f"{share:.0%} because {reason}" for reason, share in named.items())
     said = [
         f"It served {points} points [{low}, {high}] more than {gap.fewer}.",
         f"Over {gap.seeds} seeds, {gap.gained:,} requests were served only by it, and {gap.lost:,} only by the other.",
