@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...maps import InputError
 from ...sim import open_run
-from ...sim.studies.workers import ENVIRONMENT
+from ...sim.studies.workers import worker_pool
 from ..progress import Progress, part_of
 from .attacks import Prior
 from .run_audit import Audit, audit
@@ -37,7 +37,7 @@ def audit_each(tasks: list[Task], jobs: int | None = None, progress: Progress | 
             yield _carry_out(task, part_of(progress, done / len(tasks), (done + 1) / len(tasks)))
         return
 
-    pool = loky.ProcessPoolExecutor(workers, initializer=_leave_warnings_to_parent, env=ENVIRONMENT)
+    pool = worker_pool(workers, initializer=_leave_warnings_to_parent)
     try:
         futures = [pool.submit(_carry_out, task) for task in tasks]
         for done, future in enumerate(futures, 1):

@@ -11,7 +11,7 @@ from ...common.call_checks import describe
 from ...maps import InputError
 from ..records.run_folder import open_run
 from .question import OwnMeasure
-from .workers import ENVIRONMENT
+from .workers import worker_pool
 
 _log = logging.getLogger("cloakride")
 
@@ -30,7 +30,7 @@ def measure_each(measure: str | OwnMeasure, folders: list[Path], processes: int 
     workers = min(processes or loky.cpu_count(), len(folders))
     if workers <= 1:
         return [_read(measure, folder) for folder in folders]
-    pool = loky.ProcessPoolExecutor(workers, env=ENVIRONMENT)
+    pool = worker_pool(workers)
     try:
         return list(pool.map(_read, [measure] * len(folders), folders))
     except (loky.BrokenProcessPool, PicklingError) as error:

@@ -84,11 +84,16 @@ def _play_tiny_days() -> None:
 
 
 def _new_worker() -> Any:
+    return worker_pool(1, timeout=_IDLE_S, initializer=_leave_interrupts_to_parent)
+
+
+def worker_pool(processes: int, **options: Any) -> Any:
+    """Return a loky executor whose processes have our `ENVIRONMENT`. The `options` are loky's."""
     import loky
 
     # A worker grows when it loads a map. loky takes that for a leak and replaces it, which loses no run.
     warnings.filterwarnings("ignore", "A worker was restarted", UserWarning, "loky")
-    return loky.ProcessPoolExecutor(1, timeout=_IDLE_S, initializer=_leave_interrupts_to_parent, env=ENVIRONMENT)
+    return loky.ProcessPoolExecutor(processes, env=ENVIRONMENT, **options)
 
 
 class _Parcel:
