@@ -330,9 +330,9 @@ class Fleet(Section):
     )
     return_to_start: bool = key(
         False,
-        "With several days, each driver starts every day where they started the first. Otherwise they start where the "
-        "last day ended. They go back after a break between shifts, or else after the day's last ride. The way back "
-        "is an `off` leg of 0 m.",
+        "With several days, each driver starts every day where they started the first. They go back after a break "
+        "between shifts, or else after the day's last ride, in an `off` leg of 0 m. Without this key, they start "
+        "where the last day ended.",
     )
     encoding: Encoding | None = key(
         None,
