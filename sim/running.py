@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from ..common.call_checks import FUNCTION, PATH, SETTINGS, SWITCH, checked
+from ..common.key_declaration import Function
 from ..common.version import own_origin
 from ..maps import InputError, RoadMap, load_map
 from ..maps.load import store_map
-from ..policies.settings import Function
 from ..scenarios import Scenario, load_day, load_scenario
 from ..scenarios.day import Day
 from ..scenarios.definition.given_frames import DRIVERS, TRIPS, with_frames

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ...common.arrays import Floats, Ints, read_only
 from ...common.errors import suggest
+from ...common.key_declaration import Function
 from ...maps import InputError
-from ...policies.settings import Function
 from ...scenarios.definition.plugins import Found, find_function, short_name
 from .attacks import ATTACKS
 from .evidence import Evidence

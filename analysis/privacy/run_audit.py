@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Ints
+from ...common.key_declaration import Function
 from ...common.pandas_versions import TEXT_DTYPE
 from ...common.storage import staged
 from ...maps import InputError
-from ...policies.settings import Function
 from ...scenarios.definition.plugins import Found
 from ...scenarios.streams import stream
 from ...sim import Run, Study

@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from ...common.key_declaration import Function
 from ...maps import InputError
 from ...policies.discounts import STRATEGIES, bucketed, fairness_sigma
-from ...policies.settings import Function, Pricing
+from ...policies.settings import Pricing
 from ...scenarios import load_scenario
 from ...sim import Run
 from ...sim.notebook import shows_progress

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_ori
 from pydantic.fields import FieldInfo
 
 from ...common.errors import InputError, suggest
-from ...policies.settings import Function, Section, Traits
+from ...common.key_declaration import Function, Section, Traits
 from .plugins import is_built_in, reference
 from .schema import Scenario
 

@@ -15,12 +15,13 @@ from typing import Any
 from uuid import uuid4
 
 from ...common.errors import InputError, suggest
+from ...common.key_declaration import Function
 from ...common.storage import hash_file, hash_values
 from ...policies.discounts import STRATEGIES
 from ...policies.dispatch import POLICIES
 from ...policies.graph_exponential import GraphExponential
 from ...policies.reposition import REPOSITIONERS
-from ...policies.settings import GRAPH_EXPONENTIAL, SHAPES, Function
+from ...policies.settings import GRAPH_EXPONENTIAL, SHAPES
 
 _OUR_FOLDERS = tuple(
     str(Path(__file__).parents[2] / folder) for folder in ("common", "maps", "policies", "scenarios", "sim", "analysis")

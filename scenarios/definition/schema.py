@@ -1,4 +1,4 @@
-"""A scenario and its keys. The sections that policies read, and `key` itself, are in policies/settings.py."""
+"""A scenario and its keys. The sections that policies read are in policies/settings.py."""
 
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -9,20 +9,8 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from ...common.errors import suggest
-from ...policies.settings import (
-    Behaviour,
-    Decisions,
-    Dispatch,
-    Function,
-    Number,
-    Pricing,
-    Privacy,
-    Seconds,
-    Section,
-    Share,
-    Whole,
-    key,
-)
+from ...common.key_declaration import Function, Number, Seconds, Section, Share, Whole, key
+from ...policies.settings import Behaviour, Decisions, Dispatch, Pricing, Privacy
 
 MAX_REQUESTS = 20_000_000
 MAX_FLEET = 500_000

@@ -11,9 +11,9 @@ from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...common.key_declaration import Function
 from ...common.storage import hash_file, hash_values
 from ...maps import InputError, RoadMap
-from ...policies.settings import Function
 from ...scenarios import Scenario, load_scenario
 from ...scenarios.clock import ANY_MONDAY, Clock
 from ...scenarios.day import load_roads

@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from ...common.call_checks import NUMBER, SWITCH, TEXT, WHOLE, Kind, checked, of_type
+from ...common.key_declaration import Function
 from ...maps import InputError
 from ...policies.dispatch import PAPER_POLICIES
-from ...policies.settings import Function
 from ...scenarios import Scenario, load_scenario
 from ...scenarios.definition.given_frames import with_frames
 from ...scenarios.definition.keys import Settings

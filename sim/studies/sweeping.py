@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from ...common.call_checks import COUNT_OR_LIST, FUNCTION, PATH, SETTINGS, TEXT, WHOLE, checked
+from ...common.key_declaration import Function
 from ...maps import InputError
 from ...policies.dispatch import PAPER_POLICIES
-from ...policies.settings import Function
 from ...scenarios import load_scenario
 from ...scenarios.definition.given_frames import DRIVERS, TRIPS, with_frames
 from ...scenarios.definition.keys import Settings, settle_key

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from cloakride.policies.settings import Function, Number, Section, key
+from cloakride.common.key_declaration import Function, Number, Section, key
 from cloakride.scenarios import load_scenario
 from cloakride.scenarios.definition.keys import KEYS, Key, flatten
 
